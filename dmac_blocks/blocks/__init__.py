@@ -1,0 +1,1 @@
+"""Controllers and signal blocks as python-control systems."""

@@ -1,0 +1,200 @@
+"""The controller as a python-control system."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from .. import checks
+from ..law.state import SCALARS, STATUS, state_length
+from ..law.step import automatic
+from ..numerics.kernels import Array
+from .configure import Recipe, configure, port_labels, signals
+from .history import History
+from .options import Options
+from .runtime import Runtime
+from .solver import advance_for, require
+
+OPTIONS = tuple(field.name for field in dataclasses.fields(Options))
+SETTINGS = tuple(f.name for f in dataclasses.fields(Recipe) if not f.name.startswith("logged_"))
+
+
+class DMAC(ct.NonlinearIOSystem):
+    """A DMAC controller as a discrete I/O system. Make one with `dmac` or `auto_dmac`.
+
+    Its inputs are `r[0]`, `r[1]`, …, the measurements, and any optional ports. Its outputs are
+    the controls. Everything that changes is in the state, and zeros mean a fresh controller.
+
+    Attributes
+    ----------
+    measurements, tracked, controls : list of str
+        The signal names.
+    port_labels : list of str
+        The inputs that `ports` added.
+    solver, initial_input
+        As given.
+    options : Options
+        The additions to the paper's algorithm that are switched on.
+    """
+
+    def __init__(self, recipe: Recipe, name: str | None = None) -> None:
+        dt = checks.positive("dt", recipe.dt)
+        named = signals(recipe.measurements, recipe.tracked, recipe.controls)
+        self._law = configure(recipe, named, dt)
+        require(recipe.solver)
+        self._recipe, self._signals = copy.deepcopy(recipe), named
+        self.measurements, self.tracked, self.controls = (list(part) for part in named)
+        self.options, self.solver = recipe.options, recipe.solver
+        self.initial_input = self._law.action.initial_input.copy()
+        inputs = named.references + named.sensed
+        self._sensed = slice(len(named.tracked), len(inputs))
+        self._ports = {}
+        for port, labels in port_labels(recipe.ports, named.controls).items():
+            self._ports[port] = slice(len(inputs), len(inputs) + len(labels))
+            inputs += labels
+        self.port_labels = inputs[self._sensed.stop :]
+        checks.names("the list of signals and ports", inputs + named.controls)
+        self._automatic = automatic(self._law.sizes)
+        self._recent: list[tuple[bytes, Array]] = []
+        arrays = range(state_length(self._law.sizes) - SCALARS)
+        super().__init__(
+            self._update,
+            self._output,
+            inputs=inputs,
+            outputs=named.controls,
+            states=[*STATUS, *(f"memory[{i}]" for i in arrays)],
+            dt=dt,
+            name=name,
+        )
+
+    def runtime(self) -> Runtime:
+        """Return a fresh controller for use in your own loop."""
+        return Runtime(self._recipe, self._signals, self._law)
+
+    def history(self, response: ct.TimeResponseData) -> History:
+        """Return the model, gain and diagnostics over a run that included this block.
+
+        Parameters
+        ----------
+        response : TimeResponseData
+            The response of this block, or of any interconnection that holds it.
+        """
+        labels = list(response.state_labels or [])
+        first = f"{self.name}_{STATUS[0]}"
+        starts = [i for i, s in enumerate(labels) if s == first or s.endswith(f"_{first}")]
+        if labels == self.state_labels:
+            starts = [0]
+        if len(starts) != 1:
+            raise ValueError(
+                f"the response holds the state of {len(starts)} blocks named {self.name!r}; pass "
+                "one that kept its states, from a system with this block in it once"
+            )
+        states = np.asarray(response.x)[starts[0] : starts[0] + self.nstates].T
+        return History(self._law, self._signals, self.dt, np.asarray(response.t), states)
+
+    def plot(self, response: ct.TimeResponseData) -> Any:
+        """Draw the paper's four panels: y and r, u, |error|, and Θ; return the figure.
+
+        Parameters
+        ----------
+        response : TimeResponseData
+            The response of a `sampled_loop` that holds this block.
+        """
+        from ..plots.responses import plot_run
+
+        return plot_run(response, self)
+
+    def replace(self, **changes: Any) -> DMAC:
+        """Return a controller with some settings changed.
+
+        Parameters
+        ----------
+        **changes
+            Any argument of `dmac`, or any field of `Options`.
+        """
+        name = changes.pop("name", self.name)
+        for key in changes:
+            if key not in SETTINGS + OPTIONS:
+                known = ", ".join(SETTINGS + OPTIONS)
+                raise TypeError(f"unknown setting {key!r}; the settings are {known}")
+        options = {key: changes.pop(key) for key in OPTIONS if key in changes}
+        recipe = dataclasses.replace(self._recipe, **changes)
+        if options:
+            changed = dataclasses.replace(recipe.options, **options)
+            recipe = dataclasses.replace(recipe, options=changed)
+        if recipe.logged_factor is not None:
+            self._check_warm_start_holds(recipe)
+        return DMAC(recipe, name)
+
+    def warm_start(
+        self, data: Any = None, *, inputs: Any = None, measurements: Any = None
+    ) -> DMAC:
+        """Return a controller that starts from the model in logged data.
+
+        Parameters
+        ----------
+        data : TimeResponseData, Log or path, optional
+            A run or a log that has this controller's signals, by name, at its sample time.
+        inputs, measurements : array_like, optional
+            In place of `data`: one row for each control and for each measurement. Column k of
+            `inputs` is applied after column k of `measurements` is read. NaN marks a hole.
+        """
+        from ..logs.warm import warm_recipe
+
+        return DMAC(warm_recipe(self, data, inputs, measurements), self.name)
+
+    def _check_warm_start_holds(self, recipe: Recipe) -> None:
+        old = self._recipe
+        fixed = ("dt", "measurements", "controls", "regularization", "initial_model")
+        changed = [key for key in fixed if getattr(recipe, key) is not getattr(old, key)]
+        for key in ("lags", "offset", "normalize"):
+            if getattr(recipe.options, key) != getattr(old.options, key):
+                changed.append(key)
+        if changed:
+            raise ValueError(f"{changed[0]} is part of the warm start; replace it before that")
+
+    def _update(self, t: float, x: Array, u: Array, params: Any) -> Array:
+        return self._step(x, u).copy()
+
+    def _output(self, t: float, x: Array, u: Array, params: Any) -> Array:
+        return self._step(x, u)[SCALARS : SCALARS + self.noutputs].copy()
+
+    def _step(self, x: Array, u: Array) -> Array:
+        """Return the next state. python-control asks for each several times, so remember it."""
+        x, u = np.array(x, dtype=float), np.array(u, dtype=float)
+        if x.shape != (self.nstates,) or u.shape != (self.ninputs,):
+            raise ValueError(
+                f"{self.name!r} takes {self.nstates} states and {self.ninputs} inputs; "
+                f"got shapes {x.shape} and {u.shape}"
+            )
+        key = u.tobytes() + x.tobytes()
+        for seen, result in self._recent:
+            if seen == key:
+                return result
+        reference = u[: self._sensed.start]
+        if not np.isfinite(reference).all():
+            raise ValueError(f"the reference of {self.name!r} must be finite; got {reference}")
+        operator = self._operate(x, u) if self._ports else self._automatic
+        advance_for(self._recipe.solver, self._law)(
+            self._law, x, reference, u[self._sensed], operator
+        )
+        self._recent = [(key, x), *self._recent[:3]]
+        return x
+
+    def _operate(self, x: Array, u: Array) -> Array:
+        """Read the optional ports into the law's operator vector; a reset clears `x`."""
+        m, operator = self.noutputs, self._automatic.copy()
+        given = {port: u[place] for port, place in self._ports.items()}
+        if "applied" in given and np.isfinite(given["applied"]).all():
+            operator[:m] = given["applied"]
+        if "manual" in given and given["manual"][0] > 0.5:
+            operator[m : 2 * m] = checks.vector("the manual input", given["manual"][1:], m)
+        if "freeze" in given:
+            operator[-1] = given["freeze"][0] > 0.5
+        if "reset" in given and given["reset"][0] > 0.5:
+            x[:] = 0.0
+        return operator

@@ -1,0 +1,252 @@
+"""Validate a controller's arguments, once, and turn them into the law's settings."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import control as ct
+import numpy as np
+
+from .. import checks
+from ..law.learning import SPARE_ROWS, assesses
+from ..law.settings import Action, Design, Excitation, Learning, Settings, Sizes, regressors
+from ..numerics.dither import make_key
+from ..numerics.estimation import prior_factor
+from ..numerics.kernels import SMALLEST_PIVOT, Array
+from .options import Options
+
+MAX_REGRESSORS = 500
+SOLVERS = ("dlqr", "fast")
+PORTS = ("applied", "manual", "freeze", "reset")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe:
+    """The arguments of `dmac`, and what a warm start has learned."""
+
+    dt: Any
+    measurements: Any
+    tracked: Any
+    controls: Any
+    forgetting: Any = 0.995
+    regularization: Any = None
+    Q: Any = None
+    R: Any = None
+    dither: Any = 0.01
+    seed: Any = 0
+    integrator_step: Any = 1.0
+    C: Any = None
+    initial_model: Any = None
+    initial_gain: Any = None
+    input_limits: Any = None
+    initial_input: Any = None
+    options: Options = field(default_factory=Options)
+    solver: str = "dlqr"
+    ports: Any = ()
+    logged_factor: Any = None
+    logged_rows: float = 0.0
+
+
+class Signals(NamedTuple):
+    """A controller's signal names."""
+
+    measurements: list[str]
+    tracked: list[str]
+    controls: list[str]
+
+    @property
+    def references(self) -> list[str]:
+        return [f"r[{j}]" for j in range(len(self.tracked))]
+
+    @property
+    def sensed(self) -> list[str]:
+        """The measurements, then any tracked signal that is not among them."""
+        return list(dict.fromkeys(self.measurements + self.tracked))
+
+
+def signals(measurements: Any, tracked: Any, controls: Any) -> Signals:
+    """Check the names that every controller takes."""
+    named = Signals(
+        checks.names("measurements", measurements),
+        checks.names("tracked", tracked),
+        checks.names("controls", controls),
+    )
+    checks.names(
+        "the list of references, measurements and controls",
+        named.references + named.sensed + named.controls,
+    )
+    if len(named.tracked) > len(named.controls):
+        raise ValueError(
+            f"more tracked outputs ({len(named.tracked)}) than controls ({len(named.controls)}); "
+            "each tracked output needs a control of its own"
+        )
+    return named
+
+
+def port_labels(ports: Any, controls: Sequence[str]) -> dict[str, list[str]]:
+    """Return the input names that each requested port adds, in the order of `PORTS`."""
+    ports = checks.names("ports", ports) if ports is not None and len(ports) else []
+    labels = {
+        "applied": [f"{control}_applied" for control in controls],
+        "manual": ["manual", *(f"{control}_manual" for control in controls)],
+        "freeze": ["freeze"],
+        "reset": ["reset"],
+    }
+    for port in ports:
+        if port not in PORTS:
+            raise ValueError(f"unknown port {port!r}; the ports are {checks.listed(PORTS)}")
+    return {port: labels[port] for port in PORTS if port in ports}
+
+
+def model_sizes(n: int, m: int, p: int, options: Options) -> Sizes:
+    """Return the law's dimensions, unless the regressor would be too long."""
+    sizes = Sizes(n, m, p, int(options.lags), int(options.offset))
+    if regressors(sizes, sizes.lags) > MAX_REGRESSORS:
+        raise ValueError(
+            f"{n} measurements, {m} controls and {sizes.lags} lags make "
+            f"{regressors(sizes, sizes.lags)} regressors; the limit is {MAX_REGRESSORS}"
+        )
+    return sizes
+
+
+def configure(recipe: Recipe, named: Signals, dt: float) -> Settings:
+    """Return the law's settings."""
+    options = recipe.options
+    if not isinstance(options, Options):
+        raise TypeError(f"options must be a dmac_blocks.Options; got {options!r}")
+    if recipe.solver not in SOLVERS:
+        raise ValueError(f"solver must be one of {checks.listed(SOLVERS)}; got {recipe.solver!r}")
+    for name in ("regularization", "Q", "R", "initial_model"):
+        if options.normalize and getattr(recipe, name) is not None:
+            raise ValueError(f"{name} cannot be given with normalize=True, which sets the weights")
+    sizes = model_sizes(len(named.measurements), len(named.controls), len(named.tracked), options)
+    law = Settings(
+        sizes,
+        _learning(recipe, sizes, dt),
+        _design(recipe, named, sizes, dt),
+        _action(recipe, named, dt),
+        Excitation(
+            checks.positive_vector("dither", recipe.dither, sizes.m, zero=True),
+            float(options.probe_size),
+            make_key(checks.whole("seed", recipe.seed)),
+        ),
+    )
+    needed = regressors(sizes, 1 if options.select_order else sizes.lags) + SPARE_ROWS + 1
+    if assesses(law) and (1 - law.learning.forgetting) * needed >= 1:
+        raise ValueError(
+            f"forgetting={recipe.forgetting} remembers fewer than the {needed:.0f} samples that "
+            "these options need to judge a model; raise it"
+        )
+    return law
+
+
+def _learning(recipe: Recipe, sizes: Sizes, dt: float) -> Learning:
+    options, side = recipe.options, regressors(sizes, sizes.lags) + sizes.n
+    if recipe.logged_factor is not None:
+        prior = checks.matrix("the warm start's factor", recipe.logged_factor, side, side)
+    elif options.normalize:
+        prior = SMALLEST_PIVOT * np.eye(side)
+    else:
+        prior = _prior(recipe, sizes, dt)
+    return Learning(
+        prior,
+        checks.number("the warm start's length", recipe.logged_rows),
+        checks.forgetting(recipe.forgetting),
+        bool(options.select_order),
+        bool(options.relearn),
+        bool(options.reject_outliers),
+    )
+
+
+def _prior(recipe: Recipe, sizes: Sizes, dt: float) -> Array:
+    """Spread R_Θ over every lag. Users order φ as [ξ; u], and the estimator as [u; ξ]."""
+    n, m, _, lags, first = sizes
+    given = 100.0 if recipe.regularization is None else recipe.regularization
+    block = np.roll(checks.weight("regularization", given, n + m, definite=True), m, axis=(0, 1))
+    regularization = np.diag(block).min() * np.eye(regressors(sizes, lags))
+    for at in range(first, len(regularization), n + m + 1):
+        regularization[at : at + n + m, at : at + n + m] = block
+    theta = np.zeros((n, len(regularization)))
+    if recipe.initial_model is not None:
+        model = model_matrix(recipe.initial_model, n, m, dt)
+        theta[:, first : first + n + m] = np.roll(model, m, axis=1)
+    return prior_factor(regularization, theta)
+
+
+def model_matrix(model: Any, n: int, m: int, dt: float) -> Array:
+    """Return [A B] from that matrix, a pair (A, B) or a `StateSpace` whose state is ξ."""
+    if isinstance(model, ct.StateSpace):
+        if model.isctime():
+            model = ct.c2d(model, dt)
+        if model.dt is not True and not checks.same_time(model.dt, dt):
+            raise ValueError(f"initial_model has sample time {model.dt}, but dt is {dt}")
+        model = (model.A, model.B)
+    if isinstance(model, tuple | list) and len(model) == 2 and np.ndim(model[0]) == 2:
+        A = checks.matrix("initial_model's A", model[0], n, n)
+        model = np.hstack([A, checks.matrix("initial_model's B", model[1], n, m)])
+    return checks.matrix("initial_model", model, n, n + m)
+
+
+def _design(recipe: Recipe, named: Signals, sizes: Sizes, dt: float) -> Design:
+    n, m, p, lags, _ = sizes
+    options = recipe.options
+    if recipe.C is not None:
+        C = checks.matrix("C", recipe.C, p, n)
+    elif len(named.sensed) > n:
+        raise ValueError(
+            f"tracked signal {named.sensed[n]!r} is not among the measurements "
+            f"({checks.listed(named.measurements)}); add it to them, or give C"
+        )
+    else:
+        C = np.eye(n)[[named.measurements.index(name) for name in named.tracked]]
+    if np.linalg.matrix_rank(C) < p:
+        raise ValueError("C must have independent rows, or the integrators cannot be controlled")
+    gain = np.zeros((m, lags * (n + m) - m + p))
+    if recipe.initial_gain is not None:
+        given = checks.matrix("initial_gain", recipe.initial_gain, m, n + p)
+        gain[:, :n], gain[:, -p:] = given[:, :n], given[:, n:]
+    scale = np.zeros(p)
+    if options.output_scale is not None:
+        scale = checks.positive_vector("output_scale", options.output_scale, p)
+    if options.response_time is not None and options.response_time < 2 * dt:
+        raise ValueError(
+            f"response_time={options.response_time} is under two samples of dt={dt}; "
+            "ask for a slower response, or sample faster"
+        )
+    return Design(
+        C,
+        checks.weight("Q", 1.0 if recipe.Q is None else recipe.Q, n + p, definite=False),
+        checks.weight("R", 1.0 if recipe.R is None else recipe.R, m, definite=True),
+        gain,
+        bool(options.normalize),
+        bool(options.gate),
+        float(options.redesign_threshold),
+        float(options.response_time or 0.0) / dt,
+        scale,
+    )
+
+
+def _action(recipe: Recipe, named: Signals, dt: float) -> Action:
+    options, m = recipe.options, len(named.controls)
+    lower, upper = checks.limits(recipe.input_limits, m)
+    if (options.normalize or options.probe_size > 0) and not np.isfinite(upper - lower).all():
+        raise ValueError("finite input_limits are needed to size the probe and the weights")
+    start = np.clip(np.zeros(m), lower, upper) if options.incremental else np.zeros(m)
+    if recipe.initial_input is not None:
+        start = checks.vector("initial_input", recipe.initial_input, m)
+        if np.any((start < lower) | (start > upper)):
+            raise ValueError(f"initial_input {start.tolist()} is outside input_limits")
+    slew = np.full(m, np.inf)
+    if options.rate_limit is not None:
+        slew = dt * checks.positive_vector("rate_limit", options.rate_limit, m)
+    return Action(
+        np.array([named.sensed.index(name) for name in named.tracked], dtype=np.int64),
+        checks.positive("integrator_step", recipe.integrator_step),
+        bool(options.incremental),
+        start,
+        lower,
+        upper,
+        slew,
+    )

@@ -1,0 +1,182 @@
+"""`dmac` and `auto_dmac`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .block import DMAC
+from .configure import Recipe, signals
+from .options import Options
+
+Names = Sequence[str] | str
+
+
+def dmac(
+    *,
+    dt: float,
+    measurements: Names,
+    tracked: Names,
+    controls: Names,
+    forgetting: float = 0.995,
+    regularization: ArrayLike | None = None,
+    Q: ArrayLike | None = None,
+    R: ArrayLike | None = None,
+    dither: ArrayLike = 0.01,
+    seed: int = 0,
+    integrator_step: float = 1.0,
+    C: ArrayLike | None = None,
+    initial_model: Any = None,
+    initial_gain: ArrayLike | None = None,
+    input_limits: tuple[ArrayLike, ArrayLike] | None = None,
+    initial_input: ArrayLike | None = None,
+    options: Options | None = None,
+    solver: str = "dlqr",
+    ports: Names = (),
+    name: str | None = None,
+) -> DMAC:
+    """Return the controller of Oveissi and Goel, exactly as published unless `options` is given.
+
+    At each sample it updates Θ = [A B] in ξₖ ≈ A ξₖ₋₁ + B uₖ₋₁ by recursive least squares,
+    designs an integral LQR gain K for that model, and applies uₖ = K [ξₖ; qₖ] + vₖ with
+    qₖ₊₁ = qₖ + s (rₖ - yₖ).
+
+    Parameters
+    ----------
+    dt : float
+        Sample time.
+    measurements : list of str
+        The plant outputs that make up ξ.
+    tracked : list of str
+        The outputs y that follow the references. One that is not among the measurements
+        becomes a further input, and needs `C`.
+    controls : list of str
+        The plant inputs u.
+    forgetting : float
+        λ, in (0, 1].
+    regularization : array_like, optional
+        R_Θ for [ξ; u]: a scalar, a diagonal or a matrix. The default is 100.
+    Q, R : array_like, optional
+        LQR weights for [ξ; q] and for u: scalars, diagonals or matrices. The defaults are 1.
+    dither : float or array_like
+        Standard deviation of the white Gaussian noise v.
+    seed : int
+        Seed of the dither and the probe.
+    integrator_step : float
+        s. The paper prints 1, and its authors' scripts use `dt`.
+    C : array_like, optional
+        The design model's map from ξ to y. By default it selects `tracked`.
+    initial_model : array_like, (A, B) or StateSpace, optional
+        Θ₀, with ξ as its state. `regularization` says how firmly it is held.
+    initial_gain : array_like, optional
+        K for u = K [ξ; q], until the first design succeeds.
+    input_limits : (lower, upper), optional
+        The control is clipped, and the integrators stop while they would push it further.
+    initial_input : array_like, optional
+        The input before the first sample; the feedback adds to it.
+    options : Options, optional
+        Additions to the published algorithm.
+    solver : {"dlqr", "fast"}
+        "fast" compiles the law with numba and refines the previous gain.
+    ports : list of str
+        Further inputs, from "applied", "manual", "freeze" and "reset".
+    name : str, optional
+        The system's name.
+    """
+    arguments = dict(locals())
+    del arguments["name"]
+    arguments["options"] = Options() if options is None else options
+    return DMAC(Recipe(**arguments), name)
+
+
+def auto_lags(signal_count: int) -> int:
+    """Return the largest order to try: about 48 regressors, which keeps `dlqr` quick."""
+    return min(max(48 // signal_count, 2), 20)
+
+
+def auto_dmac(
+    *,
+    dt: float,
+    measurements: Names,
+    tracked: Names,
+    controls: Names,
+    input_limits: tuple[ArrayLike, ArrayLike],
+    initial_input: ArrayLike | None = None,
+    seed: int = 0,
+    response_time: float | None = None,
+    probe_size: float = 0.3,
+    rate_limit: ArrayLike | None = None,
+    output_scale: ArrayLike | None = None,
+    solver: str = "dlqr",
+    ports: Names = (),
+    name: str | None = None,
+) -> DMAC:
+    """Return a DMAC that needs no tuning. It probes the plant before it follows the command.
+
+    This is `dmac` with every mechanism in `Options` switched on, and no dither.
+
+    Parameters
+    ----------
+    dt : float
+        Sample time.
+    measurements : list of str
+        Every plant output that the controller may use.
+    tracked : list of str
+        The outputs that follow the references. They count as measurements.
+    controls : list of str
+        The plant inputs.
+    input_limits : (lower, upper)
+        What the actuators can safely do. The probe and the gain are sized from this range.
+    initial_input : array_like, optional
+        The input that holds the plant where it starts; by default the allowed value nearest 0.
+    seed : int
+        Seed of the probe.
+    response_time : float, optional
+        How long the outputs should lag a command, which is about the time to cover 60 % of a
+        step. By default the loop is as brisk as the input range allows.
+    probe_size : float
+        The probe's largest excursion, as a share of the input range.
+    rate_limit : float or array_like, optional
+        Largest change of each input per unit of time.
+    output_scale : float or array_like, optional
+        A typical move of each tracked output. By default it is taken from the command.
+    solver : {"dlqr", "fast"}
+        "fast" compiles the law with numba and refines the previous gain.
+    ports : list of str
+        Further inputs, from "applied", "manual", "freeze" and "reset".
+    name : str, optional
+        The system's name.
+    """
+    named = signals(measurements, tracked, controls)
+    options = Options(
+        lags=auto_lags(len(named.sensed) + len(named.controls)),
+        select_order=True,
+        offset=True,
+        normalize=True,
+        incremental=True,
+        probe_size=probe_size,
+        gate=True,
+        relearn=True,
+        redesign_threshold=0.4,
+        reject_outliers=True,
+        response_time=response_time,
+        rate_limit=rate_limit,
+        output_scale=output_scale,
+    )
+    return dmac(
+        dt=dt,
+        measurements=named.sensed,
+        tracked=named.tracked,
+        controls=named.controls,
+        forgetting=0.998,
+        dither=0.0,
+        seed=seed,
+        input_limits=input_limits,
+        initial_input=initial_input,
+        options=options,
+        solver=solver,
+        ports=ports,
+        name=name,
+    )

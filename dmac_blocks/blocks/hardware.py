@@ -1,0 +1,183 @@
+"""Sensor and actuator imperfections, as pure single-input, single-output systems."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from .. import checks
+from ..numerics.dither import gaussian, make_key
+from ..numerics.kernels import Array
+
+
+class Imperfection(ct.NonlinearIOSystem):
+    """A block from `u` to `y`. Its settings are attributes: `interconnect` would merge params."""
+
+    kind = ""
+
+    def __init__(self, states: int, dt: Any, labels: dict[str, Any]) -> None:
+        unknown = set(labels) - {"inputs", "outputs", "name"}
+        if unknown:
+            raise TypeError(f"{self.kind} got unknown keywords: {checks.listed(sorted(unknown))}")
+        dt = dt if dt is True or dt is None else checks.positive("dt", dt)
+        labels = {"inputs": "u", "outputs": "y", **labels}
+        super().__init__(self._update, self._output, states=states, dt=dt, **labels)
+        if not self.issiso():
+            raise ValueError(f"{self.kind} has one input and one output; use one for each signal")
+
+    def _update(self, t: float, x: Array, u: Array, params: Any) -> Array:
+        return np.zeros(0)
+
+    def _output(self, t: float, x: Array, u: Array, params: Any) -> Array:
+        raise NotImplementedError
+
+
+class _Noise(Imperfection):
+    kind = "noise"
+    std: float
+    key: tuple[int, int]
+
+    def _update(self, t: float, x: Array, u: Array, params: Any) -> Array:
+        return x + 1.0
+
+    def _output(self, t: float, x: Array, u: Array, params: Any) -> Array:
+        return u + self.std * gaussian(self.key, int(x[0]), 0)
+
+
+class _Quantizer(Imperfection):
+    kind = "quantizer"
+    step: float
+
+    def _output(self, t: float, x: Array, u: Array, params: Any) -> Array:
+        return self.step * np.round(u / self.step)
+
+
+class _Saturation(Imperfection):
+    kind = "saturation"
+    bounds: tuple[Array, Array]
+
+    def _output(self, t: float, x: Array, u: Array, params: Any) -> Array:
+        return np.clip(u, *self.bounds)
+
+
+class _RateLimit(Imperfection):
+    kind = "rate_limit"
+    slew: float
+    initial: float
+
+    def _update(self, t: float, x: Array, u: Array, params: Any) -> Array:
+        return np.where(np.isnan(u), x, self._output(t, x, u, params) - self.initial)
+
+    def _output(self, t: float, x: Array, u: Array, params: Any) -> Array:
+        last = x + self.initial
+        return np.clip(u, last - self.slew, last + self.slew)
+
+
+class _Delay(Imperfection):
+    kind = "delay"
+    initial: float
+
+    def _update(self, t: float, x: Array, u: Array, params: Any) -> Array:
+        return np.append(u - self.initial, x[:-1])
+
+    def _output(self, t: float, x: Array, u: Array, params: Any) -> Array:
+        return x[-1:] + self.initial
+
+
+def noise(std: float, *, seed: int = 0, dt: float | bool = True, **labels: Any) -> Imperfection:
+    """Return a block that adds white Gaussian noise, a function of the seed and sample number.
+
+    Parameters
+    ----------
+    std : float
+        Standard deviation.
+    seed : int
+        Blocks with the same seed give the same draws.
+    dt : float, optional
+        Sample time; by default that of the loop.
+    **labels
+        `inputs`, `outputs` and `name`, as for any python-control system.
+    """
+    block = _Noise(1, dt, labels)
+    block.std = float(checks.positive_vector("std", std, 1, zero=True)[0])
+    block.key = make_key(checks.whole("seed", seed), purpose=1)
+    return block
+
+
+def quantizer(step: float, *, dt: float | None = None, **labels: Any) -> Imperfection:
+    """Return a block that rounds to the nearest multiple of `step`.
+
+    Parameters
+    ----------
+    step : float
+        The resolution.
+    dt : float, optional
+        Sample time; by default any.
+    **labels
+        `inputs`, `outputs` and `name`.
+    """
+    block = _Quantizer(0, dt, labels)
+    block.step = checks.positive("step", step)
+    return block
+
+
+def saturation(
+    lower: float, upper: float, *, dt: float | None = None, **labels: Any
+) -> Imperfection:
+    """Return a block that clips its input.
+
+    Parameters
+    ----------
+    lower, upper : float
+        The limits; either may be infinite.
+    dt : float, optional
+        Sample time; by default any.
+    **labels
+        `inputs`, `outputs` and `name`.
+    """
+    block = _Saturation(0, dt, labels)
+    block.bounds = checks.limits((lower, upper), 1, "saturation")
+    return block
+
+
+def rate_limit(rate: float, *, dt: float, initial: float = 0.0, **labels: Any) -> Imperfection:
+    """Return a block whose output follows its input by at most `rate * dt` a sample.
+
+    Parameters
+    ----------
+    rate : float
+        Largest change per unit of time.
+    dt : float
+        Sample time.
+    initial : float
+        The output before the first sample.
+    **labels
+        `inputs`, `outputs` and `name`.
+    """
+    block = _RateLimit(1, checks.positive("dt", dt), labels)
+    block.slew = checks.positive("rate", rate) * block.dt
+    block.initial = checks.number("initial", initial)
+    return block
+
+
+def delay(
+    samples: int, *, dt: float | bool = True, initial: float = 0.0, **labels: Any
+) -> Imperfection:
+    """Return a block that gives its input `samples` samples late.
+
+    Parameters
+    ----------
+    samples : int
+        At least 1. For part of a sample, use the `delays` of `sampled_loop`.
+    dt : float, optional
+        Sample time; by default that of the loop.
+    initial : float
+        The input before the first sample.
+    **labels
+        `inputs`, `outputs` and `name`.
+    """
+    block = _Delay(checks.whole("samples", samples, 1), dt, labels)
+    block.initial = checks.number("initial", initial)
+    return block

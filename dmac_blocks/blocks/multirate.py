@@ -1,0 +1,71 @@
+"""Run a slow discrete block in a faster loop."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from .. import checks
+from ..numerics.kernels import Array
+
+
+class Slowed(ct.NonlinearIOSystem):
+    """A block that acts on every `ratio`-th sample, and holds its outputs in between.
+
+    Its state is the block's, then the held outputs and a count of samples.
+    """
+
+    def __init__(self, block: Any, ratio: int, dt: float) -> None:
+        self.block, self.ratio = block, ratio
+        held = [f"held_output[{i}]" for i in range(block.noutputs)]
+        super().__init__(
+            self._update,
+            self._output,
+            params=block.params,
+            inputs=block.input_labels,
+            outputs=block.output_labels,
+            states=[*block.state_labels, *held, "tick"],
+            dt=dt,
+            name=block.name,
+        )
+
+    def _update_params(self, params: Any) -> None:
+        super()._update_params(params)
+        self.block._update_params(params)
+
+    def _update(self, t: float, x: Array, u: Array, params: Any) -> Array:
+        n, following = self.block.nstates, np.array(x, dtype=float)
+        if x[-1] == 0:
+            following[n:-1] = self.block._out(t, x[:n], u)
+            following[:n] = self.block._rhs(t, x[:n], u)
+        following[-1] = (x[-1] + 1) % self.ratio
+        return following
+
+    def _output(self, t: float, x: Array, u: Array, params: Any) -> Array:
+        n = self.block.nstates
+        return self.block._out(t, x[:n], u) if x[-1] == 0 else x[n:-1]
+
+
+def multirate(block: Any, dt: float) -> Any:
+    """Return a discrete block at the faster sample time `dt`, for your own interconnections.
+
+    Parameters
+    ----------
+    block : InputOutputSystem
+        A discrete system whose sample time is a whole multiple of `dt`.
+    dt : float
+        The base sample time.
+    """
+    dt = checks.positive("dt", dt)
+    if block.dt is True or block.dt is None:
+        return block
+    if block.dt == 0:
+        raise ValueError(f"block {block.name!r} is continuous; give it to dmac_blocks.sample first")
+    ratio = round(block.dt / dt)
+    if ratio < 1 or not checks.same_time(ratio * dt, block.dt):
+        raise ValueError(
+            f"block {block.name!r} has sample time {block.dt}, which is not a whole multiple of {dt}"
+        )
+    return block if ratio == 1 else Slowed(block, ratio, dt)

@@ -1,0 +1,74 @@
+"""The additions to the paper's algorithm, each of which can be switched on alone."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """Additions to the paper's algorithm, for `dmac`. The defaults are all off.
+
+    Parameters
+    ----------
+    lags : int
+        Samples of ξ and u in the regressor; the largest order under `select_order`.
+    select_order : bool
+        Choose the number of lags from the data.
+    offset : bool
+        Measure signals from their first sample, and fit a constant that may drift.
+    normalize : bool
+        Derive `regularization`, `Q` and `R` from the input limits and the signals' sizes.
+    incremental : bool
+        Apply the gain to increments, so that a new gain causes no bump.
+    probe_size : float
+        Probe the plant until the model is trusted, by at most this share of the input range.
+    gate : bool
+        Apply no gain that the model's uncertainty could easily destabilise.
+    relearn : bool
+        Once tracking, forget only when predictions fail, and start afresh if they keep failing.
+    redesign_threshold : float
+        Refit and redesign only after new samples have brought this much leverage φᵀ P φ.
+    reject_outliers : bool
+        Treat a lone wild sample as lost.
+    response_time : float, optional
+        Scale R until the model's outputs lag a command by this time.
+    rate_limit : float or array_like, optional
+        Largest change of each input per unit of time.
+    output_scale : float or array_like, optional
+        A typical move of each tracked output, for `normalize` and the probe.
+    """
+
+    lags: int = 1
+    select_order: bool = False
+    offset: bool = False
+    normalize: bool = False
+    incremental: bool = False
+    probe_size: float = 0.0
+    gate: bool = False
+    relearn: bool = False
+    redesign_threshold: float = 0.0
+    reject_outliers: bool = False
+    response_time: float | None = None
+    rate_limit: ArrayLike | None = None
+    output_scale: ArrayLike | None = None
+
+    def __post_init__(self) -> None:
+        checks.whole("lags", self.lags, 1)
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if field.type == "bool" and not isinstance(value, bool | np.bool_):
+                raise TypeError(f"{field.name} must be True or False; got {value!r}")
+        if not 0 <= checks.number("probe_size", self.probe_size) <= 1:
+            raise ValueError(
+                f"probe_size is a share of the input range, in [0, 1]; got {self.probe_size}"
+            )
+        if checks.number("redesign_threshold", self.redesign_threshold) < 0:
+            raise ValueError("redesign_threshold must not be negative")
+        if self.response_time is not None:
+            checks.positive("response_time", self.response_time)

@@ -1,0 +1,155 @@
+"""The law in the user's own loop."""
+
+from __future__ import annotations
+
+import math
+import os
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..law.settings import Settings
+from ..law.state import SCALARS, state_length
+from ..law.step import automatic
+from ..numerics.kernels import Array
+from . import storage
+from .configure import Recipe, Signals, configure, signals
+from .history import Snapshot
+from .solver import advance_for, require
+
+
+class Runtime:
+    """A running controller. Get one from `DMAC.runtime` or `load_runtime`.
+
+    A call that raises leaves the controller as it was.
+    """
+
+    def __init__(self, recipe: Recipe, named: Signals, law: Settings) -> None:
+        self._recipe, self._named, self._law = recipe, named, law
+        self._advance = advance_for(recipe.solver, law)
+        self._reference, self._measurement = np.zeros(law.sizes.p), np.zeros(len(named.sensed))
+        self._controls = slice(SCALARS, SCALARS + law.sizes.m)
+        self.reset()
+
+    def step(
+        self, reference: ArrayLike, measurement: ArrayLike, applied: ArrayLike | None = None
+    ) -> Array:
+        """Take one sample and return the control to hold until the next.
+
+        Parameters
+        ----------
+        reference : array_like
+            One value for each tracked output.
+        measurement : array_like
+            The measurements in their order, then any tracked signal that is not among them.
+            If one is NaN or infinite, the last control is held and nothing is learned.
+        applied : array_like, optional
+            The input that really acted since the last step, if it was not the one returned.
+        """
+        _fill("reference", self._reference, reference)
+        _fill("measurement", self._measurement, measurement)
+        if not math.isfinite(sum(self._reference.tolist())):
+            raise ValueError(f"reference must be finite; got {reference}")
+        operator = self._operator
+        if applied is not None:
+            operator = operator.copy()
+            operator[: self._law.sizes.m] = self._input("applied", applied)
+        # Python can be interrupted within a step, so it works on a copy.
+        x = self._x.copy() if self._recipe.solver == "dlqr" else self._x
+        self._advance(self._law, x, self._reference, self._measurement, operator)
+        self._x = x
+        return x[self._controls].copy()
+
+    def manual(self, control: ArrayLike) -> None:
+        """Make `step` return `control`, within the limits, while the model goes on learning.
+
+        Parameters
+        ----------
+        control : array_like
+            One value for each control.
+        """
+        m = self._law.sizes.m
+        self._operator[m : 2 * m] = self._input("the manual control", control)
+
+    def automatic(self) -> None:
+        """Leave manual control. The next step repeats the last input, and moves on from there."""
+        m = self._law.sizes.m
+        self._operator[m : 2 * m] = np.nan
+
+    def freeze(self) -> None:
+        """Keep the present model and gain, and stop the dither and the probe."""
+        self._operator[-1] = 1.0
+
+    def resume(self) -> None:
+        """Learn again after `freeze`."""
+        self._operator[-1] = 0.0
+
+    def reset(self) -> None:
+        """Become a fresh controller: automatic, learning, and back at `initial_input`."""
+        self._x = np.zeros(state_length(self._law.sizes))
+        self._operator = automatic(self._law.sizes)
+
+    @property
+    def state(self) -> Array:
+        """A copy of the state, which also serves as the block's initial state."""
+        return self._x.copy()
+
+    @property
+    def status(self) -> Snapshot:
+        """The phase, counters, model and gain, as they are now."""
+        return Snapshot(self._law, self._named, checks.positive("dt", self._recipe.dt), self._x)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the settings and state to an `.npz` file, which is replaced whole or not at all.
+
+        Parameters
+        ----------
+        path : path
+            The file's exact name.
+        """
+        storage.write(path, self._recipe, self._law.sizes, self._x, self._operator)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        saved = {"_x": self._x.copy(), "_operator": self._operator.copy()}
+        return Runtime, (self._recipe, self._named, self._law), saved
+
+    def _input(self, what: str, value: ArrayLike) -> Array:
+        values = np.zeros(self._law.sizes.m)
+        _fill(what, values, value)
+        return checks.vector(what, values, len(values))
+
+
+def _fill(what: str, buffer: Array, value: Any) -> None:
+    """Copy `value` into `buffer` without broadcasting."""
+    try:
+        values = np.asarray(value, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{what} must be real numbers; got {value!r}") from None
+    if values.shape != buffer.shape and (values.ndim > 0 or len(buffer) > 1):
+        raise ValueError(f"{what} must have shape {buffer.shape}; got {values.shape}")
+    buffer[:] = values
+
+
+def load_runtime(path: str | os.PathLike[str]) -> Runtime:
+    """Return the controller that `Runtime.save` wrote. It continues exactly where it was.
+
+    Parameters
+    ----------
+    path : path
+        The saved file. A damaged, foreign or newer one raises `ValueError`.
+    """
+    entries = storage.read(path)
+    try:
+        recipe = storage.recipe_from(entries)
+        named = signals(recipe.measurements, recipe.tracked, recipe.controls)
+        law = configure(recipe, named, checks.positive("dt", recipe.dt))
+        x, operator = storage.state_from(entries, law.sizes)
+    except (KeyError, TypeError, ValueError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        raise ValueError(f"{os.fspath(path)} is damaged: {cause}") from error
+    require(recipe.solver)
+    runtime = Runtime(recipe, named, law)
+    runtime._x, runtime._operator = x, operator
+    return runtime

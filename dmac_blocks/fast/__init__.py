@@ -1,0 +1,1 @@
+"""The law and the loop compiled by numba. Only `solver="fast"` imports this package."""

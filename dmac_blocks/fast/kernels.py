@@ -1,0 +1,204 @@
+"""Compiled twins of `numerics.kernels`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, overload
+from numba.np.numpy_support import from_dtype
+
+from ..law import state
+from ..numerics import kernels
+from ..numerics.kernels import SMALLEST_PIVOT, Array
+from .cloning import LOOPS, jit, twin
+
+@intrinsic
+def borrow(typing_context: Any, value: Any) -> Any:
+    """Return an array, or a tuple of them, without reference counts.
+
+    Counting references to the law's many views would cost more than its arithmetic. The caller
+    must keep the original alive.
+    """
+
+    def strip(context: Any, builder: Any, kind: Any, item: Any) -> Any:
+        if isinstance(kind, types.Array):
+            array = context.make_array(kind)(context, builder, item)
+            array.meminfo = cgutils.get_null_value(array.meminfo.type)
+            array.parent = cgutils.get_null_value(array.parent.type)
+            return array._getvalue()
+        if isinstance(kind, types.BaseTuple):
+            for i, member in enumerate(kind):
+                stripped = strip(context, builder, member, builder.extract_value(item, i))
+                item = builder.insert_value(item, stripped, i)
+        return item
+
+    return value(value), lambda context, builder, _, args: strip(context, builder, value, args[0])
+
+
+@intrinsic
+def keep_alive(typing_context: Any, value: Any) -> Any:
+    """Do nothing, but count as a use: numba frees an array right after its last one."""
+    return types.void(value), lambda context, *_: context.get_dummy_value()
+
+
+_STATUS = from_dtype(np.dtype([(name, "f8") for name in state.STATUS], align=True))
+
+
+@intrinsic
+def _as_status(typing_context: Any, vector: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(vector)(context, builder, args[0]).data
+        return builder.bitcast(data, context.get_value_type(_STATUS))
+
+    return _STATUS(vector), build
+
+
+@twin(state.status_of)
+def _status_of(vector: Array) -> Any:
+    return _as_status(vector)  # type: ignore[call-arg]
+
+
+def _assign_vector(target: Array, source: Array) -> None:
+    for i in range(len(target)):
+        target[i] = source[i]
+
+
+def _assign_matrix(target: Array, source: Array) -> None:
+    for i in range(target.shape[0]):
+        for j in range(target.shape[1]):
+            target[i, j] = source[i, j]
+
+
+@overload(kernels.assign, jit_options=LOOPS, strict=False)
+def _assign(*args: Any) -> Any:
+    return _assign_vector if args[0].ndim == 1 else _assign_matrix
+
+
+def _times_vector(left: Array, right: Array) -> Array:
+    out = np.empty(left.shape[0])
+    for i in range(left.shape[0]):
+        total = 0.0
+        for k in range(left.shape[1]):
+            total += left[i, k] * right[k]
+        out[i] = total
+    return out
+
+
+def _times_matrix(left: Array, right: Array) -> Array:
+    return left @ right
+
+
+@overload(kernels.product, jit_options=LOOPS, strict=False)
+def _product(*args: Any) -> Any:
+    return _times_vector if args[1].ndim == 1 else _times_matrix
+
+
+@twin(kernels.all_below)
+def _all_below(values: Array, bound: float) -> bool:
+    below = True
+    for value in values:
+        below &= abs(value) < bound
+    return below
+
+
+@twin(kernels.absorb)
+def _absorb(factor: Array, rows: Array, keep: float) -> None:
+    """Rotate each row into the triangle, one Givens rotation for each column."""
+    size = len(factor)
+    spare = np.empty(size)
+    for r in range(len(rows)):
+        for i in range(size):
+            spare[i] = rows[r, i]
+        scale = keep if r == 0 else 1.0
+        for j in range(size):
+            a, b = scale * factor[j, j], spare[j]
+            if b == 0 and r > 0:
+                continue
+            pivot = np.sqrt(a * a + b * b)
+            c, s = (a / pivot, b / pivot) if pivot >= SMALLEST_PIVOT else (1.0, 0.0)
+            factor[j, j] = max(pivot, SMALLEST_PIVOT)
+            upper, lower = factor[j, j + 1 :], spare[j + 1 :]
+            for i in range(len(upper)):
+                old = scale * upper[i]
+                upper[i] = c * old + s * lower[i]
+                lower[i] = c * lower[i] - s * old
+
+
+@twin(kernels.back_substitute)
+def _back_substitute(factor: Array, right: Array, out: Array) -> None:
+    size, columns = right.shape
+    for i in range(size - 1, -1, -1):
+        row = out[i]
+        for j in range(columns):
+            row[j] = right[i, j]
+        for k in range(i + 1, size):
+            weight, known = factor[i, k], out[k]
+            for j in range(columns):
+                row[j] -= weight * known[j]
+        for j in range(columns):
+            row[j] /= factor[i, i]
+
+
+@twin(kernels.forward_substitute)
+def _forward_substitute(factor: Array, right: Array) -> Array:
+    out = right.copy()
+    for i in range(len(out)):
+        out[i] /= factor[i, i]
+        known, row, rest = out[i], factor[i, i + 1 :], out[i + 1 :]
+        for j in range(len(rest)):
+            rest[j] -= known * row[j]
+    return out
+
+
+@twin(kernels.column_norms)
+def _column_norms(block: Array) -> Array:
+    squares = np.zeros(block.shape[1])
+    for i in range(block.shape[0]):
+        for j in range(block.shape[1]):
+            squares[j] += block[i, j] * block[i, j]
+    return np.sqrt(squares)
+
+
+@twin(kernels.dominant_pole)
+def _dominant_pole(matrix: Array) -> complex:
+    poles = np.linalg.eigvals(matrix.astype(np.complex128))  # numba's real version refuses pairs
+    return poles[np.argmax(np.abs(poles))]
+
+
+@jit
+def eliminate(matrix: Array, right: Array) -> None:
+    """Solve matrix @ x = right into `right`, by Gaussian elimination that spoils `matrix`."""
+    size, columns = right.shape
+    for k in range(size):
+        best = k
+        for i in range(k + 1, size):
+            if abs(matrix[i, k]) > abs(matrix[best, k]):
+                best = i
+        for j in range(size):
+            matrix[k, j], matrix[best, j] = matrix[best, j], matrix[k, j]
+        for j in range(columns):
+            right[k, j], right[best, j] = right[best, j], right[k, j]
+        if matrix[k, k] == 0:
+            matrix[k, k] = np.nan
+        inverse = 1.0 / matrix[k, k]
+        for j in range(size):
+            matrix[k, j] *= inverse
+        for j in range(columns):
+            right[k, j] *= inverse
+        for i in range(size):
+            weight = matrix[i, k]
+            if i != k and weight != 0:
+                for j in range(size):
+                    matrix[i, j] -= weight * matrix[k, j]
+                for j in range(columns):
+                    right[i, j] -= weight * right[k, j]
+
+
+@twin(kernels.complex_solve)
+def _complex_solve(matrix: Array, right: Array) -> Array:
+    solution = right.copy()
+    eliminate(matrix.copy(), solution)
+    return solution

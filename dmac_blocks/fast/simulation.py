@@ -1,0 +1,183 @@
+"""A whole run in compiled code. The law and the plant come in as function pointers."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import control as ct
+import numba
+import numpy as np
+from numba.core.errors import NumbaError
+
+from ..law.state import SCALARS
+from ..law.step import automatic
+from ..loop import hold as holding
+from ..loop.flows import Integrator
+from ..loop.hold import make_hold
+from ..loop.network import Network
+from ..loop.sampling import Sampler
+from ..numerics import kernels
+from ..numerics.kernels import Array, assign
+from .cloning import clone_functions, jit
+from .entry import VECTOR, compile_cached, compiled_advance, source_digest
+from .kernels import borrow, keep_alive
+from .ode import flow
+
+_twins = clone_functions([holding])
+held, remember, all_below = (_twins[f] for f in (holding.held, holding.remember, kernels.all_below))
+_PLANT_FUNCTION = numba.void(numba.float64, VECTOR, VECTOR, VECTOR, VECTOR)
+_CHUNK = 4096  # samples between chances to interrupt
+
+
+def run(network: Network, time: Array, u: Array, x: Array, y: Array, kept: Array) -> int:
+    """Fill `y` and `kept` from the start, and advance `x`; return the number of samples done.
+
+    It stops before a sample that diverges or stalls, and does none if the plant is not suited.
+    """
+    sampler = _sampler(network)
+    if sampler is None:
+        return 0
+    law = network.nodes[1].block._law
+    rates, outputs, params = _plant_functions(sampler)
+    step, read = sampler.affine or (np.zeros((0, 0)), np.zeros((0, 0)))
+    tolerances = float(sampler.integrator.rtol), float(sampler.integrator.atol)
+    hold = sampler.hold._replace(ages=np.ascontiguousarray(sampler.hold.ages))
+    plant = (step, np.ascontiguousarray(read), hold, params, tolerances, sampler.plant.nstates)
+    wiring = (*network.reads, network.plant.noutputs, network.plant.nstates, network.bound)
+    data = (law, automatic(law.sizes), plant, wiring, time, u, x, y, kept)
+    advance = compiled_advance(law)[0]
+    loop = _loop(numba.typeof(data), numba.typeof(law))[1]
+    done = 0
+    while done < len(time):
+        stop = min(done + _CHUNK, len(time))
+        done = loop(advance, rates, outputs, data, done, stop)
+        if done < stop:
+            break
+    return done
+
+
+def _sampler(network: Network) -> Sampler | None:
+    plant = network.plant
+    sampler = getattr(plant, "sampler", None)
+    if sampler is None and isinstance(plant, ct.StateSpace):
+        none = np.zeros(plant.ninputs)
+        hold = make_hold(network.dt, list(range(plant.ninputs)), none, none, False)
+        overrides = plant._current_params
+        sampler = Sampler(plant, hold, Integrator(None, 1.0, 1.0), False)
+        sampler.use(overrides)
+    if sampler is None or sampler.affine is not None:
+        return sampler
+    suited = sampler.continuous and sampler.integrator.method in (None, "RK45")
+    return sampler if suited and getattr(sampler.plant, "compilable", False) else None
+
+
+def _states(t: float, x: Array, u: Array, params: Any) -> Array:
+    return x
+
+
+def _plant_functions(sampler: Sampler) -> tuple[Any, Any, Array]:
+    """Return the plant's two functions, compiled, and its parameters as a vector."""
+    if sampler.affine is not None:
+        return _wrapped(_states, ()), _wrapped(_states, ()), np.zeros(1)
+    plant = sampler.plant
+    values = {key: plant._current_params[key] for key in plant.params}
+    try:
+        params = np.array([*map(float, values.values()), 0.0])
+        outputs = _wrapped(plant.outfcn, tuple(values)) if plant.outfcn else _wrapped(_states, ())
+        return _wrapped(plant.updfcn, tuple(values)), outputs, params
+    except (NumbaError, TypeError, ValueError) as error:
+        raise TypeError(
+            f"plant {plant.name!r} is marked compilable, but numba cannot compile it. Its functions "
+            f"must return arrays, and its params must be numbers. The cause:\n{error}"
+        ) from error
+
+
+@functools.lru_cache(maxsize=64)
+def _wrapped(function: Any, names: tuple[str, ...]) -> Any:
+    """Give a python-control function the one signature that the loop calls."""
+    record = np.dtype([(name, "f8") for name in (*names, "_end")])
+    width = len(names) + 1
+    compiled = numba.njit(error_model="numpy")(getattr(function, "py_func", function))
+
+    def call(t: float, x: Array, u: Array, params: Array, out: Array) -> None:
+        result = compiled(t, x, u, params[:width].view(record)[0])
+        if len(result) < len(out):
+            out[:] = np.nan  # Python takes over, and names the fault
+            return
+        for i in range(len(out)):
+            out[i] = result[i]
+
+    return numba.njit(_PLANT_FUNCTION, error_model="numpy")(call)
+
+
+@jit
+def _affine(matrix: Array, x: Array, u: Array, out: Array) -> None:
+    for i in range(len(out)):
+        total = matrix[i, -1]
+        for j in range(len(x)):
+            total += matrix[i, j] * x[j]
+        for j in range(len(u)):
+            total += matrix[i, len(x) + j] * u[j]
+        out[i] = total
+
+
+@functools.cache
+def _loop(data_type: Any, law_type: Any) -> Any:
+    digest = source_digest()
+
+    def loop(advance: Any, rates: Any, outputs: Any, data: Any, first: int, stop: int) -> int:
+        _ = digest
+        law, operator, plant, wiring, time, u, x, y, kept = borrow(data)
+        step, read, hold, params, tolerances, n = plant
+        drives, senses, shown, size, bound = wiring
+        inputs, p = u.shape[1], law.sizes.p
+        state, memory, controller = x[:size], x[n:size], x[size:]
+        owned = (
+            *(np.empty(inputs + y.shape[1]), np.empty(len(senses)), np.empty(len(drives))),
+            *(np.empty((8, n)), np.empty(len(x))),
+        )
+        signals, sensed, drive, scratch, before = borrow(owned)
+        measured, control = signals[inputs : inputs + shown], signals[inputs + shown :]
+        done = stop
+        for k in range(first, stop):
+            assign(signals[:inputs], u[k])
+            if len(step):
+                _affine(read, state, drive[:0], measured)
+            else:
+                outputs(time[k], state[:n], held(hold, -1, memory, hold.rest), params, measured)
+            if not (all_below(state, bound) and all_below(measured, bound)):
+                done = k
+                break
+            assign(before, x)
+            for i in range(len(senses)):
+                sensed[i] = signals[senses[i]]
+            advance(law, controller, sensed[:p], sensed[p:], operator)
+            assign(control, controller[SCALARS : SCALARS + len(control)])
+            for i in range(len(drives)):
+                drive[i] = signals[drives[i]]
+            good = all_below(control, bound)
+            if len(step):
+                _affine(step, before[:size], drive, state)
+            else:
+                for part in range(len(hold.ages)):
+                    start, span = hold.starts[part], hold.starts[part + 1] - hold.starts[part]
+                    value = held(hold, part, memory, drive)
+                    good = good and flow(
+                        rates, params, time[k] + start, span, state[:n], value, tolerances, scratch
+                    )
+                remember(hold, memory, drive)
+            if not good:
+                assign(x, before)
+                done = k
+                break
+            assign(y[k], signals[inputs:])
+            if len(kept):
+                assign(kept[k], before)
+        keep_alive(owned)
+        return done
+
+    law_function = numba.types.FunctionType(numba.void(law_type, VECTOR, VECTOR, VECTOR, VECTOR))
+    plant_function = numba.types.FunctionType(_PLANT_FUNCTION)
+    kinds = (law_function, plant_function, plant_function, data_type, numba.int64, numba.int64)
+    return compile_cached(loop, kinds)

@@ -1,0 +1,89 @@
+"""The law's settings: frozen, and already validated by `dmac_blocks.blocks.configure`."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..numerics.dither import Key
+from ..numerics.kernels import Array
+
+
+class Sizes(NamedTuple):
+    """Dimensions, and with them the order of the estimator's columns.
+
+    The columns are a constant if there is one, then [u; ξ] for each lag, then the ξ to predict.
+    Every lag but the first is preceded by a marker, which is 1 in the one early sample where
+    that lag reaches back before the start. It takes that sample out of the fit of exactly the
+    orders that it would corrupt.
+    """
+
+    n: int  # measurements
+    m: int  # controls
+    p: int  # tracked outputs
+    lags: int
+    constant: int  # 1 with a constant regressor, else 0
+
+
+def lag_column(sizes: Sizes, lag: int) -> int:
+    """Return the first of the columns [u; ξ] of `lag`, counted from 0."""
+    return sizes.constant + lag * (sizes.n + sizes.m + 1)
+
+
+def regressors(sizes: Sizes, order: int) -> int:
+    """Return the number of columns that a model with `order` lags uses."""
+    return lag_column(sizes, order) - 1
+
+
+class Learning(NamedTuple):
+    """How the model is fitted."""
+
+    prior: Array  # the estimator's first factor
+    prior_rows: float  # how many logged samples it stands for
+    forgetting: float
+    select_order: bool
+    relearn: bool
+    reject_outliers: bool
+
+
+class Design(NamedTuple):
+    """How a gain follows from the model."""
+
+    C: Array
+    Q: Array  # for [ξ; q]
+    R: Array
+    initial_gain: Array
+    normalize: bool
+    gate: bool
+    threshold: float  # novelty that the data must gain before a redesign; 0 for every sample
+    delay: float  # wanted response time in samples; 0 leaves it open
+    output_scale: Array  # 0 where it is taken from the signals
+
+
+class Action(NamedTuple):
+    """How the gain becomes a control."""
+
+    tracked: Array  # positions in the measurement vector
+    integrator_step: float
+    incremental: bool
+    initial_input: Array
+    lower: Array
+    upper: Array
+    slew: Array  # largest change in one sample
+
+
+class Excitation(NamedTuple):
+    """What is added to the control to keep the data informative."""
+
+    dither: Array
+    probe: float  # largest excursion as a share of the input range; 0 for none
+    key: Key
+
+
+class Settings(NamedTuple):
+    """Everything about a controller that does not change."""
+
+    sizes: Sizes
+    learning: Learning
+    design: Design
+    action: Action
+    excitation: Excitation

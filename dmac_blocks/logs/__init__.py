@@ -1,0 +1,1 @@
+"""Logged data: reading it, and starting a controller from it."""

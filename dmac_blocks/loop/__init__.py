@@ -1,0 +1,1 @@
+"""The sampled-data loop: hold, plant, samplers and their wiring."""

@@ -1,0 +1,166 @@
+"""Integral LQR on a known model, with the same ports as DMAC."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import control as ct
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import block_diag, solve_discrete_are
+
+from .. import checks
+from ..blocks.configure import Signals, signals
+from ..numerics.gains import augment, dlqr_gain
+from ..numerics.kernels import Array
+from .hold import dead_times
+from .sampling import as_system, sample
+
+
+class _Design(NamedTuple):
+    """A model, in deviations from the operating point, and the gains for it."""
+
+    A: Array
+    B: Array
+    C: Array
+    correction: Array  # the observer's gain on the present measurement
+    gain: Array
+    outputs: Array  # the measurements at the operating point
+    integrator_step: float
+    limits: tuple[Array, Array]
+
+
+class IntegralLQR(ct.NonlinearIOSystem):
+    """u = K [x̂; q] and q⁺ = q + s (r - y). The state is the predicted x̂, then q.
+
+    Attributes
+    ----------
+    K : ndarray
+        The gain.
+    """
+
+    def __init__(self, design: _Design, named: Signals, rest: Array, **labels: Any) -> None:
+        self._design, self.K, self.initial_input = design, design.gain, rest
+        self.measurements, self.tracked, self.controls = (list(part) for part in named)
+        self._tracked = [named.sensed.index(name) for name in named.tracked]
+        inputs, states = named.references + named.sensed, design.gain.shape[1]
+        super().__init__(
+            self._update, self._output, inputs=inputs, outputs=named.controls, states=states, **labels
+        )
+
+    def _decide(self, x: Array, u: Array) -> tuple[Array, Array, Array]:
+        """Return the corrected estimate, the demand and the control."""
+        d, p = self._design, len(self.tracked)
+        innovation = u[p : p + len(d.C)] - d.outputs - d.C @ x[:-p]
+        estimate = x[:-p] + d.correction @ np.where(np.isfinite(innovation), innovation, 0.0)
+        demand = self.initial_input + d.gain @ np.concatenate((estimate, x[-p:]))
+        return estimate, demand, np.clip(demand, *d.limits)
+
+    def _output(self, t: float, x: Array, u: Array, params: Any) -> Array:
+        return self._decide(x, u)[2]
+
+    def _update(self, t: float, x: Array, u: Array, params: Any) -> Array:
+        d, p = self._design, len(self.tracked)
+        estimate, demand, control = self._decide(x, u)
+        change = d.integrator_step * (u[:p] - u[p:][self._tracked])
+        free = ((demand - control) @ d.gain[:, -p:]) * change <= 0
+        predicted = d.A @ estimate + d.B @ (control - self.initial_input)
+        return np.concatenate((predicted, x[-p:] + np.where(free, change, 0.0)))
+
+
+def integral_lqr(
+    model: Any,
+    *,
+    dt: float,
+    measurements: Any,
+    tracked: Any,
+    controls: Any,
+    Q: ArrayLike = 1.0,
+    R: ArrayLike = 1.0,
+    integrator_step: float = 1.0,
+    input_limits: tuple[ArrayLike, ArrayLike] | None = None,
+    operating_point: Any = None,
+    delays: Any = None,
+    process_noise: ArrayLike | None = None,
+    sensor_noise: ArrayLike | None = None,
+    name: str | None = None,
+) -> IntegralLQR:
+    """Return the controller that DMAC would be if it knew the plant.
+
+    If the measurements determine the state and no noise is given, it uses them directly.
+    Otherwise it estimates the state with a steady-state Kalman filter.
+
+    Parameters
+    ----------
+    model : InputOutputSystem
+        The plant as the designer believes it. A nonlinear one is linearised.
+    dt : float
+        Sample time.
+    measurements, tracked, controls : list of str
+        As for `dmac`.
+    Q, R : array_like
+        Weights for [x; q] and u, where x is the model's state.
+    integrator_step : float
+        As for `dmac`.
+    input_limits : (lower, upper), optional
+        As for `dmac`.
+    operating_point : (state, input) or OperatingPoint, optional
+        The equilibrium to work around; zero by default.
+    delays : float, array_like or dict, optional
+        The model's input dead times, as for `sample`.
+    process_noise, sensor_noise : array_like, optional
+        The filter's covariances, for x and for the measurements. The defaults are 1 and 1e-4.
+    name : str, optional
+        The system's name.
+    """
+    named, model = signals(measurements, tracked, controls), as_system("model", model)
+    dt, n, p = checks.positive("dt", dt), model.nstates, len(named.tracked)
+    if isinstance(operating_point, ct.OperatingPoint):
+        operating_point = operating_point.states, operating_point.inputs
+    x0, u0 = (0.0, 0.0) if operating_point is None else operating_point
+    inputs, sources, _ = dead_times(model, delays)
+    x0 = checks.vector("the operating point's state", x0, n)
+    u0 = checks.vector("the operating point's input", u0, len(inputs))
+    linear = model
+    if not isinstance(model, ct.StateSpace):
+        linear = model.linearize(x0, u0[sources], copy_names=True, name=model.name)
+    sampled = sample(linear, dt, delays=getattr(model, "delays", None) if delays is None else delays)
+    seen = checks.positions("measurement", named.measurements, "output", sampled)
+    followed = checks.positions("tracked signal", named.tracked, "output", sampled)
+    driven = checks.positions("control", named.controls, "input", sampled)
+    A, B, C = sampled.A, sampled.B[:, driven], sampled.C[seen]
+    own = np.delete(np.eye(len(A) + p), np.s_[n : len(A)], axis=0)  # held inputs cost nothing
+    weights = (
+        own.T @ checks.weight("Q", Q, n + p, definite=False) @ own,
+        checks.weight("R", R, len(driven), definite=True),
+    )
+    gain = np.zeros((len(driven), len(A) + p))
+    if not dlqr_gain(*augment(np.hstack([B, A]), len(driven), sampled.C[followed]), *weights, gain):
+        raise ValueError(
+            f"no gain stabilises model {model.name!r} with integrators on "
+            f"{checks.listed(named.tracked)}; check that the controls can hold those outputs"
+        )
+    design = _Design(
+        *(A, B, C, _correction(A, C, n, process_noise, sensor_noise), gain),
+        np.ravel(model.output(0.0, x0, u0[sources]))[seen],
+        checks.positive("integrator_step", integrator_step),
+        checks.limits(input_limits, len(driven)),
+    )
+    return IntegralLQR(design, named, u0[driven], dt=dt, name=name)
+
+
+def _correction(A: Array, C: Array, n: int, process: Any, sensor: Any) -> Array:
+    """Return the observer gain. The states beyond the model's `n` are known past inputs."""
+    held = len(A) - n
+    if process is None and sensor is None and np.linalg.matrix_rank(C[:, :n]) == n:
+        return np.vstack([np.linalg.pinv(C[:, :n]), np.zeros((held, len(C)))])
+    W = checks.weight("process_noise", 1.0 if process is None else process, n, definite=False)
+    V = checks.weight("sensor_noise", 1e-4 if sensor is None else sensor, len(C), definite=True)
+    try:
+        P = solve_discrete_are(A[:n, :n].T, C[:, :n].T, W, V)
+    except ValueError as error:
+        raise ValueError(
+            "no Kalman filter exists: the measurements miss a mode that does not decay"
+        ) from error
+    P = block_diag(P, np.zeros((held, held)))
+    return np.linalg.solve(C @ P @ C.T + V, C @ P).T

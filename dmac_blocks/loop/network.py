@@ -1,0 +1,122 @@
+"""Evaluate a wired loop: each block once a sample, in an order that needs no iteration."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import control as ct
+import numpy as np
+
+from ..numerics.kernels import Array
+from .divergence import DivergenceError
+
+
+class Port(NamedTuple):
+    """An output of a node."""
+
+    node: int
+    output: int
+
+
+@dataclass
+class Node:
+    """A block, and what feeds each of its inputs: a `Port`, or the name of a loop input."""
+
+    block: Any
+    role: str
+    sources: list[Port | str]
+
+
+class Network:
+    """Blocks around one vector of signals: the loop's inputs, then every block's outputs.
+
+    The first node is the plant. Only blocks without feedthrough read a later node.
+    """
+
+    def __init__(
+        self, nodes: list[Node], inputs: list[str], outputs: dict[str, Port], dt: float, bound: float
+    ) -> None:
+        self.nodes, self.inputs, self.outputs = nodes, inputs, outputs
+        self.dt, self.bound, self.plant = dt, bound, nodes[0].block
+        self._offsets = np.cumsum([len(inputs), *(node.block.noutputs for node in nodes)]).tolist()
+        states = np.cumsum([0, *(node.block.nstates for node in nodes)]).tolist()
+        self.nstates = states[-1]
+        self.reads = [np.array([self.place(s) for s in node.sources], dtype=int) for node in nodes]
+        self.shown = np.array([self.place(port) for port in outputs.values()])
+        self._plan = [
+            (node.block, slice(*states[i : i + 2]), self.reads[i], slice(*self._offsets[i : i + 2]))
+            for i, node in enumerate(nodes)
+        ]
+        # A sensor may drop out as NaN, so only the plant and the controllers can diverge.
+        self._watched = [node.role in ("plant", "controller") for node in nodes]
+
+    def place(self, source: Port | str) -> int:
+        """Return a signal's position in the signal vector."""
+        if isinstance(source, str):
+            return self.inputs.index(source)
+        return int(self._offsets[source.node] + source.output)
+
+    @cached_property
+    def names(self) -> list[str]:
+        """A distinct name for each node."""
+        names: list[str] = []
+        for node in self.nodes:
+            taken = node.block.name in names
+            names.append(f"{node.block.name}_{len(names)}" if taken else node.block.name)
+        return names
+
+    @cached_property
+    def state_labels(self) -> list[str]:
+        """The states' names, as `control.interconnect` would give them."""
+        return [
+            f"{name}_{label}"
+            for name, node in zip(self.names, self.nodes, strict=True)
+            for label in node.block.state_labels
+        ]
+
+    def use(self, params: Any) -> None:
+        """Give every block its own parameters, overridden by `params`."""
+        for node in self.nodes:
+            node.block._update_params(params)
+
+    def signals(self, t: float, x: Array, u: Array) -> Array:
+        """Return the signal vector at a sample."""
+        signals = np.zeros(self._offsets[-1])
+        signals[: len(u)] = u
+        self._check(t, x[: self.plant.nstates], self.plant, "state_labels")
+        for (block, state, reads, writes), watched in zip(self._plan, self._watched, strict=True):
+            signals[writes] = values = block._out(t, x[state], signals[reads])
+            if watched:
+                self._check(t, values, block, "output_labels")
+        return signals
+
+    def next_state(self, t: float, x: Array, signals: Array) -> Array:
+        """Return the state at the next sample."""
+        following = np.empty(self.nstates)
+        for block, state, reads, _ in self._plan:
+            if block.nstates:
+                following[state] = block._rhs(t, x[state], signals[reads])
+        return following
+
+    def response(
+        self, name: str, time: Array, y: Array, x: Array | None, u: Array, **more: Any
+    ) -> ct.TimeResponseData:
+        """Package a run as `control.input_output_response` does; time is the last axis."""
+        return ct.TimeResponseData(
+            *(time, y, x, u),
+            issiso=False,
+            output_labels=list(self.outputs),
+            input_labels=self.inputs,
+            state_labels=None if x is None else self.state_labels,
+            sysname=name,
+            title=f"Input/output response for {name}",
+            **more,
+        )
+
+    def _check(self, t: float, values: Array, block: Any, labels: str) -> None:
+        for i, value in enumerate(values.tolist()):
+            if not abs(value) < self.bound:
+                cause = f"is {value:.3g}, outside the bound of {self.bound:g}"
+                raise DivergenceError(t, getattr(block, labels)[i], cause)

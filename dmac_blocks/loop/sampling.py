@@ -1,0 +1,254 @@
+"""A plant between a hold and a sampler, as a discrete system."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import control as ct
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..numerics.kernels import Array
+from .flows import Integrator, exact_flow, linear_maps
+from .hold import Hold, dead_times, held, make_hold, remember
+
+
+class Affine(NamedTuple):
+    """x⁺ = step @ [x; u; 1] and y = read @ [x; 1]."""
+
+    step: Array
+    read: Array
+
+
+class Sampler:
+    """The arithmetic of a sampled plant. Its state is the plant's, then the hold's memory."""
+
+    def __init__(self, plant: Any, hold: Hold, integrator: Integrator, feedthrough: bool) -> None:
+        self.plant, self.hold, self.integrator = plant, hold, integrator
+        self.feedthrough, self.continuous = feedthrough, plant.isctime()
+        self.size = plant.nstates + hold.depth * len(hold.rest)
+        self.affine: Affine | None = None
+        self._maps: tuple[Array, Array] | None = None
+        self.use(None)
+
+    def use(self, params: Any) -> None:
+        """Set the plant's parameters for the calls that follow."""
+        self.plant._update_params(params)
+        if isinstance(self.plant, ct.StateSpace):
+            maps = linear_maps(self.plant)
+            if self._maps is None or not all(map(np.array_equal, maps, self._maps)):
+                self._maps, self.affine = maps, self._discretize(*maps)
+
+    def update(self, t: float, x: Array, u: Array) -> Array:
+        """Return the state at the next sample."""
+        if self.affine is not None:
+            return self.affine.step @ np.concatenate((x, u, (1.0,)))
+        n = self.plant.nstates
+        following = np.array(x, dtype=float)
+        self._check_no_feedthrough(t, following, u)
+        following[:n] = self.within(t, following, u, self.hold.starts[-1])[0]
+        remember(self.hold, following[n:], u)
+        return following
+
+    def output(self, t: float, x: Array) -> Array:
+        """Return the outputs just before the hold updates."""
+        if self.affine is not None:
+            return self.affine.read @ np.concatenate((x, (1.0,)))
+        n, hold = self.plant.nstates, self.hold
+        return np.asarray(self.plant._out(t, x[:n], held(hold, -1, x[n:], hold.rest)))
+
+    def within(self, t: float, x: Array, u: Array, elapsed: float) -> tuple[Array, Array]:
+        """Return the plant's own state and input at `elapsed` after the sample."""
+        n, starts = self.plant.nstates, self.hold.starts
+        state = x[:n]
+        for part in range(max(int(np.searchsorted(starts, elapsed)), 1)):
+            drive = held(self.hold, part, x[n:], u)
+            span = min(starts[part + 1], elapsed) - starts[part]
+            if span <= 0 or n == 0:
+                continue
+            if not self.continuous:
+                state = self.plant._rhs(t, state, drive)
+            elif self._maps is not None:
+                state = exact_flow(self._maps[0], span) @ np.concatenate((state, drive))
+            else:
+                state = self.integrator.flow(self.plant, t + starts[part], span, state, drive)
+        return state, drive
+
+    def _discretize(self, rates: Array, outputs: Array) -> Affine:
+        """Follow every unit vector of [x; u; 1] through one interval."""
+        n, hold = self.plant.nstates, self.hold
+        units = np.eye(self.size + len(hold.rest) + 1)
+        linear = hold._replace(rest=np.zeros_like(hold.rest))
+        cases = [(linear, v[n : self.size], v[self.size : -1]) for v in units[:-1]]
+        cases.append((hold, units[-1, n : self.size], units[-1, self.size : -1]))
+
+        def drive(part: int) -> Array:
+            return np.array([held(h, part, memory, u) for h, memory, u in cases]).T
+
+        state = units[:n].copy()
+        read = outputs @ np.vstack([state, drive(-1)])
+        for part, span in enumerate(np.diff(hold.starts)):
+            flow = exact_flow(rates, span) if self.continuous else rates
+            state = flow @ np.vstack([state, drive(part)])
+        for case in cases:
+            remember(*case)
+        step = np.vstack([state, units[:, n : self.size].T])
+        return Affine(np.ascontiguousarray(step), np.delete(read, np.s_[self.size : -1], axis=1))
+
+    def _check_no_feedthrough(self, t: float, x: Array, u: Array) -> None:
+        if self.feedthrough or self.plant.outfcn is None:
+            return
+        n = self.plant.nstates
+        driven = self.plant._out(t, x[:n], held(self.hold, 0, x[n:], u))
+        if not np.array_equal(driven, self.output(t, x), equal_nan=True):
+            raise ValueError(
+                f"the output of plant {self.plant.name!r} depends directly on its input at "
+                f"t = {t:g}; pass feedthrough=True"
+            )
+
+
+class _Sampled:
+    """Route python-control's calls to a `Sampler`."""
+
+    sampler: Sampler
+    params: dict[str, Any]
+
+    def _update_params(self, params: Any) -> None:
+        self._current_params = self.params | (params or {})
+        self.sampler.use(self._current_params)
+
+    def _rhs(self, t: float, x: Array, u: Array) -> Array:
+        return self.sampler.update(t, x, u)
+
+    def _out(self, t: float, x: Array, u: Array) -> Array:
+        return self.sampler.output(t, x)
+
+
+class SampledPlant(_Sampled, ct.NonlinearIOSystem):
+    """A sampled nonlinear plant."""
+
+    def __init__(self, sampler: Sampler, **labels: Any) -> None:
+        self.sampler = sampler
+        super().__init__(self._update, self._output, params=sampler.plant.params, **labels)
+
+    def _update(self, t: float, x: Array, u: Array, params: Any) -> Array:
+        return self.dynamics(t, x, u, params)
+
+    def _output(self, t: float, x: Array, u: Array, params: Any) -> Array:
+        return self.output(t, x, u, params)
+
+
+class SampledLinear(_Sampled, ct.StateSpace):
+    """A sampled linear plant. Its matrices are those of the plant's default `params`."""
+
+    def __init__(self, sampler: Sampler, maps: Affine, **labels: Any) -> None:
+        A, B = np.hsplit(maps.step[:, :-1], [sampler.size])
+        ct.StateSpace.__init__(self, A, B, maps.read[:, :-1], 0, **labels)
+        self.sampler, self.params = sampler, dict(sampler.plant.params)
+
+
+def has_feedthrough(plant: Any) -> bool:
+    """Tell whether the output depends on the input: from D, or by trying a few points."""
+    if isinstance(plant, ct.StateSpace):
+        return bool(np.any(plant.D))
+    if plant.outfcn is None:
+        return False
+    rng = np.random.default_rng(0)
+    for scale in (1.0, -1.0, 1e2, -1e2, 1e-2):
+        x, u = scale * rng.random(plant.nstates), scale * rng.random(plant.ninputs)
+        try:
+            with np.errstate(all="ignore"):
+                outputs = plant.output(0.0, x, u), plant.output(0.0, x, 0 * u)
+        except (ArithmeticError, ValueError):  # outside the plant's domain
+            continue
+        if not np.array_equal(*outputs, equal_nan=True):
+            return True
+    return False
+
+
+def as_system(what: str, sys: Any) -> Any:
+    """Return `sys` as an I/O system with known sizes and distinct names."""
+    if isinstance(sys, ct.TransferFunction):
+        sys = ct.ss(sys, name=sys.name, inputs=sys.input_labels, outputs=sys.output_labels)
+    if not isinstance(sys, ct.NonlinearIOSystem):
+        raise TypeError(f"{what} must be a python-control system; got {type(sys).__name__}")
+    for role in ("input", "output", "state"):
+        count = getattr(sys, f"n{role}s")
+        if count is None:
+            raise ValueError(f"{what} {sys.name!r} must declare its {role}s")
+        if count != len(getattr(sys, f"{role}_labels")):
+            raise ValueError(f"{what} {sys.name!r} has duplicate {role} names")
+    return sys
+
+
+def sample(
+    plant: Any,
+    dt: float,
+    *,
+    delays: Any = None,
+    initial_input: ArrayLike = 0.0,
+    method: str | None = None,
+    rtol: float = 1e-7,
+    atol: float = 1e-9,
+    feedthrough: bool = False,
+) -> Any:
+    """Return the plant behind a zero-order hold and a sampler, as a discrete system.
+
+    Linear plants are discretised exactly and give a `StateSpace`. The sampler reads just before
+    the hold updates, so the result has no direct feedthrough. Its states are the plant's, then
+    any past inputs that dead times or feedthrough need.
+
+    Parameters
+    ----------
+    plant : InputOutputSystem
+        A continuous plant, or a discrete one with sample time `dt`.
+    dt : float
+        Sample time.
+    delays : float, array_like or dict, optional
+        Input dead times, not necessarily whole samples; by default `plant.delays`, if it has
+        them. The entry `{"b": ("a", 7.0)}` makes input b a copy of input a, 7.0 late.
+    initial_input : float or array_like
+        The input before the first sample.
+    method : str, optional
+        A `scipy.integrate.solve_ivp` method. The default is RK45, and Radau where that stalls.
+    rtol, atol : float
+        The ODE solver's tolerances.
+    feedthrough : bool
+        Declare feedthrough in a nonlinear plant where a few trial points do not show it.
+    """
+    plant, dt = as_system("plant", plant), checks.positive("dt", dt)
+    integrator = Integrator(method, rtol, atol)
+    discrete = not plant.isctime()
+    if discrete and plant.dt is not True and not checks.same_time(plant.dt, dt):
+        raise ValueError(f"plant {plant.name!r} has sample time {plant.dt}, but dt is {dt}")
+    inputs, sources, times = dead_times(plant, delays)
+    rest = checks.vector("initial_input", initial_input, len(inputs))
+    feedthrough = feedthrough or has_feedthrough(plant)
+    hold = make_hold(dt, sources, times, rest, feedthrough)
+    if discrete and len(hold.starts) > 2:
+        raise ValueError(f"the delays of a discrete plant must be whole samples of dt = {dt}")
+    if discrete and hold.depth == 0 and len(inputs) == plant.ninputs and plant.dt is not True:
+        return plant
+    sampler = Sampler(plant, hold, integrator, feedthrough)
+    memory = [f"{label}_held{age + 1}" for age in range(hold.depth) for label in inputs]
+    labels = {"inputs": inputs, "outputs": plant.output_labels, "dt": dt, "name": plant.name}
+    labels["states"] = plant.state_labels + memory
+    if sampler.affine is not None and not (hold.depth and rest.any()):
+        return SampledLinear(sampler, sampler.affine, **labels)
+    return SampledPlant(sampler, **labels)
+
+
+def compilable(plant: Any) -> Any:
+    """Let `simulate` compile this plant's functions with numba; return the plant.
+
+    Parameters
+    ----------
+    plant : NonlinearIOSystem
+        A continuous plant whose functions keep to numba's subset of NumPy, return an array,
+        and read only numbers from `params`, as `params["name"]`.
+    """
+    if type(as_system("plant", plant)) is not ct.NonlinearIOSystem or not plant.isctime():
+        raise TypeError("only a continuous plant made by control.nlsys can be marked compilable")
+    plant.compilable = True
+    return plant

@@ -1,0 +1,131 @@
+"""Run a loop directly, compiled where that is possible."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import control as ct
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..blocks.block import DMAC
+from ..numerics.kernels import Array
+from .divergence import DivergenceError
+from .network import Network
+from .wiring import wire
+
+
+def simulate(
+    plant: Any,
+    controller: Any,
+    timepts: ArrayLike,
+    inputs: Any = 0.0,
+    initial_state: Any = 0.0,
+    params: Mapping[str, Any] | None = None,
+    *,
+    states: bool = True,
+    **loop: Any,
+) -> ct.TimeResponseData:
+    """Return what `control.input_output_response` gives for `sampled_loop(plant, controller)`.
+
+    With `solver="fast"` the whole loop is compiled, if the plant is linear or `compilable` and
+    the loop has no further blocks or ports.
+
+    Parameters
+    ----------
+    plant, controller
+        As for `sampled_loop`.
+    timepts : array_like
+        Times, one sample apart.
+    inputs : float, array_like or list
+        The loop's inputs: a constant, one row for each input, or a list of constants and rows.
+    initial_state : float, array_like or list
+        The plant's state, then the controller's; missing entries are zero.
+    params : dict, optional
+        Overrides of the blocks' parameters.
+    states : bool
+        False leaves the states out of the response, which saves most of its memory.
+    **loop
+        Keywords of `sampled_loop`.
+    """
+    name = loop.pop("name", None) or "loop"
+    network = wire(plant, controller, **loop)
+    time = _times(timepts, network.dt)
+    u = _inputs(inputs, network.inputs, len(time))
+    x = _initial_state(initial_state, network.nstates)
+    known = [key for node in network.nodes for key in node.block.params]
+    for key in params or {}:
+        if key not in known:
+            raise ValueError(f"unknown parameter {key!r}; there are {checks.listed(known) or 'none'}")
+    network.use(params)
+    y = np.empty((len(time), len(network.outputs)))
+    kept = np.empty((len(time) if states else 0, len(x)))
+
+    def response(count: int, success: bool) -> ct.TimeResponseData:
+        parts = time[:count], y[:count].T, kept[:count].T if states else None, u[:count].T
+        return network.response(name, *parts, params=params, success=success)
+
+    done = _run_compiled(network, time, u, x, y, kept)
+    try:
+        for k in range(done, len(time)):
+            signals = network.signals(time[k], x, u[k])
+            y[k], done = signals[network.shown], k + 1
+            if states:
+                kept[k] = x
+            x = network.next_state(time[k], x, signals)
+    except DivergenceError as error:
+        error.response = response(done, False) if done else None
+        raise
+    return response(done, True)
+
+
+def _run_compiled(network: Network, *arrays: Array) -> int:
+    """Run as many samples as compiled code can; the caller does the rest, and raises any error."""
+    controller = network.nodes[-1].block
+    if len(network.nodes) > 2 or not isinstance(controller, DMAC):
+        return 0
+    if controller.solver != "fast" or controller.port_labels:
+        return 0
+    from ..fast.simulation import run
+
+    return run(network, *arrays)
+
+
+def _times(timepts: ArrayLike, dt: float) -> Array:
+    time = checks.real_array("timepts", timepts)
+    if time.ndim != 1 or len(time) < 2:
+        raise ValueError(f"timepts must be a list of at least two times; got shape {time.shape}")
+    if not np.allclose(np.diff(time), dt, rtol=1e-5, atol=0):
+        raise ValueError(f"timepts must be one sample time apart, which is {dt}")
+    return time
+
+
+def _inputs(inputs: Any, labels: list[str], count: int) -> Array:
+    """Return the inputs with time as the first axis."""
+    if isinstance(inputs, list | tuple) and len(inputs) != count:
+        rows = [checks.real_array("inputs", row) for row in inputs]
+        rows = [row if row.shape[-1:] == (count,) else np.outer(row, np.ones(count)) for row in rows]
+        inputs = np.vstack(rows)
+    values = checks.real_array("inputs", inputs)
+    if values.ndim == 0:
+        values = np.full((len(labels), count), values)
+    if np.atleast_2d(values).shape != (len(labels), count):
+        raise ValueError(
+            f"inputs must have a row of {count} values for each of {checks.listed(labels)}; "
+            f"got shape {values.shape}"
+        )
+    return checks.matrix("inputs", np.atleast_2d(values).T, count, len(labels))
+
+
+def _initial_state(given: Any, size: int) -> Array:
+    if isinstance(given, list | tuple):
+        given = np.concatenate([np.ravel(part) for part in given])
+    x = checks.real_array("initial_state", given)
+    if x.ndim and x.size < size:
+        if x.size and x.flat[-1] != 0:
+            warnings.warn("initial_state too short; padding with zeros", stacklevel=3)
+        x = np.append(x, np.zeros(size - x.size))
+    return checks.vector("initial_state", x.ravel() if x.ndim else x, size)

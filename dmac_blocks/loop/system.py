@@ -1,0 +1,168 @@
+"""The sampled-data loop as a python-control interconnection."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from .. import checks
+from ..numerics.kernels import Array
+from .divergence import DivergenceError
+from .network import Network
+from .wiring import wire
+
+
+class SampledLoop(ct.InterconnectedSystem):
+    """A plant under sampled control. Make one with `sampled_loop`.
+
+    python-control finds an interconnection's signals by iterating, which would design a gain
+    several times a sample. This class has the same connections, but evaluates them in order.
+    """
+
+    def __init__(self, network: Network, name: str | None) -> None:
+        self._network = network
+        blocks = [node.block for node in network.nodes]
+        super().__init__(
+            blocks,
+            inputs=network.inputs,
+            outputs=list(network.outputs),
+            states=network.state_labels,
+            dt=network.dt,
+            name=name,
+            warn_duplicate=False,
+        )
+        signals = np.eye(self.ninputs + sum(block.noutputs for block in blocks))
+        feeds = signals[np.concatenate(network.reads)]
+        self.set_input_map(feeds[:, : self.ninputs])
+        self.set_connect_map(feeds[:, self.ninputs :])
+        self.set_output_map(signals[network.shown, self.ninputs :])
+        self._update_params(None)
+
+    def between_samples(
+        self, response: ct.TimeResponseData, points: int = 10
+    ) -> ct.TimeResponseData:
+        """Return the plant's continuous response, with the inputs that really acted on it.
+
+        Parameters
+        ----------
+        response : TimeResponseData
+            A response of this loop, with its states.
+        points : int
+            Time points in each sample interval.
+        """
+        network, points = self._network, checks.whole("points", points, 1)
+        sampler = getattr(network.plant, "sampler", None)
+        if sampler is None or not sampler.continuous:
+            raise ValueError(f"plant {network.plant.name!r} is discrete; it has only its samples")
+        if response.x is None or (len(response.x), len(response.y)) != (self.nstates, self.noutputs):
+            raise ValueError("the response must come from this loop, and have kept its states")
+        sampler.use(response.params)
+        signals = np.zeros((max(network.shown) + 1, len(response.t)))
+        signals[: self.ninputs], signals[network.shown] = response.u, response.y
+        rows = []
+        for k, t in enumerate(response.t):
+            x, u = response.x[: sampler.size, k], signals[network.reads[0], k]
+            for elapsed in self.dt * np.arange(points if k < len(response.t) - 1 else 1) / points:
+                state, drive = sampler.within(t, x, u, elapsed)
+                rows.append((t + elapsed, sampler.plant._out(t + elapsed, state, drive), state, drive))
+        time, y, x, u = (np.array(column).T for column in zip(*rows, strict=True))
+        plant = sampler.plant
+        return ct.TimeResponseData(
+            *(time, y, x, u),
+            issiso=False,
+            output_labels=plant.output_labels,
+            state_labels=plant.state_labels,
+            input_labels=plant.input_labels,
+            sysname=plant.name,
+        )
+
+    def diagram(self, ax: Any = None) -> Any:
+        """Draw the loop's blocks and connections; return the figure.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            Where to draw.
+        """
+        from ..plots.diagram import draw_diagram
+
+        return draw_diagram(self._network, ax)
+
+    def _update_params(self, params: Any) -> None:
+        """python-control calls this as each run begins, so the record of the run starts here."""
+        self._network.use(params)
+        self._overrides = params
+        self._run: dict[float, tuple[Array, Array, Array]] = {}
+        self._last: tuple[Any, Array] | None = None
+
+    def _signals(self, t: float, x: Array, u: Array) -> Array:
+        key = (t, u.tobytes(), x.tobytes())
+        if self._last is None or self._last[0] != key:
+            self._last = key, self._network.signals(t, x, u)
+            self._run[t] = (self._last[1][self._network.shown], x, u)
+        return self._last[1]
+
+    def _out(self, t: float, x: Array, u: Array) -> Array:
+        try:
+            return self._signals(t, x, u)[self._network.shown]
+        except DivergenceError as error:
+            self._attach_run(error)
+            raise
+
+    def _rhs(self, t: float, x: Array, u: Array) -> Array:
+        try:
+            return self._network.next_state(t, x, self._signals(t, x, u))
+        except DivergenceError as error:
+            self._attach_run(error)
+            raise
+
+    def _attach_run(self, error: DivergenceError) -> None:
+        if self._run:
+            y, x, u = (np.array(column).T for column in zip(*self._run.values(), strict=True))
+            error.response = self._network.response(
+                self.name, np.array(list(self._run)), y, x, u, params=self._overrides, success=False
+            )
+
+
+def sampled_loop(
+    plant: Any,
+    controller: Any,
+    *,
+    sensors: Mapping[str, Any] | None = None,
+    actuators: Mapping[str, Any] | None = None,
+    dt: float | None = None,
+    bound: float = 1e12,
+    name: str | None = None,
+    **sampling: Any,
+) -> SampledLoop:
+    """Return the loop of controller, hold, plant and samplers, wired by signal name.
+
+    The loop's inputs are the references, then the plant inputs that no controller drives, then
+    any operator's ports. Its outputs are the plant's, then the controls, then `<name>_measured`
+    and `<name>_applied` for signals with sensors or actuators. The plant's states come first.
+
+    Parameters
+    ----------
+    plant : InputOutputSystem
+        Any python-control plant: continuous, or discrete with the controller's sample time.
+    controller : InputOutputSystem or list
+        A discrete system whose inputs are `r[0]`, `r[1]`, … and plant outputs, and whose outputs
+        are plant inputs. In a list, a controller may also read the outputs of earlier ones.
+    sensors, actuators : dict, optional
+        A block, or a list of blocks in series, for each named plant output or input.
+    dt : float, optional
+        A base sample time. Blocks may then run at any whole multiple of it.
+    bound : float
+        A plant signal or control this large, or NaN, raises `DivergenceError`.
+    name : str, optional
+        The system's name.
+    **sampling
+        Keywords of `sample`, such as `delays`, `method`, `rtol` and `atol`.
+    """
+    network = wire(
+        plant, controller, sensors=sensors, actuators=actuators, dt=dt, bound=bound, **sampling
+    )
+    return SampledLoop(network, name)

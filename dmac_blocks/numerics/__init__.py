@@ -1,0 +1,1 @@
+"""Estimation, gain design and random draws, as functions of arrays."""

@@ -1,0 +1,67 @@
+"""Array primitives. `dmac_blocks.fast.kernels` gives each one a compiled twin."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import blas, lapack
+
+Array = NDArray[Any]
+
+# Keeps a factor invertible when forgetting has emptied one of its directions.
+SMALLEST_PIVOT = 1e-150
+
+
+def assign(target: Array, source: Array) -> None:
+    """Copy `source` into `target`, which has the same shape and does not overlap it."""
+    target[...] = source
+
+
+def product(left: Array, right: Array) -> Array:
+    """Return the matrix product; `left` is a matrix, `right` a matrix or a vector."""
+    return left @ right
+
+
+def all_below(values: Array, bound: float) -> bool:
+    """Tell whether every entry of a vector is smaller in size than `bound`; NaN is not."""
+    return bool(np.abs(values).max() < bound)
+
+
+def absorb(factor: Array, rows: Array, keep: float) -> None:
+    """Replace the upper triangle `factor` by the R of QR([keep * factor; rows])."""
+    size = len(factor)
+    factor[...] = lapack.dtpqrt(0, min(size, 8), keep * factor, rows)[0]
+    pivots = factor.reshape(-1)[:: size + 1]
+    pivots[np.abs(pivots) < SMALLEST_PIVOT] = SMALLEST_PIVOT
+
+
+def back_substitute(factor: Array, right: Array, out: Array) -> None:
+    """Solve R @ out = right, where R is the leading triangle of `factor` that fits `right`."""
+    size = len(right)
+    # Not LAPACK's dtrtrs: OpenBLAS threads that at any size, and the threads then fight slycot's.
+    out[...] = blas.dtrsm(1.0, factor[:size, :size], right)
+
+
+def forward_substitute(factor: Array, right: Array) -> Array:
+    """Return the vector v with R.T @ v = right, for the leading triangle R of `factor`."""
+    size = len(right)
+    return blas.dtrsv(factor[:size, :size], right, trans=1)
+
+
+def dominant_pole(matrix: Array) -> complex:
+    """Return the eigenvalue of largest modulus."""
+    poles = np.linalg.eigvals(matrix)
+    return complex(poles[np.argmax(np.abs(poles))])
+
+
+def complex_solve(matrix: Array, right: Array) -> Array:
+    """Solve matrix @ x = right for complex matrices; a singular system gives no finite answer."""
+    solution, info = lapack.zgesv(matrix, right)[2:]
+    return solution if info == 0 else np.full_like(solution, np.nan)
+
+
+def column_norms(block: Array) -> Array:
+    """Return the Euclidean norm of each column."""
+    return np.sqrt(np.einsum("ij,ij->j", block, block))

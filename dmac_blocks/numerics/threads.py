@@ -1,0 +1,33 @@
+"""Keep BLAS on one thread while a gain is designed.
+
+NumPy, SciPy and slycot each bring a pool of threads, and slycot wakes its pool for matrices of
+any size. On a busy machine a 0.2 ms `dlqr` then takes 8 ms.
+"""
+
+from __future__ import annotations
+
+import functools
+from typing import Any
+
+import control as ct
+from threadpoolctl import ThreadpoolController
+
+
+@functools.cache
+def _libraries() -> list[Any]:
+    ct.slycot_check()  # loads slycot's BLAS, so that it is found
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+
+
+class OneThread:
+    """A context like threadpoolctl's, at a tenth of its cost."""
+
+    def __enter__(self) -> None:
+        counts = ((library, library.get_num_threads()) for library in _libraries())
+        self._changed = [(library, count) for library, count in counts if count not in (1, None)]
+        for library, _ in self._changed:
+            library.set_num_threads(1)
+
+    def __exit__(self, *exception: object) -> None:
+        for library, count in self._changed:
+            library.set_num_threads(count)

@@ -1,0 +1,57 @@
+"""Tables as aligned text and as CSV."""
+
+from __future__ import annotations
+
+import csv
+import os
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import control as ct
+import numpy as np
+
+# A spreadsheet runs a cell that starts with one of these as a formula.
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def text_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
+    """Return columns of text, the first aligned left and the others right."""
+    lines = [list(header)]
+    lines += [[f"{c:.4g}" if isinstance(c, float) else str(c) for c in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return "\n".join(
+        "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:], widths[1:])])
+        for line in lines
+    )
+
+
+def _inert(cell: Any) -> Any:
+    risky = isinstance(cell, str) and cell.lstrip(" ").startswith(FORMULA_STARTS)
+    return f"'{cell}" if risky else cell
+
+
+def write_table(
+    path: str | os.PathLike[str], header: Sequence[str], rows: Iterable[Sequence[Any]]
+) -> None:
+    """Write a CSV file in which text stays text when a spreadsheet opens it."""
+    # Excel reads UTF-8 only behind a byte-order mark, which plain names can do without.
+    encoding = "utf-8" if "".join(header).isascii() else "utf-8-sig"
+    with open(path, "w", newline="", encoding=encoding) as file:
+        writer = csv.writer(file)
+        writer.writerow(map(_inert, header))
+        writer.writerows(map(_inert, row) for row in rows)
+
+
+def write_log(response: ct.TimeResponseData, path: str | os.PathLike[str]) -> None:
+    """Write a response's time, inputs and outputs as a CSV file that `read_log` reads.
+
+    Parameters
+    ----------
+    response : TimeResponseData
+        The response of a loop.
+    path : path
+        The file to write.
+    """
+    header = ["time", *response.input_labels, *response.output_labels]
+    values = np.vstack([response.t, response.u, response.y]).T
+    write_table(path, header, (row.tolist() for row in values))
