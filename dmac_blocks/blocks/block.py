@@ -130,9 +130,7 @@ class DMAC(ct.NonlinearIOSystem):
             self._check_warm_start_holds(recipe)
         return DMAC(recipe, name)
 
-    def warm_start(
-        self, data: Any = None, *, inputs: Any = None, measurements: Any = None
-    ) -> DMAC:
+    def warm_start(self, data: Any = None, *, inputs: Any = None, measurements: Any = None) -> DMAC:
         """Return a controller that starts from the model in logged data.
 
         Parameters

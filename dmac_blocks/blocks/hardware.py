@@ -34,7 +34,9 @@ class Imperfection(ct.NonlinearIOSystem):
         raise NotImplementedError
 
 
-class _Noise(Imperfection):
+class Noise(Imperfection):
+    """Its state counts the samples."""
+
     kind = "noise"
     std: float
     key: tuple[int, int]
@@ -100,7 +102,7 @@ def noise(std: float, *, seed: int = 0, dt: float | bool = True, **labels: Any) 
     **labels
         `inputs`, `outputs` and `name`, as for any python-control system.
     """
-    block = _Noise(1, dt, labels)
+    block = Noise(1, dt, labels)
     block.std = float(checks.positive_vector("std", std, 1, zero=True)[0])
     block.key = make_key(checks.whole("seed", seed), purpose=1)
     return block

@@ -68,7 +68,10 @@ def rls(
     phi = np.atleast_2d(checks.real_array("regressors", regressors))
     y = np.atleast_2d(checks.real_array("targets", targets))
     size, count = len(phi), phi.shape[-1]
-    phi, y = checks.matrix("regressors", phi, size, count), checks.matrix("targets", y, len(y), count)
+    phi, y = (
+        checks.matrix("regressors", phi, size, count),
+        checks.matrix("targets", y, len(y), count),
+    )
     forgetting = checks.forgetting(forgetting)
     factor = _prior(size, len(y), regularization, initial_theta)
     shapes = (count, len(y), size), (count, size, size), (count, len(y))

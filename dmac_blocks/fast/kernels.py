@@ -15,6 +15,7 @@ from ..numerics import kernels
 from ..numerics.kernels import SMALLEST_PIVOT, Array
 from .cloning import LOOPS, jit, twin
 
+
 @intrinsic
 def borrow(typing_context: Any, value: Any) -> Any:
     """Return an array, or a tuple of them, without reference counts.

@@ -17,15 +17,16 @@ from ..loop.flows import Integrator
 from ..loop.hold import make_hold
 from ..loop.network import Network
 from ..loop.sampling import Sampler
-from ..numerics import kernels
+from ..numerics import dither, kernels
 from ..numerics.kernels import Array, assign
 from .cloning import clone_functions, jit
 from .entry import VECTOR, compile_cached, compiled_advance, source_digest
 from .kernels import borrow, keep_alive
 from .ode import flow
 
-_twins = clone_functions([holding])
-held, remember, all_below = (_twins[f] for f in (holding.held, holding.remember, kernels.all_below))
+_twins = clone_functions([holding, dither])
+held, remember = _twins[holding.held], _twins[holding.remember]
+all_below, gaussian = _twins[kernels.all_below], _twins[dither.gaussian]
 _PLANT_FUNCTION = numba.void(numba.float64, VECTOR, VECTOR, VECTOR, VECTOR)
 _CHUNK = 4096  # samples between chances to interrupt
 
@@ -38,13 +39,20 @@ def run(network: Network, time: Array, u: Array, x: Array, y: Array, kept: Array
     sampler = _sampler(network)
     if sampler is None:
         return 0
-    law = network.nodes[1].block._law
+    law = network.nodes[-1].block._law
     rates, outputs, params = _plant_functions(sampler)
     step, read = sampler.affine or (np.zeros((0, 0)), np.zeros((0, 0)))
     tolerances = float(sampler.integrator.rtol), float(sampler.integrator.atol)
     hold = sampler.hold._replace(ages=np.ascontiguousarray(sampler.hold.ages))
     plant = (step, np.ascontiguousarray(read), hold, params, tolerances, sampler.plant.nstates)
-    wiring = (*network.reads, network.plant.noutputs, network.plant.nstates, network.bound)
+    sizes = network.plant.noutputs, network.plant.nstates
+    sensors = [node.block for node in network.nodes[1:-1]]
+    noises = (
+        np.array([reads[0] for reads in network.reads[1:-1]], dtype=np.int64),
+        np.array([sensor.std for sensor in sensors], dtype=float),
+        np.array([sensor.key for sensor in sensors], dtype=np.int64).reshape(-1, 2),
+    )
+    wiring = (network.reads[0], network.reads[-1], network.shown, noises, sizes, network.bound)
     data = (law, automatic(law.sizes), plant, wiring, time, u, x, y, kept)
     advance = compiled_advance(law)[0]
     loop = _loop(numba.typeof(data), numba.typeof(law))[1]
@@ -130,15 +138,19 @@ def _loop(data_type: Any, law_type: Any) -> Any:
         _ = digest
         law, operator, plant, wiring, time, u, x, y, kept = borrow(data)
         step, read, hold, params, tolerances, n = plant
-        drives, senses, shown, size, bound = wiring
+        drives, senses, shown, (noisy, stds, keys), (count, size), bound = wiring
         inputs, p = u.shape[1], law.sizes.p
-        state, memory, controller = x[:size], x[n:size], x[size:]
+        state, memory, controller = x[:size], x[n:size], x[size + len(noisy) :]
         owned = (
-            *(np.empty(inputs + y.shape[1]), np.empty(len(senses)), np.empty(len(drives))),
+            *(
+                np.empty(inputs + count + len(noisy) + law.sizes.m),
+                np.empty(len(senses)),
+                np.empty(len(drives)),
+            ),
             *(np.empty((8, n)), np.empty(len(x))),
         )
         signals, sensed, drive, scratch, before = borrow(owned)
-        measured, control = signals[inputs : inputs + shown], signals[inputs + shown :]
+        measured, control = signals[inputs : inputs + count], signals[-law.sizes.m :]
         done = stop
         for k in range(first, stop):
             assign(signals[:inputs], u[k])
@@ -150,6 +162,10 @@ def _loop(data_type: Any, law_type: Any) -> Any:
                 done = k
                 break
             assign(before, x)
+            for i in range(len(noisy)):
+                draw = gaussian((keys[i, 0], keys[i, 1]), int(x[size + i]), 0)
+                signals[inputs + count + i] = signals[noisy[i]] + stds[i] * draw
+                x[size + i] += 1.0
             for i in range(len(senses)):
                 sensed[i] = signals[senses[i]]
             advance(law, controller, sensed[:p], sensed[p:], operator)
@@ -171,7 +187,8 @@ def _loop(data_type: Any, law_type: Any) -> Any:
                 assign(x, before)
                 done = k
                 break
-            assign(y[k], signals[inputs:])
+            for i in range(len(shown)):
+                y[k, i] = signals[shown[i]]
             if len(kept):
                 assign(kept[k], before)
         keep_alive(owned)

@@ -54,7 +54,9 @@ class Numbers:
                 raise ValueError
             return float(text if self._decimal == "." else text.replace(",", "."))
         except ValueError:
-            raise LogError(f"line {line}: {cell[:40]!r} in column {column!r} is not a number") from None
+            raise LogError(
+                f"line {line}: {cell[:40]!r} in column {column!r} is not a number"
+            ) from None
 
     def _ungrouped(self, text: str) -> str:
         """Drop thousands separators where they cannot be a decimal mark."""

@@ -16,7 +16,16 @@ from .cells import Numbers, Times
 from .text import LogError, Table, decode, find, open_table, split_unit
 
 JITTER = 0.25  # share of a sample by which an interval may be off; a longer one is a gap
-_TIME_NAMES: tuple[str, ...] = ("time", "t", "timestamp", "datetime", "seconds", "elapsed", "zeit", "temps")
+_TIME_NAMES: tuple[str, ...] = (
+    "time",
+    "t",
+    "timestamp",
+    "datetime",
+    "seconds",
+    "elapsed",
+    "zeit",
+    "temps",
+)
 _TIME_NAMES += ("date", "time_s", "time_ms", "t_s", "t_ms")
 _UNITS = {"ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
 

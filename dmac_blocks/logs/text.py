@@ -128,7 +128,9 @@ def open_table(text: str, wanted: Sequence[str]) -> Table:
 def _header(line: str, delimiter: str) -> list[str]:
     bare = re.sub(r"^\s*(#+|//|%)", "", line)  # numpy.savetxt comments its header out
     try:
-        return [tidy(c) for c in next(csv.reader([bare], delimiter=delimiter, skipinitialspace=True))]
+        return [
+            tidy(c) for c in next(csv.reader([bare], delimiter=delimiter, skipinitialspace=True))
+        ]
     except (csv.Error, StopIteration):
         return []
 

@@ -28,14 +28,18 @@ def logged_signals(data: Any, names: list[str], dt: float | None) -> tuple[Array
     if isinstance(data, Log):
         for name in names:
             if name not in data.signals:
-                raise ValueError(f"the log has no {name!r}; it has {checks.listed([*data.signals])}")
+                raise ValueError(
+                    f"the log has no {name!r}; it has {checks.listed([*data.signals])}"
+                )
         values, step = np.array([data.signals[name] for name in names]), data.dt
     elif isinstance(data, ct.TimeResponseData):
         if data.ntraces:
             raise ValueError("the response has several traces; pass one run")
         # Behind sensor or actuator blocks, take what was measured and what was applied.
         labels = data.output_labels
-        real = [next((s for s in (f"{n}_applied", f"{n}_measured") if s in labels), n) for n in names]
+        real = [
+            next((s for s in (f"{n}_applied", f"{n}_measured") if s in labels), n) for n in names
+        ]
         values, steps = response_rows(data, real), np.diff(data.t)
         step = float(steps.mean())
         if not np.allclose(steps, step, rtol=1e-3, atol=0):
@@ -101,7 +105,9 @@ def warm_recipe(controller: DMAC, data: Any, inputs: Any, measurements: Any) -> 
     for at in range(0, len(samples), _CHUNK):
         chunk = samples[at : at + _CHUNK]
         weights = keep ** np.arange(len(chunk) - 1.0, -1.0, -1.0)
-        absorb(factor, weights[:, None] * regression_rows(sizes, signals, chunk), keep ** len(chunk))
+        absorb(
+            factor, weights[:, None] * regression_rows(sizes, signals, chunk), keep ** len(chunk)
+        )
         count = count * keep ** (2 * len(chunk)) + float(np.sum(weights**2))
     if sizes.constant:  # the plant may start elsewhere, so its constant is learned anew
         factor[0] = 0.0

@@ -45,7 +45,12 @@ class IntegralLQR(ct.NonlinearIOSystem):
         self._tracked = [named.sensed.index(name) for name in named.tracked]
         inputs, states = named.references + named.sensed, design.gain.shape[1]
         super().__init__(
-            self._update, self._output, inputs=inputs, outputs=named.controls, states=states, **labels
+            self._update,
+            self._output,
+            inputs=inputs,
+            outputs=named.controls,
+            states=states,
+            **labels,
         )
 
     def _decide(self, x: Array, u: Array) -> tuple[Array, Array, Array]:
@@ -124,7 +129,9 @@ def integral_lqr(
     linear = model
     if not isinstance(model, ct.StateSpace):
         linear = model.linearize(x0, u0[sources], copy_names=True, name=model.name)
-    sampled = sample(linear, dt, delays=getattr(model, "delays", None) if delays is None else delays)
+    sampled = sample(
+        linear, dt, delays=getattr(model, "delays", None) if delays is None else delays
+    )
     seen = checks.positions("measurement", named.measurements, "output", sampled)
     followed = checks.positions("tracked signal", named.tracked, "output", sampled)
     driven = checks.positions("control", named.controls, "input", sampled)

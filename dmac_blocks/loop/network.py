@@ -36,7 +36,12 @@ class Network:
     """
 
     def __init__(
-        self, nodes: list[Node], inputs: list[str], outputs: dict[str, Port], dt: float, bound: float
+        self,
+        nodes: list[Node],
+        inputs: list[str],
+        outputs: dict[str, Port],
+        dt: float,
+        bound: float,
     ) -> None:
         self.nodes, self.inputs, self.outputs = nodes, inputs, outputs
         self.dt, self.bound, self.plant = dt, bound, nodes[0].block

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..blocks.block import DMAC
+from ..blocks.hardware import Noise
 from ..numerics.kernels import Array
 from .divergence import DivergenceError
 from .network import Network
@@ -32,7 +33,7 @@ def simulate(
     """Return what `control.input_output_response` gives for `sampled_loop(plant, controller)`.
 
     With `solver="fast"` the whole loop is compiled, if the plant is linear or `compilable` and
-    the loop has no further blocks or ports.
+    the loop has no ports, and no further blocks than `noise` sensors.
 
     Parameters
     ----------
@@ -59,7 +60,9 @@ def simulate(
     known = [key for node in network.nodes for key in node.block.params]
     for key in params or {}:
         if key not in known:
-            raise ValueError(f"unknown parameter {key!r}; there are {checks.listed(known) or 'none'}")
+            raise ValueError(
+                f"unknown parameter {key!r}; there are {checks.listed(known) or 'none'}"
+            )
     network.use(params)
     y = np.empty((len(time), len(network.outputs)))
     kept = np.empty((len(time) if states else 0, len(x)))
@@ -84,8 +87,8 @@ def simulate(
 
 def _run_compiled(network: Network, *arrays: Array) -> int:
     """Run as many samples as compiled code can; the caller does the rest, and raises any error."""
-    controller = network.nodes[-1].block
-    if len(network.nodes) > 2 or not isinstance(controller, DMAC):
+    _, *sensors, controller = (node.block for node in network.nodes)
+    if not isinstance(controller, DMAC) or not all(isinstance(s, Noise) for s in sensors):
         return 0
     if controller.solver != "fast" or controller.port_labels:
         return 0
@@ -107,7 +110,9 @@ def _inputs(inputs: Any, labels: list[str], count: int) -> Array:
     """Return the inputs with time as the first axis."""
     if isinstance(inputs, list | tuple) and len(inputs) != count:
         rows = [checks.real_array("inputs", row) for row in inputs]
-        rows = [row if row.shape[-1:] == (count,) else np.outer(row, np.ones(count)) for row in rows]
+        rows = [
+            row if row.shape[-1:] == (count,) else np.outer(row, np.ones(count)) for row in rows
+        ]
         inputs = np.vstack(rows)
     values = checks.real_array("inputs", inputs)
     if values.ndim == 0:

@@ -57,7 +57,10 @@ class SampledLoop(ct.InterconnectedSystem):
         sampler = getattr(network.plant, "sampler", None)
         if sampler is None or not sampler.continuous:
             raise ValueError(f"plant {network.plant.name!r} is discrete; it has only its samples")
-        if response.x is None or (len(response.x), len(response.y)) != (self.nstates, self.noutputs):
+        if response.x is None or (len(response.x), len(response.y)) != (
+            self.nstates,
+            self.noutputs,
+        ):
             raise ValueError("the response must come from this loop, and have kept its states")
         sampler.use(response.params)
         signals = np.zeros((max(network.shown) + 1, len(response.t)))
@@ -67,7 +70,9 @@ class SampledLoop(ct.InterconnectedSystem):
             x, u = response.x[: sampler.size, k], signals[network.reads[0], k]
             for elapsed in self.dt * np.arange(points if k < len(response.t) - 1 else 1) / points:
                 state, drive = sampler.within(t, x, u, elapsed)
-                rows.append((t + elapsed, sampler.plant._out(t + elapsed, state, drive), state, drive))
+                rows.append(
+                    (t + elapsed, sampler.plant._out(t + elapsed, state, drive), state, drive)
+                )
         time, y, x, u = (np.array(column).T for column in zip(*rows, strict=True))
         plant = sampler.plant
         return ct.TimeResponseData(

@@ -51,7 +51,9 @@ def draw_diagram(network: Network, ax: Any = None) -> Any:
         ax = plt.figure(figsize=size, layout="constrained").add_subplot()
     for slot, index in enumerate(order):
         node, x = network.nodes[index], PITCH * slot
-        box = Rectangle((x - WIDTH / 2, -HEIGHT / 2), WIDTH, HEIGHT, fc=_COLORS[node.role], ec="0.2")
+        box = Rectangle(
+            (x - WIDTH / 2, -HEIGHT / 2), WIDTH, HEIGHT, fc=_COLORS[node.role], ec="0.2"
+        )
         ax.add_patch(box)
         ax.text(x, 0, _title(node, network.dt), ha="center", va="center", fontsize=8)
     for source, target, text in wires:

@@ -46,7 +46,9 @@ def plot_comparison(comparison: Comparison) -> Any:
     """Overlay the runs. The axes are scaled to those that did not diverge."""
     p, names = len(comparison.tracked), comparison.tracked + comparison.controls
     figure, axes = panels(len(names) + 1, width=9)
-    ordered = sorted(enumerate(comparison.responses), key=lambda e: comparison.metrics[e[1]].diverged)
+    ordered = sorted(
+        enumerate(comparison.responses), key=lambda e: comparison.metrics[e[1]].diverged
+    )
     for index, label in ordered:
         response, color = comparison.responses[label], f"C{index}"
         diverged = comparison.metrics[label].diverged
@@ -78,7 +80,9 @@ def plot_history(history: History) -> Any:
     order.yaxis.get_major_locator().set_params(integer=True)
     _log_size(error, history.time, history.prediction_error)
     _log_size(risk, history.time, history.risk)
-    for ax, title in zip(figure.axes, ("phase", "order", "|prediction error|", "risk"), strict=True):
+    for ax, title in zip(
+        figure.axes, ("phase", "order", "|prediction error|", "risk"), strict=True
+    ):
         ax.set_title(title, loc="left")
     return figure
 

@@ -16,7 +16,12 @@ def literal(text: str) -> str:
 def panels(rows: int, columns: int = 1, width: float = 8.0) -> tuple[Any, list[Any]]:
     """Return a figure and its axes, which share a time axis."""
     figure, grid = plt.subplots(
-        rows, columns, figsize=(width, 0.8 + 2.3 * rows), sharex=True, squeeze=False, layout="constrained"
+        rows,
+        columns,
+        figsize=(width, 0.8 + 2.3 * rows),
+        sharex=True,
+        squeeze=False,
+        layout="constrained",
     )
     for ax in grid.flat:
         ax.grid(alpha=0.3)

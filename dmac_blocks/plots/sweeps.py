@@ -36,7 +36,9 @@ def plot_sweep(sweep: Sweep) -> Any:
             good += list(traces[passed])
         ax.set_ylim(_limits(good, sweep, j))
         ax.set_ylabel(literal(sweep.tracked[j]))
-        ax.legend(title="runs that pass", fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))
+        ax.legend(
+            title="runs that pass", fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5)
+        )
     return figure
 
 

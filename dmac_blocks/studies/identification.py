@@ -10,9 +10,9 @@ import numpy as np
 
 from .. import checks
 from ..blocks.factories import auto_dmac
+from ..blocks.history import Snapshot
 from ..law.learning import refit
 from ..law.state import state_length, unpack
-from ..blocks.history import Snapshot
 from ..logs.warm import logged_signals, whole_windows
 from ..numerics.kernels import Array
 
@@ -48,7 +48,11 @@ class Identification:
     predicted: Array
 
     def __str__(self) -> str:
-        shown = [f"{p.real:.4f}" + (f" ± {p.imag:.4f}j" if p.imag else "") for p in self.poles if p.imag >= 0]
+        shown = [
+            f"{p.real:.4f}" + (f" ± {p.imag:.4f}j" if p.imag else "")
+            for p in self.poles
+            if p.imag >= 0
+        ]
         fits = [
             f"  {name}: {fit:.1f} % one sample ahead, {self.horizon_fit[name]:.1f} % {HORIZON} ahead"
             for name, fit in self.fit.items()

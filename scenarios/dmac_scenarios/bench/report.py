@@ -1,0 +1,177 @@
+"""Time each way of running the loop beside its baseline, and print the table."""
+
+from __future__ import annotations
+
+import functools
+import platform
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from importlib.util import find_spec
+from typing import Any
+from unittest import mock
+
+import control as ct
+import joblib
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import dmac_blocks as db
+
+from ..catalogue import EXPERIMENTS
+from ..experiment import Experiment, random_start
+from ..output import table
+from .baseline import PlainDMAC, pathsim_run, plain_run
+
+Row = tuple[str, str, str, str]  # what, ours, the yardstick, their ratio
+SPRING, OSCILLATOR, BURGERS = (
+    EXPERIMENTS[n] for n in ("mass-damper-spring", "van-der-pol", "burgers")
+)
+
+
+def _seconds(repeats: int, *jobs: Callable[[], Any]) -> list[float]:
+    """Return each job's least time. The jobs take turns, so that a slow spell hits them all."""
+    times = np.empty((repeats, len(jobs)))
+    for repeat, index in np.ndindex(times.shape):
+        start = time.perf_counter()
+        jobs[index]()
+        times[repeat, index] = time.perf_counter() - start
+    return list(times.min(axis=0))
+
+
+def _row(what: str, ours: float, theirs: float, note: str = "") -> Row:
+    """Times are in seconds a sample."""
+    return what, f"{1e6 * ours:.1f} µs{note}", f"{1e6 * theirs:.0f} µs", f"{theirs / ours:.2f}"
+
+
+def _step_times(step: Any, n: int, samples: int) -> Any:
+    """Time `step` in a loop with a random stable plant whose n states are all measured."""
+    rng = np.random.default_rng(n)
+    A, B, x = rng.standard_normal((n, n)), rng.standard_normal((n, 1)), rng.standard_normal(n)
+    A *= 0.9 / np.abs(np.linalg.eigvals(A)).max()
+    times = np.empty(samples)
+    for k in range(samples):
+        start = time.perf_counter()
+        u = step(1.0, x)
+        times[k] = time.perf_counter() - start
+        x = A @ x + B @ u
+    return times
+
+
+def _steps(repeats: int) -> Iterator[Row]:
+    settings = {**SPRING.printed, **SPRING.authors}
+    for n in (2, 7, 31, 100):
+        names = [f"x{i}" for i in range(n)]
+        ports: Any = {"dt": 0.1, "measurements": names, "tracked": "x0", "controls": "u"}
+        blocks = {"dmac": db.dmac(solver="fast", **ports, **settings)}
+        if n < 10:
+            blocks["auto_dmac"] = db.auto_dmac(solver="fast", input_limits=(-20, 20), **ports)
+        plain, runs = np.inf, []
+        for _ in range(repeats if n < 10 else 2):
+            baseline = PlainDMAC(n, 0, **settings).step
+            plain = min(plain, _step_times(baseline, n, 1000 if n < 100 else 150).mean())
+            runs.append([_step_times(b.runtime().step, n, 1000) for b in blocks.values()])
+        for i, name in enumerate(blocks):
+            times = min((run[i] for run in runs), key=np.mean)
+            note = f" (99 %: {1e6 * np.quantile(times, 0.99):.0f})"
+            yield _row(f"`{name}` step, fast, {n} sensors", times.mean(), plain, note)
+
+
+def _start(experiment: Experiment) -> Any:
+    return random_start(experiment.plant())(np.random.default_rng(1))
+
+
+def _simulate(experiment: Experiment, solver: str, samples: int) -> Callable[[], Any]:
+    plant, controller = experiment.plant(), experiment.controller("authors", solver=solver)
+    task = experiment.dt * np.arange(samples), 1.0, [_start(experiment), 0]
+    return functools.partial(db.simulate, plant, controller, *task)
+
+
+def _loops(repeats: int) -> Iterator[Row]:
+    for experiment in (SPRING, OSCILLATOR, BURGERS):
+        n, start, name = experiment.samples, _start(experiment), experiment.name
+        loop = db.sampled_loop(experiment.plant(), experiment.controller("authors"))
+        wired = functools.partial(
+            ct.input_output_response, loop, experiment.timepts, 1.0, [start, 0]
+        )
+        plain, fast, slow = _seconds(
+            repeats if n < 2000 else 2,
+            functools.partial(plain_run, experiment, start, n),
+            _simulate(experiment, "fast", n),
+            wired,
+        )
+        yield _row(f"`simulate`, fast, {name}", fast / n, plain / n)
+        with mock.patch.object(ct, "dlqr", wraps=ct.dlqr) as spy:
+            wired()
+        note = f" ({spy.call_count / n:.2f} `dlqr` calls)"
+        yield _row(f"`input_output_response`, dlqr, {name}", slow / n, plain / n, note)
+        if find_spec("pathsim") and experiment is not BURGERS:
+            rival = functools.partial(pathsim_run, experiment, start, n)
+            ours, theirs = _seconds(repeats, _simulate(experiment, "dlqr", n), rival)
+            yield _row(f"`simulate`, dlqr, {name}, against PathSim", ours / n, theirs / n)
+
+
+def _peak_memory(job: Callable[[], Any]) -> str:
+    tracemalloc.start()
+    job()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return f"{peak / 1024:.0f} KiB"
+
+
+def _sweep(seeds: int, jobs: int, samples: int) -> Callable[[], Any]:
+    plant, controller = OSCILLATOR.plant(), OSCILLATOR.controller("authors", solver="fast")
+    task = OSCILLATOR.dt * np.arange(samples), 1.0, random_start(plant)
+    options: Any = {"seeds": seeds, "n_jobs": jobs, "traces": False, "progress": False}
+    return functools.partial(db.sweep, plant, controller, *task, **options)
+
+
+def _scaling(repeats: int) -> Iterator[Row]:
+    short, long = _seconds(repeats, *(_simulate(SPRING, "fast", n) for n in (10_000, 100_000)))
+    yield (
+        "`simulate`, 100,000 samples against 10,000",
+        f"{1e3 * long:.0f} ms",
+        f"{1e3 * short:.1f} ms",
+        f"{long / short:.1f} times the time",
+    )
+
+    def stepping(samples: int) -> None:
+        runtime, rng = SPRING.controller("auto", solver="fast").runtime(), np.random.default_rng(0)
+        for _ in range(samples):
+            runtime.step(1.0, rng.standard_normal(2))
+
+    few, many = (_peak_memory(functools.partial(stepping, n)) for n in (2000, 20_000))
+    yield "runtime's peak memory, 20,000 steps against 2,000", many, few, ""
+    few, many = (_peak_memory(_sweep(seeds, 1, 10_000)) for seeds in (10, 100))
+    yield "sweep's peak memory, 100 runs against 10", many, few, ""
+    if joblib.cpu_count() > 1:
+        _sweep(50, 2, 1000)()  # starts the workers
+        two, one = _seconds(min(repeats, 3), *(_sweep(1000, jobs, 1000) for jobs in (2, 1)))
+        yield (
+            "sweep of 1,000 runs, two cores against one",
+            f"{two:.2f} s",
+            f"{one:.2f} s",
+            f"{one / two:.2f}",
+        )
+
+
+def report(repeats: int) -> None:
+    """Print the measurements."""
+    if not (ct.slycot_check() and find_spec("numba")):
+        raise ImportError("the benchmark needs numba and slycot; install dmac-blocks[bench]")
+    print(f"{platform.platform()}, {joblib.cpu_count()} cores, Python {platform.python_version()}")
+    warm_ups = {
+        "the law": SPRING.controller("authors", solver="fast").runtime,
+        "auto_dmac's design": SPRING.controller("auto", solver="fast").runtime,
+        **{
+            f"the loop with {e.name}": _simulate(e, "fast", 2)
+            for e in (SPRING, OSCILLATOR, BURGERS)
+        },
+    }
+    for name, job in warm_ups.items():
+        print(f"compiling or loading {name}: {_seconds(1, job)[0]:.1f} s", flush=True)
+    with threadpool_limits(1):
+        rows = [*_steps(repeats), *_loops(repeats), *_scaling(repeats)]
+    print(table(["what", "dmac-blocks", "yardstick", "speed-up"], rows))
+    if not find_spec("pathsim"):
+        print("PathSim is not installed, so its rows are missing; it is in dmac-blocks[bench].")

@@ -1,0 +1,193 @@
+"""The `dmac` command."""
+
+from __future__ import annotations
+
+import argparse
+import ast
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+
+from .catalogue import EXPERIMENTS, SCRIPTS, SUMMARIES
+from .commands import compare, identify, run, soak, studies
+from .experiment import SETTINGS, quickest_solver
+from .trial import scorecard
+
+
+def _override(text: str) -> tuple[str, Any]:
+    name, _, value = text.partition("=")
+    try:
+        return name.strip(), ast.literal_eval(value.strip())
+    except (SyntaxError, ValueError):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not NAME=VALUE with a number or a list, as in forgetting=0.99"
+        ) from None
+
+
+def _at_least(least: int) -> Callable[[str], int]:
+    def count(text: str) -> int:
+        if int(text) < least:
+            raise argparse.ArgumentTypeError(f"must be at least {least}")
+        return int(text)
+
+    return count
+
+
+_FLAGS: dict[str, dict[str, Any]] = {
+    "out": {
+        "type": Path,
+        "default": Path("out"),
+        "metavar": "DIR",
+        "help": "folder for the results (default: out)",
+    },
+    "settings": {
+        "choices": SETTINGS,
+        "help": "the authors' scripts (default), the paper as printed, or auto_dmac",
+    },
+    "seed": {
+        "type": _at_least(0),
+        "default": 0,
+        "help": "seed of the initial state and the dither",
+    },
+    "seeds": {
+        "type": _at_least(1),
+        "default": 10,
+        "metavar": "N",
+        "help": "runs for each case (default: 10)",
+    },
+    "set": {
+        "type": _override,
+        "action": "append",
+        "default": [],
+        "metavar": "NAME=VALUE",
+        "help": "override a setting or plant parameter; may be repeated",
+    },
+    "samples": {"type": _at_least(2), "metavar": "N", "help": "length of the run"},
+    "solver": {
+        "choices": ("dlqr", "fast"),
+        "help": "default: dlqr for single runs; fast for studies, if numba is installed",
+    },
+    "jobs": {"type": int, "default": -1, "metavar": "N", "help": "workers (default: all cores)"},
+}
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("dmac", description="Dynamic Mode Adaptive Control")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def command(name: str, summary: str, flags: str = "", names: Any = None) -> Any:
+        sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if names:
+            sub.add_argument("name", choices=list(names), metavar="NAME", help=", ".join(names))
+        for flag in flags.split():
+            sub.add_argument(f"--{flag}", **_FLAGS[flag])
+        return sub
+
+    single = "out settings seed set samples solver"
+    command("list", "list the scenarios")
+    command("run", "run a scenario; exits with 1 if it fails to track", single, SUMMARIES)
+    command("compare", "compare DMAC with LQR designs", single, EXPERIMENTS)
+    command(
+        "sweep",
+        "draw the sensitivity figures; resumes if interrupted",
+        "out settings seeds solver jobs",
+        EXPERIMENTS,
+    )
+    paper = command(
+        "paper", "draw all the paper's figures, with pass rates", "out seeds solver jobs"
+    )
+    paper.add_argument(
+        "--starts",
+        type=_at_least(1),
+        default=50,
+        metavar="N",
+        help="runs at the nominal settings (default: 50)",
+    )
+    trial = command(
+        "trial", "score untuned controllers on named and random plants", "seeds solver jobs"
+    )
+    trial.add_argument(
+        "--plants", type=_at_least(0), default=200, metavar="N", help="random plants (default: 200)"
+    )
+    trial.add_argument(
+        "--ablate", action="store_true", help="also switch off each mechanism of auto_dmac"
+    )
+    bench = command("bench", "measure speed against a plain NumPy loop")
+    bench.add_argument(
+        "--repeats",
+        type=_at_least(1),
+        default=5,
+        metavar="N",
+        help="timings of each row (default: 5)",
+    )
+    command("soak", "run a million samples at a constant command", "samples seed solver")
+    _identify_flags(command("identify", "fit a model to a CSV or TSV log", "out"))
+    return parser
+
+
+def _identify_flags(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument("log", type=Path, metavar="LOG")
+    sub.add_argument("--inputs", nargs="+", required=True, metavar="NAME", help="input columns")
+    sub.add_argument("--outputs", nargs="+", required=True, metavar="NAME", help="output columns")
+    sub.add_argument("--time", metavar="NAME", help="the time column, if its name is unusual")
+    sub.add_argument("--dt", type=float, help="the sample time, if there is no time column")
+    sub.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ',', if unclear")
+    sub.add_argument("--encoding", help="a code page, such as cp1251")
+    sub.add_argument("--holdout", type=float, default=0.3, help="share kept for testing")
+    sub.add_argument("--save", type=Path, metavar="FILE", help="save a warm-started controller")
+    sub.add_argument("--lower", nargs="+", type=float, help="its lower input limits")
+    sub.add_argument("--upper", nargs="+", type=float, help="its upper input limits")
+    sub.add_argument("--tracked", nargs="+", metavar="NAME", help="the outputs that it tracks")
+
+
+def _single(args: argparse.Namespace) -> int:
+    if args.name in SCRIPTS:
+        if args.settings or args.set or args.samples or args.solver:
+            raise ValueError(f"{args.name} takes only --out and --seed")
+        return int(SCRIPTS[args.name].main(args.out, args.seed))
+    work = run.run if args.command == "run" else compare.compare
+    options = args.settings or "authors", args.seed, args.solver or "dlqr", dict(args.set)
+    return work(EXPERIMENTS[args.name], args.out, *options, args.samples)
+
+
+def _dispatch(args: argparse.Namespace) -> int:
+    solver = getattr(args, "solver", None) or quickest_solver()
+    match args.command:
+        case "list":
+            print("\n".join(f"{name:20}{summary}" for name, summary in SUMMARIES.items()))
+        case "run" | "compare":
+            return _single(args)
+        case "sweep":
+            options = args.settings or "authors", solver, args.seeds, args.jobs
+            studies.sensitivity(EXPERIMENTS[args.name], args.out, *options)
+        case "paper":
+            return studies.paper(args.out, solver, args.seeds, args.starts, args.jobs)
+        case "trial":
+            scorecard.report(args.seeds, args.plants, args.ablate, solver, args.jobs)
+        case "bench":
+            from .bench import report
+
+            report.report(args.repeats)
+        case "soak":
+            return soak.report(args.samples or 1_000_000, solver, args.seed)
+        case "identify":
+            return identify.identify(args)
+    return 0
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command. The status is 1 for a run that fails to track, and 2 for bad input."""
+    args = _parser().parse_args(argv)
+    matplotlib.use("agg")
+    try:
+        return _dispatch(args)
+    except (ImportError, OSError, TypeError, ValueError) as error:
+        print(f"dmac: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        resumes = args.command in ("sweep", "paper")
+        print("dmac: interrupted" + "; the same command resumes" * resumes, file=sys.stderr)
+        return 130

@@ -1,0 +1,78 @@
+"""`dmac sweep` and `dmac paper`: the paper's studies, over many seeds."""
+
+from __future__ import annotations
+
+import csv
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import dmac_blocks as db
+
+from ..catalogue import EXPERIMENTS
+from ..experiment import SETTINGS, TOLERANCE, Experiment, random_start
+from ..output import save, table
+from .run import run
+
+# auto_dmac has no λ, R_Θ, Q or R to tune; these are its knobs. Times are in samples.
+AUTO_PROBES, AUTO_TIMES = [0.03, 0.1, 0.3, 0.6], [10, 30, 100]
+
+
+def _sweep(
+    experiment: Experiment, settings: str, out: Path, solver: str, vary: Any, **options: Any
+) -> db.Sweep:
+    plant = experiment.plant()
+    return db.sweep(
+        plant,
+        experiment.controller(settings, solver=solver),
+        experiment.timepts,
+        initial_state=random_start(plant),
+        vary=vary,
+        grid=False,
+        tolerance=TOLERANCE,
+        checkpoint=out / "runs",
+        **options,
+    )
+
+
+def sensitivity(
+    experiment: Experiment, out: Path, settings: str, solver: str, seeds: int, jobs: int
+) -> dict[str, db.Sweep]:
+    """Vary the controller's settings, then the plant's parameters; write a figure for each."""
+    tuning: Mapping[str, Any] = experiment.tuning
+    if settings == "auto":
+        times = [experiment.dt * samples for samples in AUTO_TIMES]
+        tuning = {"probe_size": AUTO_PROBES, "response_time": times}
+    results = {}
+    for kind, vary in (("settings", tuning), ("plant", experiment.physical)):
+        result = _sweep(experiment, settings, out, solver, vary, seeds=seeds, n_jobs=jobs)
+        title = f"{experiment.name}, {settings} settings: median and 10-90 % band of {seeds} seeds"
+        print(f"\n{title}\n{result}")
+        save(result.plot(), out / f"{experiment.name}-sweep-{kind}.png", title)
+        result.to_csv(out / f"{experiment.name}-sweep-{kind}.csv")
+        results[kind] = result
+    return results
+
+
+def paper(out: Path, solver: str, seeds: int, starts: int, jobs: int) -> int:
+    """Write the 13 figures for the authors' settings and for auto_dmac, and the pass rates."""
+    header = ["plant", "settings", "nominal", "median peak", "settings varied", "plant varied"]
+    rows = []
+    for experiment in EXPERIMENTS.values():
+        for settings in SETTINGS:
+            folder = out / settings
+            nominal = _sweep(experiment, settings, folder, solver, None, seeds=starts, n_jobs=jobs)
+            varied = ["", ""]
+            if settings != "printed":
+                # The paper shows runs that converge; the table says how typical those are.
+                good = (r.seed for r in nominal.runs if r.metrics.steady_error <= TOLERANCE)
+                run(experiment, folder, settings, next(good, 0), solver)
+                studies = sensitivity(experiment, folder, settings, solver, seeds, jobs)
+                varied = [f"{s.passes}/{len(s.runs)}" for s in studies.values()]
+            peak = f"{nominal.median('peak_output'):.2g}"
+            rows.append([experiment.name, settings, f"{nominal.passes}/{starts}", peak, *varied])
+    print(f"\nRuns that end within {TOLERANCE} RMS of the command:\n{table(header, rows)}")
+    with (out / "pass-rates.csv").open("w", newline="") as file:
+        # "8 of 10", because a spreadsheet reads 8/10 as a date.
+        csv.writer(file).writerows([header, *([c.replace("/", " of ") for c in r] for r in rows)])
+    return 0

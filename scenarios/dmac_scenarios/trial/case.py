@@ -1,0 +1,102 @@
+"""One plant with its task, and how a run on it is judged."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import control as ct
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+import dmac_blocks as db
+
+
+class Outcome(NamedTuple):
+    """Outputs are measured in steps from rest, and inputs in half ranges."""
+
+    passed: bool = False
+    peak: float = np.inf  # largest output
+    cost: float = np.inf  # sum over the samples of error² + input²
+    lag: float = np.inf  # sum of |error| over the second half: samples to follow one step
+
+
+@dataclass(frozen=True, kw_only=True)
+class Case:
+    """The command is a step above rest, half a step for the third quarter, then a step again."""
+
+    plant: Any
+    dt: float
+    measurements: Sequence[str]
+    tracked: Sequence[str]
+    controls: Sequence[str]
+    limits: tuple[ArrayLike, ArrayLike]
+    step: ArrayLike
+    samples: int = 1200
+    state: ArrayLike = 0.0  # at rest
+    input: ArrayLike = 0.0  # at rest
+    spread: ArrayLike = 0.0  # of the initial state about rest
+    noise: ArrayLike = 0.0  # standard deviation of each sensor
+    peak: float = 5.0  # allowed, in steps
+
+    @property
+    def ports(self) -> dict[str, Any]:
+        """All that an untuned controller is told, besides the input at rest."""
+        signals = {key: getattr(self, key) for key in ("measurements", "tracked", "controls")}
+        return {"dt": self.dt, "input_limits": self.limits, **signals}
+
+    @property
+    def half_range(self) -> NDArray[Any]:
+        return np.full(len(self.controls), np.subtract(self.limits[1], self.limits[0]) / 2)
+
+    def run(self, controller: Any, seed: int, upset: str = "") -> Outcome:
+        """Run once. `upset` is "change", "wild" or nothing; see `_blocks`.
+
+        The run passes if the output stays within `peak`, and the RMS error is at most 5 % of the
+        step over the twentieth of the run before each change of command and before the end.
+        """
+        n, plant = self.samples, self.plant
+        k, tracked = np.arange(n), [plant.output_labels.index(name) for name in self.tracked]
+        at_rest = np.full(plant.nstates, self.state, dtype=float)
+        rest = np.ravel(plant.output(0.0, at_rest, np.zeros(plant.ninputs)))[tracked, None]
+        step = np.full(len(tracked), self.step)[:, None]
+        level = np.where((k >= n // 2) & (k < 3 * n // 4), 0.5, 1.0)
+        start = at_rest + self.spread * np.random.default_rng(seed).standard_normal(len(at_rest))
+        task = self.dt * k, rest + level * step, [start, 0]
+        try:
+            y = db.simulate(plant, controller, *task, states=False, **self._blocks(seed, upset)).y
+        except db.DivergenceError:
+            return Outcome()
+        moved = (y[tracked] - rest) / step
+        inputs = (y[plant.noutputs :][: len(self.controls)].T - self.input) / self.half_range
+        error, peak = np.abs(moved - level).max(axis=0), float(np.abs(moved).max())
+        worst = max(np.mean(error[end - n // 20 : end] ** 2) for end in (n // 2, 3 * n // 4, n))
+        cost = float(np.sum((moved - level) ** 2) + np.sum(inputs**2))
+        passed = bool(worst**0.5 <= 0.05 and peak <= self.peak)
+        return Outcome(passed, peak, cost, float(error[n // 2 :].sum()))
+
+    def _blocks(self, seed: int, upset: str) -> dict[str, Any]:
+        """Return the sensors and actuators.
+
+        Soon after the second command, "change" doubles the actuators' gain and adds a load, and
+        "wild" puts one sample of the first sensor 1000 steps off.
+        """
+        levels = np.full(len(self.measurements), self.noise)
+        sensors = {
+            name: [db.noise(std, seed=100 * seed + i)] if std else []
+            for i, (name, std) in enumerate(zip(self.measurements, levels, strict=True))
+        }
+        when, actuators = self.dt * (0.55 * self.samples - 0.25), {}
+        if upset == "wild":
+            size = 1000 * np.ravel(self.step)[0]
+            spike = _static(lambda t, y: y + size * (when <= t < when + self.dt))
+            sensors[self.measurements[0]].append(spike)
+        if upset == "change":
+            for name, half in zip(self.controls, self.half_range, strict=True):
+                actuators[name] = _static(lambda t, u, h=half: 2 * u + 0.05 * h if t >= when else u)
+        return {"sensors": {k: v for k, v in sensors.items() if v}, "actuators": actuators}
+
+
+def _static(function: Any) -> ct.NonlinearIOSystem:
+    return ct.nlsys(None, lambda t, x, u, params: function(t, u), inputs=1, outputs=1, dt=None)

@@ -1,0 +1,113 @@
+import subprocess
+import sys
+from unittest import mock
+
+import control as ct
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+import dmac_blocks as db
+import dmac_models as dm
+from dmac_blocks.loop.network import Network
+from rigs import START, auto, paper, respond, times
+
+
+@settings(max_examples=12)
+@given(st.integers(0, 999), st.integers(2, 12), st.integers(1, 2), st.booleans())
+def test_both_solvers_give_the_same_gains_on_the_same_data(seed, n, m, untuned):
+    rng = np.random.default_rng(seed)
+    A, B, x = rng.standard_normal((n, n)), rng.standard_normal((n, m)), rng.standard_normal(n)
+    A *= 0.9 / np.abs(np.linalg.eigvals(A)).max()
+    names = {
+        "measurements": [f"x{i}" for i in range(n)],
+        "tracked": ["x0"],
+        "controls": ["u", "v"][:m],
+    }
+    slow, fast = (
+        (auto if untuned else paper)(solver=s, **names).runtime() for s in ("dlqr", "fast")
+    )
+    applied = None
+    for _ in range(70):
+        sensed = x + 0.01 * rng.standard_normal(n)
+        slow.step(1.0, sensed, applied)
+        fast.step(1.0, sensed, applied)
+        assert np.linalg.norm(fast.status.K - slow.status.K) <= 1e-6 * np.linalg.norm(slow.status.K)
+        applied = rng.standard_normal(m)
+        x = A @ x + B @ applied
+    assert slow.status.K.any()
+
+
+def test_the_fast_solver_asks_dlqr_only_when_it_finds_no_gain():
+    with mock.patch.object(ct, "dlqr", wraps=ct.dlqr) as spy:
+        respond(paper(solver="fast"), 200)
+    assert spy.call_count == 1  # for Θ₀ = 0
+
+
+def duffing(t, x, u, params):
+    return np.array([x[1], u[0] + u[1] - params["c"] * x[1] - x[0] ** 3 + 0.1 * np.sin(t)])
+
+
+def user_plant():
+    labels = {"inputs": ["d", "u"], "outputs": ["q", "qdot"], "states": 2, "params": {"c": 1.0}}
+    return ct.nlsys(duffing, lambda t, x, u, params: np.array([x[0], x[1] + 0.01 * u[1]]), **labels)
+
+
+@pytest.mark.parametrize(
+    ("plant", "params", "more"),
+    [
+        (dm.mass_damper_spring(), {"m": 2}, {"delays": 0.03}),
+        (ct.c2d(ct.ss(dm.mass_damper_spring()), 0.1), None, {}),
+        (dm.van_der_pol(), {"mu": 2}, {"sensors": {"qdot": db.noise(0.01)}}),
+        (db.compilable(user_plant()), {"c": 0.5}, {"delays": {"u": 0.14}}),
+    ],
+)
+def test_the_compiled_loop_gives_python_controls_response(plant, params, more):
+    controller = paper(solver="fast")
+    task = times(100), 1.0, START, params
+    expected = ct.input_output_response(db.sampled_loop(plant, controller, **more), *task)
+    with mock.patch.object(Network, "signals", side_effect=AssertionError("not compiled")):
+        response = db.simulate(plant, controller, *task, **more)
+    assert response.state_labels == expected.state_labels
+    assert_allclose(response.y, expected.y, atol=1e-7)
+    assert_allclose(response.x, expected.x, rtol=1e-6, atol=1e-6)
+
+
+def test_any_other_plant_still_works():
+    assert_allclose(
+        *(respond(paper(solver=s), 60, plant=user_plant()).y for s in ("dlqr", "fast")), atol=1e-5
+    )
+
+
+def test_a_compiled_run_diverges_as_a_plain_one_does():
+    plant = ct.ss(np.diag([20, -1]), [[0], [1]], np.eye(2), 0, inputs="u", outputs=["qdot", "q"])
+    errors = []
+    for solver in ("dlqr", "fast"):
+        with pytest.raises(db.DivergenceError) as caught:
+            respond(paper(solver=solver, input_limits=(-1, 1)), 100, plant=plant)
+        errors.append(caught.value)
+    assert str(errors[0]) == str(errors[1])
+    assert_array_equal(errors[0].response.t, errors[1].response.t)
+
+
+def test_a_plant_that_cannot_compile_says_so():
+    plant = db.compilable(
+        ct.nlsys(lambda t, x, u, params: object(), inputs="u", outputs=["q", "qdot"], states=2)
+    )
+    with pytest.raises(TypeError, match="numba cannot compile it"):
+        respond(paper(solver="fast"), 3, plant=plant)
+
+
+def test_the_default_solver_needs_no_numba():
+    script = """
+import sys
+sys.modules["numba"] = None
+import dmac_blocks as db, dmac_models as dm
+ports = dict(dt=0.1, measurements=["q"], tracked=["q"], controls=["u"], input_limits=(-1, 1))
+db.simulate(dm.van_der_pol(), db.auto_dmac(**ports), [0, 0.1, 0.2])
+db.dmac(solver="fast", **ports)
+"""
+    errors = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
+    assert errors.endswith("needs numba; install the extra dmac-blocks[fast]\n")

@@ -1,0 +1,134 @@
+import subprocess
+import sys
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+import dmac_blocks as db
+from rigs import SPRING, Rig, auto, paper, respond
+
+FIXTURE = Path(__file__).parent.parent / "data" / "runtime-v1.npz"
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: paper(
+            initial_model=SPRING,
+            Q=np.diag([1, 2, 3]),
+            input_limits=(-np.inf, 9),
+            dt=np.float32(0.1),
+        ),
+        lambda: paper(solver="fast", forgetting=np.float32(0.99), seed=np.int64(3)),
+        lambda: auto(rate_limit=np.array([50.0]), response_time=np.float32(1.3)),
+        lambda: auto(solver="fast").warm_start(respond(paper(), 100)),
+    ],
+)
+@pytest.mark.parametrize("taken", [0, 7, 60])
+def test_a_loaded_runtime_continues_bit_for_bit(make, taken, tmp_path):
+    rig = Rig(make(), noise=0.01)
+    rig.run(taken)
+    rig.runtime.save(tmp_path / "state")
+    twin = Rig(db.load_runtime(tmp_path / "state"))
+    twin.x, twin.noise, rig.noise = rig.x, 0.0, 0.0
+    assert_array_equal(twin.run(40), rig.run(40))
+    assert_array_equal(twin.runtime.state, rig.runtime.state)
+    assert [path.name for path in tmp_path.iterdir()] == ["state"]
+
+
+def test_manual_control_survives_a_restart(tmp_path):
+    runtime = auto().runtime()
+    runtime.manual(1.5)
+    runtime.save(tmp_path / "a.npz")
+    assert db.load_runtime(tmp_path / "a.npz").step(0, [0, 0]) == 1.5
+
+
+def test_the_version_1_file_opens_whole(tmp_path):
+    """It holds auto_dmac after 300 samples on the spring, at rest at q = 1."""
+    runtime = db.load_runtime(FIXTURE)
+    assert (runtime.status.sample, runtime.status.phase) == (300, "tracking")
+    assert_allclose(runtime.status.theta, np.hstack([SPRING.A, SPRING.B]), atol=1e-6)
+    runtime.save(tmp_path / "again.npz")
+    with np.load(FIXTURE) as old, np.load(tmp_path / "again.npz") as new:
+        for name in old:
+            assert_array_equal(new[name], old[name])
+    rig = Rig(runtime)
+    rig.x = np.array([1.0, 0.0])
+    assert_allclose(rig.run(20)[1], 2, atol=1e-4)
+    assert rig.run(100, command=0.5)[0][-1] == pytest.approx(0.5, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"version": 2}, "format version 2, newer"),
+        ({"format": "other"}, "not a saved dmac-blocks controller"),
+        ({"format": None}, "not a saved dmac-blocks controller"),
+        ({"state_gain": None}, "damaged: it lacks 'state_gain'"),
+        ({"state_gain": np.zeros(2)}, "damaged: state_gain has shape"),
+        ({"state_order": np.array([99.0])}, "damaged: its state"),
+        ({"settings": np.bytes_(b"{")}, "damaged"),
+        ({"settings": np.array([{}], dtype=object)}, "damaged.*pickle"),
+    ],
+)
+def test_foreign_newer_and_damaged_files_are_refused(changes, cause, tmp_path):
+    with np.load(FIXTURE) as stored:
+        entries = {
+            key: value for key, value in (dict(stored) | changes).items() if value is not None
+        }
+    np.savez(tmp_path / "bad.npz", **entries)
+    with pytest.raises(ValueError, match=cause):
+        db.load_runtime(tmp_path / "bad.npz")
+
+
+@settings(max_examples=60)
+@given(st.floats(0, 1, exclude_max=True), st.booleans())
+def test_a_cut_or_altered_file_is_refused_or_unharmed(tmp_path_factory, place, cut):
+    data, path = bytearray(FIXTURE.read_bytes()), tmp_path_factory.mktemp("bad") / "a.npz"
+    at = int(place * len(data))
+    data[at] ^= 0xFF
+    path.write_bytes(data[:at] if cut else data)
+    try:
+        state = db.load_runtime(path).state
+    except ValueError as error:
+        assert "damaged" in str(error) or "not a saved" in str(error)
+    else:
+        assert not cut
+        assert_array_equal(state, db.load_runtime(FIXTURE).state)
+
+
+def test_a_process_killed_during_a_save_leaves_the_previous_file(tmp_path):
+    path = tmp_path / "state.npz"
+    path.write_bytes(FIXTURE.read_bytes())
+    script = f"""
+import time, numpy as np, dmac_blocks as db
+runtime = db.load_runtime({str(path)!r})
+runtime.step(1, [1, 0])
+def stall(file, **entries):
+    file.write(b"PK half a file")
+    file.flush()
+    print("writing", flush=True)
+    time.sleep(60)
+np.savez = stall
+runtime.save({str(path)!r})
+"""
+    with subprocess.Popen(
+        [sys.executable, "-c", script], stdout=subprocess.PIPE, text=True
+    ) as child:
+        assert child.stdout.readline() == "writing\n"
+        child.kill()
+    assert db.load_runtime(path).status.sample == 300
+
+
+def test_a_failed_save_leaves_nothing_behind(tmp_path):
+    with (
+        mock.patch("os.fsync", side_effect=OSError("disk full")),
+        pytest.raises(OSError, match="full"),
+    ):
+        paper().runtime().save(tmp_path / "a.npz")
+    assert not list(tmp_path.iterdir())
