@@ -12,7 +12,7 @@ import numpy as np
 from .. import checks
 from ..law.state import SCALARS, STATUS, state_length
 from ..law.step import automatic
-from ..numerics.kernels import Array
+from ..numerics.kernels import Array, all_below
 from .configure import Recipe, configure, port_labels, signals
 from .history import History
 from .options import Options
@@ -163,7 +163,7 @@ class DMAC(ct.NonlinearIOSystem):
 
     def _step(self, x: Array, u: Array) -> Array:
         """Return the next state. python-control asks for each several times, so remember it."""
-        x, u = np.array(x, dtype=float), np.array(u, dtype=float)
+        x, u = np.asarray(x, dtype=float), np.asarray(u, dtype=float)
         if x.shape != (self.nstates,) or u.shape != (self.ninputs,):
             raise ValueError(
                 f"{self.name!r} takes {self.nstates} states and {self.ninputs} inputs; "
@@ -173,8 +173,9 @@ class DMAC(ct.NonlinearIOSystem):
         for seen, result in self._recent:
             if seen == key:
                 return result
+        x, u = x.copy(), u.copy()
         reference = u[: self._sensed.start]
-        if not np.isfinite(reference).all():
+        if not all_below(reference, np.inf):
             raise ValueError(f"the reference of {self.name!r} must be finite; got {reference}")
         operator = self._operate(x, u) if self._ports else self._automatic
         advance_for(self._recipe.solver, self._law)(

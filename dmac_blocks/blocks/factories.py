@@ -170,7 +170,7 @@ def auto_dmac(
         measurements=named.sensed,
         tracked=named.tracked,
         controls=named.controls,
-        forgetting=0.998,
+        forgetting=0.997,
         dither=0.0,
         seed=seed,
         input_limits=input_limits,

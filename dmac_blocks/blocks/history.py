@@ -87,7 +87,7 @@ class Snapshot:
 
     def controller(self) -> ct.StateSpace:
         """Return the gain in use as a linear controller with the block's own ports."""
-        n, m, p, lags, _ = self._law.sizes
+        n, m, p, _, _ = self._law.sizes
         gain, named = self._state.gain, self._named
         used = np.flatnonzero(gain[:, n:-p].any(axis=0))
         older = (used[-1] // (n + m) + 1) * (n + m) if len(used) else 0

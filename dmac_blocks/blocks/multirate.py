@@ -66,6 +66,6 @@ def multirate(block: Any, dt: float) -> Any:
     ratio = round(block.dt / dt)
     if ratio < 1 or not checks.same_time(ratio * dt, block.dt):
         raise ValueError(
-            f"block {block.name!r} has sample time {block.dt}, which is not a whole multiple of {dt}"
+            f"block {block.name!r} has sample time {block.dt}, not a whole multiple of {dt}"
         )
     return block if ratio == 1 else Slowed(block, ratio, dt)

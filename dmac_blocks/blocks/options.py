@@ -31,7 +31,7 @@ class Options:
     gate : bool
         Apply no gain that the model's uncertainty could easily destabilise.
     relearn : bool
-        Once tracking, forget only when predictions fail, and start afresh if they keep failing.
+        Once tracking, forget only while predictions or tracking fail; restart on a new plant.
     redesign_threshold : float
         Refit and redesign only after new samples have brought this much leverage φᵀ P φ.
     reject_outliers : bool

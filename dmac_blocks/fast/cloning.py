@@ -24,6 +24,11 @@ def jit(function: Callable[..., Any]) -> Any:
     return numba.njit(**LOOPS)(function)
 
 
+def inline(function: Callable[..., Any]) -> Any:
+    """Compile a function so small that a call would cost more than its work."""
+    return numba.njit(forceinline=True, **LOOPS)(function)
+
+
 def twin(original: Callable[..., Any]) -> Callable[[Any], Any]:
     """Make cloned code call the decorated function wherever it names `original`."""
 
@@ -49,8 +54,9 @@ def clone_functions(
     for space in spaces:
         for function in filter(inspect.isfunction, space.values()):
             if function.__module__ == space["__name__"] and function not in clones:
-                inline = "always" if function in inlined else "never"
-                compiler = numba.njit(inline=inline, fastmath=False, **_INNER)
+                early = "always" if function in inlined else "never"
+                # A call copies all of the settings and state views, so LLVM inlines every one.
+                compiler = numba.njit(inline=early, forceinline=True, fastmath=False, **_INNER)
                 clones[function] = compiler(FunctionType(function.__code__, space))
     called = clones | dict(diverted or {})
     for space in spaces:

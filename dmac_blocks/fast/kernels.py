@@ -73,7 +73,7 @@ def _assign_matrix(target: Array, source: Array) -> None:
             target[i, j] = source[i, j]
 
 
-@overload(kernels.assign, jit_options=LOOPS, strict=False)
+@overload(kernels.assign, jit_options={**LOOPS, "forceinline": True}, strict=False)
 def _assign(*args: Any) -> Any:
     return _assign_vector if args[0].ndim == 1 else _assign_matrix
 
@@ -92,7 +92,7 @@ def _times_matrix(left: Array, right: Array) -> Array:
     return left @ right
 
 
-@overload(kernels.product, jit_options=LOOPS, strict=False)
+@overload(kernels.product, jit_options={**LOOPS, "forceinline": True}, strict=False)
 def _product(*args: Any) -> Any:
     return _times_vector if args[1].ndim == 1 else _times_matrix
 
@@ -178,10 +178,11 @@ def eliminate(matrix: Array, right: Array) -> None:
         for i in range(k + 1, size):
             if abs(matrix[i, k]) > abs(matrix[best, k]):
                 best = i
-        for j in range(size):
-            matrix[k, j], matrix[best, j] = matrix[best, j], matrix[k, j]
-        for j in range(columns):
-            right[k, j], right[best, j] = right[best, j], right[k, j]
+        if best != k:
+            for j in range(size):
+                matrix[k, j], matrix[best, j] = matrix[best, j], matrix[k, j]
+            for j in range(columns):
+                right[k, j], right[best, j] = right[best, j], right[k, j]
         if matrix[k, k] == 0:
             matrix[k, k] = np.nan
         inverse = 1.0 / matrix[k, k]
@@ -192,7 +193,7 @@ def eliminate(matrix: Array, right: Array) -> None:
         for i in range(size):
             weight = matrix[i, k]
             if i != k and weight != 0:
-                for j in range(size):
+                for j in range(k + 1, size):
                     matrix[i, j] -= weight * matrix[k, j]
                 for j in range(columns):
                     right[i, j] -= weight * right[k, j]

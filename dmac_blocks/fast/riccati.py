@@ -7,37 +7,29 @@ from numba import objmode
 
 from ..numerics.gains import dlqr_gain, lqr_gain
 from ..numerics.kernels import Array, assign
-from .cloning import jit, twin
+from .cloning import inline, jit, twin
 from .kernels import borrow, eliminate, keep_alive
+from .matmul import multiply, padded
 
-# A loop that has not decayed in 2**20 samples is left for `dlqr` to judge.
-DOUBLINGS = 20
+# A loop that has not decayed in 2**32 samples is left for `dlqr` to judge.
+DOUBLINGS = 32
 # The Riccati residual at an iterate is ΔKᵀ (R + Bᵀ X B) ΔK, so the error left in K is of the
 # order of the square of this relative change.
 SETTLED = 1e-5
 
 
-@jit
-def _multiply(left: Array, right: Array, out: Array) -> None:
-    """Set out = left @ right. BLAS pays only beyond a few states."""
-    rows, inner = left.shape
-    if rows * inner > 25:
-        np.dot(left, right, out)
-        return
-    for i in range(rows):
-        for j in range(right.shape[1]):
-            total = 0.0
-            for k in range(inner):
-                total += left[i, k] * right[k, j]
-            out[i, j] = total
-
-
-@jit
+@inline
 def _squares(matrix: Array) -> float:
     total = 0.0
-    for value in matrix.reshape(-1):
-        total += value * value
+    for i in range(matrix.size):
+        total += matrix.flat[i] ** 2
     return total
+
+
+@inline
+def _add(matrix: Array, term: Array) -> None:
+    for i in range(matrix.size):
+        matrix.flat[i] += term.flat[i]
 
 
 @jit
@@ -45,89 +37,112 @@ def _closed_loop_cost(F: Array, X: Array, first: Array, second: Array) -> bool:
     """Turn X into Σ (Fᵀ)ᵏ X Fᵏ by doubling. False means that F was not shown to be stable."""
     for _ in range(DOUBLINGS):
         size = _squares(F)
-        if size < 1e-10:
-            return True
         if not size < 1e30:
             return False
-        _multiply(X, F, first)
-        _multiply(F.T, first, second)
-        total, term = X.reshape(-1), second.reshape(-1)
-        for i in range(len(total)):
-            total[i] += term[i]
+        if size < 1e-10:
+            return True
+        multiply(X, F, first)
+        multiply(F.T, first, second)
+        _add(X, second)
         if size < 1e-5:
             return True
-        _multiply(F, F, first)
+        multiply(F, F, first)
         F, first = first, F
     return False
 
 
 @jit
-def _optimal_gain(A: Array, B: Array, R: Array, X: Array, out: Array, work: Array) -> None:
-    """Set out = -(R + Bᵀ X B)⁻¹ Bᵀ X A."""
-    n, m = B.shape
-    BX, H = work[: m * n].reshape((m, n)), work[m * n : m * (n + m)].reshape((m, m))
-    _multiply(B.T, X, BX)
-    _multiply(BX, B, H)
-    _multiply(BX, A, out)
+def _optimal_gain(A: Array, Bt: Array, R: Array, X: Array, out: Array, H: Array, row: Array) -> None:
+    """Set out = -(R + Bᵀ X B)⁻¹ Bᵀ X A. `H` and `row` are scratch."""
+    m, n = Bt.shape
     for i in range(m):
+        for k in range(n):
+            total = 0.0
+            for j in range(n):
+                total += X[k, j] * Bt[i, j]
+            row[k], out[i, k] = total, 0.0
+        for k in range(n):
+            for j in range(n):
+                out[i, j] -= row[k] * A[k, j]
         for j in range(m):
-            H[i, j] = -H[i, j] - R[i, j]
+            H[i, j] = R[i, j]
+            for k in range(n):
+                H[i, j] += row[k] * Bt[j, k]
     eliminate(H, out)
 
 
 @jit
-def _newton(A: Array, B: Array, Q: Array, R: Array, gain: Array) -> bool:
-    """Hewer's iteration from a stabilising gain; each iterate is then stabilising too."""
-    n, m = B.shape
-    memory = np.empty(4 * n * n + 4 * m * n + m * m)
-    work = borrow(memory)  # type: ignore[call-arg]
-    square = work[: 4 * n * n].reshape((4, n, n))
-    wide = work[4 * n * n : 4 * n * n + 2 * m * n].reshape((2, m, n))
-    F, X, K, new = square[0], square[1], wide[0], wide[1]
-    assign(K, gain)
-    done = False
-    for _ in range(12):
-        _multiply(R, K, new)
+def _newton(R: Array, square: Array, wide: Array, H: Array) -> bool:
+    """Refine a stabilising gain by Hewer's iteration, whose iterates are stabilising too."""
+    A, Q, F, X = square[0], square[1], square[2], square[3]
+    Bt, K, new, row = wide[0], wide[1], wide[2], wide[3, 0]
+    m, n = Bt.shape
+    for _ in range(8):
         assign(F, A)
         assign(X, Q)
         for k in range(m):
+            for j in range(n):
+                row[j] = 0.0
+                for i in range(m):
+                    row[j] += R[k, i] * K[i, j]
             for i in range(n):
+                b, g = Bt[k, i], K[k, i]
                 for j in range(n):
-                    F[i, j] += B[i, k] * K[k, j]
-                    X[i, j] += K[k, i] * new[k, j]
-        if not _closed_loop_cost(F, X, square[2], square[3]):
-            break
-        _optimal_gain(A, B, R, X, new, work[4 * n * n + 2 * m * n :])
-        change = 0.0
+                    F[i, j] += b * K[k, j]
+                    X[i, j] += g * row[j]
+        if not _closed_loop_cost(F, X, square[4], square[5]):
+            return False
+        _optimal_gain(A, Bt, R, X, new, H, row)
+        change, size = 0.0, _squares(new)
         for k in range(m):
             for j in range(n):
                 change += (new[k, j] - K[k, j]) ** 2
-        K, new = new, K
-        if change <= SETTLED**2 * _squares(K):
-            assign(gain, K)
-            done = True
-            break
-    keep_alive(memory)
-    return done
+                K[k, j] = new[k, j]
+        if change <= SETTLED**2 * size < np.inf:
+            return True
+        if not change < 0.8 * size:  # from this far, each step would only halve the error
+            return False
+    return False
 
 
 @jit
-def _cold_gain(A: Array, B: Array, Q: Array, R: Array, out: Array) -> None:
+def _cold_gain(R: Array, square: Array, wide: Array, H: Array) -> None:
     """Find a gain to start from, by the structure-preserving doubling algorithm."""
-    n, m = B.shape
-    weighted = B.T.copy()
-    eliminate(R.copy(), weighted)
-    E, G, X = A.copy(), B @ weighted, Q.copy()
+    A, E, X, G = square[0], square[2], square[3], square[4]
+    W, first, second = square[5], square[6], square[7]
+    Bt, weighted = wide[0], wide[2]
+    m, n = Bt.shape
+    assign(H, R)
+    assign(weighted, Bt)
+    eliminate(H, weighted)
+    assign(E, A)
+    assign(X, square[1])
+    for i in range(n):
+        for j in range(n):
+            G[i, j] = 0.0
+            for k in range(m):
+                G[i, j] += Bt[k, i] * weighted[k, j]
     for _ in range(DOUBLINGS):
-        inverse = np.eye(n)
-        eliminate(np.eye(n) + G @ X, inverse)
-        step = inverse @ E
-        X = X + E.T @ (X @ step)
-        G = G + E @ (inverse @ G) @ E.T
-        E = E @ step
-        if not 1e-12 < _squares(E) < 1e60:
+        multiply(G, X, first)
+        W[:] = 0.0
+        for i in range(n):
+            first[i, i] += 1.0
+            W[i, i] = 1.0
+        eliminate(first, W)  # W = (I + G X)⁻¹
+        assign(second, E.T)
+        multiply(G, second, first)
+        multiply(W, first, second)
+        multiply(E, second, first)
+        _add(G, first)  # G += E W G Eᵀ
+        multiply(W, E, second)
+        multiply(X, second, W)
+        multiply(E.T, W, first)
+        _add(X, first)  # X += Eᵀ X W E
+        multiply(E, second, first)
+        E, first = first, E  # E = E W E
+        if not 1e-8 < _squares(E) < 1e60:
             break
-    _optimal_gain(A, B, R, X, out, np.empty(m * (n + m)))
+    _optimal_gain(A, Bt, R, X, wide[1], H, wide[3, 0])
 
 
 @jit
@@ -139,11 +154,24 @@ def _ask_dlqr(A: Array, B: Array, Q: Array, R: Array, gain: Array) -> bool:
 
 @twin(lqr_gain)
 def _lqr_gain(A: Array, B: Array, Q: Array, R: Array, gain: Array) -> bool:
-    if _newton(A, B, Q, R, gain):
-        return True
-    trial = np.empty(gain.shape)
-    _cold_gain(A, B, Q, R, trial)
-    found = _newton(A, B, Q, R, trial) or _ask_dlqr(A, B, Q.copy(), R.copy(), trial)
-    if found:
-        assign(gain, trial)
-    return found
+    n, m = B.shape
+    size = padded(n)
+    memory = np.zeros(8 * size * size + 4 * m * size + m * m)
+    work, split = borrow(memory), 8 * size * size
+    square = work[:split].reshape((8, size, size))  # A, Q, then scratch
+    wide = work[split : len(work) - m * m].reshape((4, m, size))  # Bᵀ, K, then scratch
+    H = work[len(work) - m * m :].reshape((m, m))
+    assign(square[0, :n, :n], A)
+    assign(square[1, :n, :n], Q)
+    assign(wide[0, :, :n], B.T)
+    assign(wide[1, :, :n], gain)
+    found = False
+    for cold in range(2):
+        if cold:
+            _cold_gain(R, square, wide, H)
+        found = _newton(R, square, wide, H)
+        if found:
+            assign(gain, wide[1, :, :n])
+            break
+    keep_alive(memory)
+    return found or _ask_dlqr(A, B, Q, R, gain)

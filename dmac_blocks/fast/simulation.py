@@ -28,6 +28,7 @@ _twins = clone_functions([holding, dither])
 held, remember = _twins[holding.held], _twins[holding.remember]
 all_below, gaussian = _twins[kernels.all_below], _twins[dither.gaussian]
 _PLANT_FUNCTION = numba.void(numba.float64, VECTOR, VECTOR, VECTOR, VECTOR)
+_LOOP: list[Any] = []
 _CHUNK = 4096  # samples between chances to interrupt
 
 
@@ -44,7 +45,7 @@ def run(network: Network, time: Array, u: Array, x: Array, y: Array, kept: Array
     step, read = sampler.affine or (np.zeros((0, 0)), np.zeros((0, 0)))
     tolerances = float(sampler.integrator.rtol), float(sampler.integrator.atol)
     hold = sampler.hold._replace(ages=np.ascontiguousarray(sampler.hold.ages))
-    plant = (step, np.ascontiguousarray(read), hold, params, tolerances, sampler.plant.nstates)
+    plant = (step, read, hold, params, tolerances, sampler.plant.nstates)
     sizes = network.plant.noutputs, network.plant.nstates
     sensors = [node.block for node in network.nodes[1:-1]]
     noises = (
@@ -55,11 +56,12 @@ def run(network: Network, time: Array, u: Array, x: Array, y: Array, kept: Array
     wiring = (network.reads[0], network.reads[-1], network.shown, noises, sizes, network.bound)
     data = (law, automatic(law.sizes), plant, wiring, time, u, x, y, kept)
     advance = compiled_advance(law)[0]
-    loop = _loop(numba.typeof(data), numba.typeof(law))[1]
+    if not _LOOP:  # every run's data have the same types
+        _LOOP.extend(_compile_loop(numba.typeof(data), numba.typeof(law)))
     done = 0
     while done < len(time):
         stop = min(done + _CHUNK, len(time))
-        done = loop(advance, rates, outputs, data, done, stop)
+        done = _LOOP[1](advance, rates, outputs, data, done, stop)
         if done < stop:
             break
     return done
@@ -96,8 +98,8 @@ def _plant_functions(sampler: Sampler) -> tuple[Any, Any, Array]:
         return _wrapped(plant.updfcn, tuple(values)), outputs, params
     except (NumbaError, TypeError, ValueError) as error:
         raise TypeError(
-            f"plant {plant.name!r} is marked compilable, but numba cannot compile it. Its functions "
-            f"must return arrays, and its params must be numbers. The cause:\n{error}"
+            f"plant {plant.name!r} is marked compilable, but numba cannot compile it. Its "
+            f"functions must return arrays, and its params must be numbers. The cause:\n{error}"
         ) from error
 
 
@@ -120,18 +122,15 @@ def _wrapped(function: Any, names: tuple[str, ...]) -> Any:
 
 
 @jit
-def _affine(matrix: Array, x: Array, u: Array, out: Array) -> None:
-    for i in range(len(out)):
-        total = matrix[i, -1]
-        for j in range(len(x)):
-            total += matrix[i, j] * x[j]
-        for j in range(len(u)):
-            total += matrix[i, len(x) + j] * u[j]
-        out[i] = total
+def _affine(matrix: Array, x: Array, u: Array, stacked: Array, out: Array) -> None:
+    """Set out = matrix @ [x; u; 1] through BLAS, which rounds as the uncompiled loop does."""
+    assign(stacked[: len(x)], x)
+    assign(stacked[len(x) : len(x) + len(u)], u)
+    stacked[len(x) + len(u)] = 1.0
+    np.dot(matrix, stacked[: matrix.shape[1]], out)
 
 
-@functools.cache
-def _loop(data_type: Any, law_type: Any) -> Any:
+def _compile_loop(data_type: Any, law_type: Any) -> Any:
     digest = source_digest()
 
     def loop(advance: Any, rates: Any, outputs: Any, data: Any, first: int, stop: int) -> int:
@@ -147,15 +146,15 @@ def _loop(data_type: Any, law_type: Any) -> Any:
                 np.empty(len(senses)),
                 np.empty(len(drives)),
             ),
-            *(np.empty((8, n)), np.empty(len(x))),
+            *(np.empty((8, n)), np.empty(len(x)), np.empty(step.shape[1])),
         )
-        signals, sensed, drive, scratch, before = borrow(owned)
+        signals, sensed, drive, scratch, before, stacked = borrow(owned)
         measured, control = signals[inputs : inputs + count], signals[-law.sizes.m :]
         done = stop
         for k in range(first, stop):
             assign(signals[:inputs], u[k])
             if len(step):
-                _affine(read, state, drive[:0], measured)
+                _affine(read, state, drive[:0], stacked, measured)
             else:
                 outputs(time[k], state[:n], held(hold, -1, memory, hold.rest), params, measured)
             if not (all_below(state, bound) and all_below(measured, bound)):
@@ -174,7 +173,7 @@ def _loop(data_type: Any, law_type: Any) -> Any:
                 drive[i] = signals[drives[i]]
             good = all_below(control, bound)
             if len(step):
-                _affine(step, before[:size], drive, state)
+                _affine(step, before[:size], drive, stacked, state)
             else:
                 for part in range(len(hold.ages)):
                     start, span = hold.starts[part], hold.starts[part + 1] - hold.starts[part]

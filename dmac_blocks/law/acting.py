@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..numerics.kernels import Array, assign, product
@@ -21,7 +23,7 @@ def act(
     then causes no bump, and clipping no wind-up. `integrator` holds Δq.
     """
     m, now = law.sizes.m, s.now
-    if not np.isnan(manual[0]):
+    if not math.isnan(manual[0]):
         hold(law, s, manual)
         return
     if now.manual > 0:
@@ -45,7 +47,7 @@ def act(
 
 def hold(law: Settings, s: State, manual: Array) -> None:
     """Apply the input that was set by hand, or else the last control again."""
-    if np.isnan(manual[0]):
+    if math.isnan(manual[0]):
         _apply(law, s, s.control)
     else:
         _apply(law, s, manual)

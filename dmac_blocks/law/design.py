@@ -123,7 +123,7 @@ def _timed_gain(
             return False
         if law.design.delay == 0:
             break
-        delay = mean_delay(A, B, gain, law.sizes.p) + law.action.incremental
+        delay = mean_delay(A, B, gain, law.sizes.p) / law.action.integrator_step
         miss = np.log(law.design.delay / max(delay, 1.0))
         detune = min(max(s.now.detune + 3.0 * miss, -5.0), 25.0)
         if not abs(detune - s.now.detune) > 0.1:

@@ -61,14 +61,23 @@ def learn(law: Settings, s: State, frozen: bool) -> bool:
         if law.learning.relearn:
             _check_prediction(law, s, leverage)
         if law.learning.relearn and now.phase == TRACKING:
-            # Forget only while predictions fail, so that a quiet plant cannot wind P up.
-            forgetting = 1.0 - 0.01 * max(now.surprise - 2.0, 0.0)
+            forgetting = _needed_forgetting(law, s)
             routine = leverage < size / MEMORY and now.rows >= MEMORY and now.suspicion == 0
             if routine and forgetting == 1.0:
                 return now.novelty >= 2.5 * law.design.threshold
     _take_in(law, s, row, forgetting)
     now.novelty += leverage + 1.0 - forgetting
     return now.novelty >= law.design.threshold * (2.5 if now.phase == TRACKING else 1.0)
+
+
+def _needed_forgetting(law: Settings, s: State) -> float:
+    """Forget only while the predictions or the loop fail, so that quiet cannot wind P up."""
+    forgetting = 1.0 - 0.01 * max(s.now.surprise - 2.0, 0.0)
+    if s.now.unsettled > 150:
+        motion = np.abs(s.past[0, law.sizes.m :] - s.past[-1, law.sizes.m :])
+        if np.any(motion > 8.0 * watch(law.sizes, s).noise):  # not merely stuck at a limit
+            return min(forgetting, law.learning.forgetting)
+    return forgetting
 
 
 def _take_in(law: Settings, s: State, row: Array, forgetting: float) -> None:
@@ -176,8 +185,8 @@ def _best_order(law: Settings, s: State, spreads: Array) -> int:
         spare = s.now.rows - size
         if spare < SPARE_ROWS:
             break
-        squares = column_norms(s.factor[size:, len(s.factor) - n :]) ** 2 + (EXACT * spreads) ** 2
-        score = np.sum(np.log(squares / spare)) / n + np.log(1.0 + 0.7 * size / spare)
+        residuals = np.maximum(column_norms(s.factor[size:, len(s.factor) - n :]), EXACT * spreads)
+        score = np.sum(np.log(residuals**2 / spare)) / n + np.log(1.0 + 0.7 * size / spare)
         if score < least:
             best, least = order, score
     return best

@@ -22,6 +22,7 @@ def gauge(law: Settings, s: State, reference: Array, measurement: Array, by_hand
     now, w = s.now, watch(law.sizes, s)
     now.stray = 0.0
     now.since += not by_hand
+    missed, new = False, by_hand
     for j in range(law.sizes.p):
         command = reference[j] - w.anchor[j]
         output = measurement[law.action.tracked[j]] - w.anchor[j]
@@ -33,6 +34,8 @@ def gauge(law: Settings, s: State, reference: Array, measurement: Array, by_hand
         if now.phase != TRACKING or not move / 1.5 < w.move[j] < move * 1.5:
             w.move[j] = move
             now.novelty += now.phase == TRACKING
+        missed = missed or error > max(0.03 * move, 8.0 * w.output_noise[j])
+        new, w.command[j] = new or reference[j] != w.command[j], reference[j]
         size = max(abs(command), 0.0 if now.phase == PROBING else w.peak[j])
         if not size > 5.0 * w.output_noise[j]:  # the command says nothing about the scale
             size = 100.0 * w.output_noise[j] + 1e-100
@@ -42,6 +45,7 @@ def gauge(law: Settings, s: State, reference: Array, measurement: Array, by_hand
             stray = max(output - max(command, 0.0), min(command, 0.0) - output)
         if now.order > 0 and not by_hand:
             now.stray = max(now.stray, stray / w.size[j])
+    now.unsettled = 0.0 if new else min(max(now.unsettled + (1 if missed else -1), 0.0), 200.0)
 
 
 def excitation(law: Settings, s: State) -> Array:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..numerics.kernels import Array, all_below, assign
@@ -18,8 +20,7 @@ def admit(law: Settings, s: State, measurement: Array, applied: Array, frozen: b
     n, m, now = law.sizes.n, law.sizes.m, s.now
     usable = all_below(measurement, USABLE)
     screened = law.learning.reject_outliers and usable
-    vouched = now.doubted > 0
-    if screened and vouched:
+    if screened and now.doubted > 0:
         _settle_doubt(law, s, measurement[:n], frozen)
     if now.age == 0:
         assign(s.control, law.action.initial_input)
@@ -28,14 +29,14 @@ def admit(law: Settings, s: State, measurement: Array, applied: Array, frozen: b
         else:
             now.lost += 1
         return usable
-    if not np.isnan(applied[0]):
+    if not math.isnan(applied[0]):
         assign(s.past[0, :m], applied)
     for lag in range(law.sizes.lags, 0, -1):
         assign(s.past[lag], s.past[lag - 1])
     now.age += 1
     if not usable:
         now.lost += 1
-    if not usable or (screened and _doubt(law, s, measurement[:n], vouched)):
+    if not usable or (screened and _doubt(law, s, measurement[:n])):
         now.gap += 1
         if now.order > 0 and now.gap <= SHORT_GAP:
             assign(s.past[0, m:], predict(s, regression_row(law, s)))
@@ -71,11 +72,11 @@ def _start(law: Settings, s: State, measurement: Array) -> None:
         s.now.phase = TRACKING
 
 
-def _doubt(law: Settings, s: State, xi: Array, vouched: bool) -> bool:
+def _doubt(law: Settings, s: State, xi: Array) -> bool:
     """Set a sample aside if it jumps much farther than its sensor ever has."""
     w = watch(law.sizes, s)
     jump = np.abs(xi - s.past[1, law.sizes.m :])
-    if not vouched and np.any(jump > (5.0 + 200.0 / s.now.age) * w.largest):
+    if np.any(jump > (5.0 + 200.0 / s.now.age) * w.largest):
         assign(w.doubtful, xi)
         s.now.doubted = 1.0
         s.now.wild += 1
@@ -91,9 +92,11 @@ def _settle_doubt(law: Settings, s: State, xi: Array, frozen: bool) -> None:
     now.doubted = 0.0
     before = s.past[1, m:]
     jump = np.abs(w.doubtful - before)
-    jumped = jump > 5.0 * w.largest
-    if np.any(jumped & (np.abs(xi - before) < 0.05 * jump)):
-        return
+    for i in range(len(xi)):
+        # Until a sensor has shown how much it moves, its noise could pass for a loose return.
+        near = (0.05 if w.largest[i] > 0 else 1e-3) * jump[i]
+        if jump[i] > 5.0 * w.largest[i] and abs(xi[i] - before[i]) < near:
+            return
     if now.age == 2 and np.any(np.abs(xi - w.doubtful) < 1e-3 * jump):
         now.age, now.gap = 0.0, 0.0  # it was the very first sample that stood apart
         w.reach[:] = 0.0

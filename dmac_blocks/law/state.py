@@ -27,6 +27,7 @@ STATUS = (
     "unstable",  # fits in a row with a significantly unstable pole
     "was_unstable",  # whether the last trusted model had one
     "stray",  # how far the outputs are from where they should be, in moves
+    "unsettled",  # samples for which a constant command has been missed
     "slow",  # the probe's held part, as a share of its largest size
     "quick",  # the probe's sample-to-sample part, likewise
     "ramp",  # share of the way from `anchor` to the command
@@ -72,6 +73,7 @@ class Watch(NamedTuple):
     move: Array  # size of output move that the gain was designed for
     size: Array  # size of output move that bounds the probe
     output_noise: Array
+    command: Array  # the last reference
 
 
 class State(NamedTuple):
@@ -102,7 +104,7 @@ def state_length(sizes: Sizes) -> int:
     n, m, p, lags, _ = sizes
     size, side, width = _lengths(sizes)
     main = 3 * m + p + n + (lags + 2) * (n + m) + m * width + size * n + side * side
-    return SCALARS + main + side + 4 * n + 2 * m + 6 * p
+    return SCALARS + main + side + 4 * n + 2 * m + 7 * p
 
 
 def unpack(sizes: Sizes, x: Array) -> State:
@@ -135,11 +137,11 @@ def unpack(sizes: Sizes, x: Array) -> State:
 def watch(sizes: Sizes, s: State) -> Watch:
     """Return named views of the part of the state that the paper's algorithm never reads."""
     n, m, p, _, _ = sizes
-    c = len(s.vector) - 6 * p
+    c = len(s.vector) - 7 * p
     b = c - 2 * m
     a = b - 4 * n
     sensors, inputs = s.vector[a:b].reshape((4, n)), s.vector[b:c].reshape((2, m))
-    outputs = s.vector[c:].reshape((6, p))
+    outputs = s.vector[c:].reshape((7, p))
     return Watch(
         s.vector[a - len(s.factor) : a],
         sensors[0],
@@ -154,4 +156,5 @@ def watch(sizes: Sizes, s: State) -> Watch:
         outputs[3],
         outputs[4],
         outputs[5],
+        outputs[6],
     )

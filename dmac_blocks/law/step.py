@@ -7,6 +7,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from ..numerics.kernels import Array
@@ -32,7 +34,7 @@ def advance(law: Settings, x: Array, reference: Array, measurement: Array, opera
     """Take the state `x` through one sample, in place. The control is then in the state."""
     s, m = unpack(law.sizes, x), law.sizes.m
     applied, manual, frozen = operator[:m], operator[m : 2 * m], operator[2 * m] > 0
-    by_hand = not np.isnan(manual[0])
+    by_hand = not math.isnan(manual[0])
     if admit(law, s, measurement, applied, frozen):
         gauge(law, s, reference, measurement, by_hand)
         if learn(law, s, frozen) and refit(law, s):

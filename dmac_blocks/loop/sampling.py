@@ -94,7 +94,8 @@ class Sampler:
         for case in cases:
             remember(*case)
         step = np.vstack([state, units[:, n : self.size].T])
-        return Affine(np.ascontiguousarray(step), np.delete(read, np.s_[self.size : -1], axis=1))
+        read = np.delete(read, np.s_[self.size : -1], axis=1)
+        return Affine(np.ascontiguousarray(step), np.ascontiguousarray(read))
 
     def _check_no_feedthrough(self, t: float, x: Array, u: Array) -> None:
         if self.feedthrough or self.plant.outfcn is None:

@@ -129,6 +129,8 @@ def _initial_state(given: Any, size: int) -> Array:
     if isinstance(given, list | tuple):
         given = np.concatenate([np.ravel(part) for part in given])
     x = checks.real_array("initial_state", given)
+    if x.size == size + 1 and x.flat[-1] == 0:  # the 0 that stands for a controller with no state
+        x = x.ravel()[:-1]
     if x.ndim and x.size < size:
         if x.size and x.flat[-1] != 0:
             warnings.warn("initial_state too short; padding with zeros", stacklevel=3)

@@ -151,6 +151,8 @@ class _Builder:
             block = copy.deepcopy(as_system(role, given))
             if not block.issiso():
                 raise ValueError(f"the {role} on {signal!r} must have one input and one output")
+            if block.nstates == 0 and block.dt == 0:  # python-control's default for a static block
+                block.dt = None
             if block.name.startswith("sys["):
                 block.name = f"{signal}_{getattr(block, 'kind', role)}"
             self.nodes.append(Node(self._timed(block), role, [source]))

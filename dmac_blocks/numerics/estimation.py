@@ -15,6 +15,8 @@ are the factor of a smaller model, so all nested model orders share it.
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from .kernels import SMALLEST_PIVOT, Array, absorb, back_substitute, forward_substitute
@@ -31,7 +33,7 @@ def prior_factor(regularization: Array, theta: Array) -> Array:
 
 def update(factor: Array, row: Array, forgetting: float) -> None:
     """Discount the old data by λ and take in one sample, `row` = [φ; ξ]."""
-    absorb(factor, row.reshape((1, len(row))), np.sqrt(forgetting))
+    absorb(factor, row.reshape((1, len(row))), math.sqrt(forgetting))
 
 
 def solve(factor: Array, out: Array) -> None:

@@ -7,7 +7,7 @@ import warnings
 import control as ct
 import numpy as np
 
-from .kernels import Array, assign
+from .kernels import Array, assign, dominant_pole
 from .threads import OneThread
 
 # A closed-loop pole this near the unit circle is on it, to the solver's accuracy.
@@ -44,7 +44,7 @@ def dlqr_gain(A: Array, B: Array, Q: Array, R: Array, gain: Array) -> bool:
         with OneThread(), warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
             K = -ct.dlqr(A, B, Q, R)[0]
-            radius = np.abs(np.linalg.eigvals(A + B @ K)).max()
+            radius = abs(dominant_pole(A + B @ K))
     except (ArithmeticError, ValueError, Warning):  # slycot raises some of its warnings
         return False
     if not radius < STABLE_RADIUS:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ def product(left: Array, right: Array) -> Array:
 
 def all_below(values: Array, bound: float) -> bool:
     """Tell whether every entry of a vector is smaller in size than `bound`; NaN is not."""
-    return bool(np.abs(values).max() < bound)
+    return all(abs(value) < bound for value in values.tolist())
 
 
 def absorb(factor: Array, rows: Array, keep: float) -> None:
@@ -34,7 +35,8 @@ def absorb(factor: Array, rows: Array, keep: float) -> None:
     size = len(factor)
     factor[...] = lapack.dtpqrt(0, min(size, 8), keep * factor, rows)[0]
     pivots = factor.reshape(-1)[:: size + 1]
-    pivots[np.abs(pivots) < SMALLEST_PIVOT] = SMALLEST_PIVOT
+    if min(map(abs, pivots.tolist())) < SMALLEST_PIVOT:
+        pivots[np.abs(pivots) < SMALLEST_PIVOT] = SMALLEST_PIVOT
 
 
 def back_substitute(factor: Array, right: Array, out: Array) -> None:
@@ -52,8 +54,11 @@ def forward_substitute(factor: Array, right: Array) -> Array:
 
 def dominant_pole(matrix: Array) -> complex:
     """Return the eigenvalue of largest modulus."""
-    poles = np.linalg.eigvals(matrix)
-    return complex(poles[np.argmax(np.abs(poles))])
+    if not math.isfinite(matrix.sum()):
+        return complex(math.inf)
+    real, imaginary, _, _, failed = lapack.dgeev(matrix, compute_vl=0, compute_vr=0)
+    poles = map(complex, real.tolist(), imaginary.tolist())
+    return complex(math.inf) if failed else max(poles, key=abs)
 
 
 def complex_solve(matrix: Array, right: Array) -> Array:

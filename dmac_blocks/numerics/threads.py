@@ -16,7 +16,8 @@ from threadpoolctl import ThreadpoolController
 @functools.cache
 def _libraries() -> list[Any]:
     ct.slycot_check()  # loads slycot's BLAS, so that it is found
-    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+    found = ThreadpoolController().select(user_api="blas").lib_controllers
+    return [library for library in found if "slycot" in library.filepath] or list(found)
 
 
 class OneThread:

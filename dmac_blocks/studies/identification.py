@@ -54,7 +54,8 @@ class Identification:
             if p.imag >= 0
         ]
         fits = [
-            f"  {name}: {fit:.1f} % one sample ahead, {self.horizon_fit[name]:.1f} % {HORIZON} ahead"
+            f"  {name}: {fit:.1f} % one sample ahead, {self.horizon_fit[name]:.1f} % "
+            f"{HORIZON} ahead"
             for name, fit in self.fit.items()
         ]
         head = [f"sample time: {self.model.dt:.6g}", f"order: {self.order}"]
