@@ -52,7 +52,9 @@ def _closed_loop_cost(F: Array, X: Array, first: Array, second: Array) -> bool:
 
 
 @jit
-def _optimal_gain(A: Array, Bt: Array, R: Array, X: Array, out: Array, H: Array, row: Array) -> None:
+def _optimal_gain(
+    A: Array, Bt: Array, R: Array, X: Array, out: Array, H: Array, row: Array
+) -> None:
     """Set out = -(R + Bᵀ X B)⁻¹ Bᵀ X A. `H` and `row` are scratch."""
     m, n = Bt.shape
     for i in range(m):
@@ -154,6 +156,8 @@ def _ask_dlqr(A: Array, B: Array, Q: Array, R: Array, gain: Array) -> bool:
 
 @twin(lqr_gain)
 def _lqr_gain(A: Array, B: Array, Q: Array, R: Array, gain: Array) -> bool:
+    if _squares(B) == 0:  # as for Θ₀ = 0: nothing can stabilise the integrators
+        return False
     n, m = B.shape
     size = padded(n)
     memory = np.zeros(8 * size * size + 4 * m * size + m * m)

@@ -109,16 +109,18 @@ class Network:
         self, name: str, time: Array, y: Array, x: Array | None, u: Array, **more: Any
     ) -> ct.TimeResponseData:
         """Package a run as `control.input_output_response` does; time is the last axis."""
-        return ct.TimeResponseData(
-            *(time, y, x, u),
+        response = ct.TimeResponseData(
+            *(time, y, None, u),
             issiso=False,
             output_labels=list(self.outputs),
             input_labels=self.inputs,
-            state_labels=None if x is None else self.state_labels,
             sysname=name,
             title=f"Input/output response for {name}",
             **more,
         )
+        if x is not None:  # the constructor would copy the states, which can be large
+            response.x, response.nstates, response.state_labels = x, len(x), self.state_labels
+        return response
 
     def _check(self, t: float, values: Array, block: Any, labels: str) -> None:
         for i, value in enumerate(values.tolist()):

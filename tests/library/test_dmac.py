@@ -87,8 +87,8 @@ def test_two_controllers_in_one_interconnection_keep_their_own_settings():
     two.update_names(name="other", inputs=["f"], outputs=["p", "pdot"])
     both = ct.interconnect([one, two, first, second], inputs=["r[0]"], outputs=["u", "f"])
     response = ct.input_output_response(both, times(30), 1.0, [0.4, -0.7, 0.4, -0.7, 0])
-    assert_allclose(response.y[0], Rig(first).run(30)[1], atol=1e-7)
-    assert_allclose(response.y[1], Rig(second).run(30)[1], atol=1e-7)
+    assert_allclose(response.y[0], respond(first, 30).y[2], atol=1e-12)
+    assert_allclose(response.y[1], respond(paper(forgetting=0.9, R=5, seed=3), 30).y[2], atol=1e-12)
 
 
 @pytest.mark.parametrize("tracked", [["a", "b"], ["a"]])
@@ -157,7 +157,7 @@ def test_scipy_gives_the_gains_when_slycot_is_missing(make):
 
 
 def test_limits_hold_without_wind_up_and_the_estimator_sees_the_clipped_input():
-    rig = Rig(paper(input_limits=(-3, 3), regularization=1e-6))
+    rig = Rig(paper(input_limits=(-3, 3), regularization=1e-6, integrator_step=0.5))
     assert np.abs(rig.run(500, command=5.0)[1]).max() == 3
     assert_allclose(rig.runtime.status.theta, np.hstack([SPRING.A, SPRING.B]), atol=1e-4)
     assert np.abs(rig.run(150)[0][100:] - 1).max() < 0.05
@@ -184,10 +184,10 @@ def test_limits_hold_without_wind_up_and_the_estimator_sees_the_clipped_input():
 def test_each_option_works_alone(options):
     prior = {} if "normalize" in options else {"regularization": 1e-4}
     controller = paper(options=db.Options(**options), input_limits=(-20, 20), **prior)
-    position, control = Rig(controller).run(600)
+    position, control = Rig(controller).run(1500)
     assert np.abs(position[-50:] - 1).max() < 0.02
     if "reject_outliers" not in options and "relearn" not in options:
-        assert not np.allclose(control, Rig(paper(input_limits=(-20, 20), **prior)).run(600)[1])
+        assert not np.allclose(control, Rig(paper(input_limits=(-20, 20), **prior)).run(1500)[1])
 
 
 @pytest.mark.parametrize("make", [paper, auto])

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import dmac_blocks as db
 import dmac_models as dm
 from dmac_blocks.loop.network import Network
-from rigs import START, auto, paper, respond, times
+from rigs import SPRING, START, auto, paper, respond, times
 
 
 @settings(max_examples=12)
@@ -42,8 +42,11 @@ def test_both_solvers_give_the_same_gains_on_the_same_data(seed, n, m, untuned):
 
 def test_the_fast_solver_asks_dlqr_only_when_it_finds_no_gain():
     with mock.patch.object(ct, "dlqr", wraps=ct.dlqr) as spy:
-        respond(paper(solver="fast"), 200)
-    assert spy.call_count == 1  # for Θ₀ = 0
+        respond(paper(solver="fast", regularization=1e-3), 200)
+        assert spy.call_count == 0
+        hopeless = paper(solver="fast", initial_model=(np.diag([0.5, 2.0]), [[1], [0]])).runtime()
+        hopeless.step(1.0, [0, 0])
+    assert (spy.call_count, hopeless.status.failures) == (1, 1)
 
 
 def duffing(t, x, u, params):
@@ -65,7 +68,8 @@ def user_plant():
     ],
 )
 def test_the_compiled_loop_gives_python_controls_response(plant, params, more):
-    controller = paper(solver="fast")
+    # From Θ₀ = 0 the first designs are nearly singular, and magnify rounding a billionfold.
+    controller = paper(solver="fast", initial_model=SPRING)
     task = times(100), 1.0, START, params
     expected = ct.input_output_response(db.sampled_loop(plant, controller, **more), *task)
     with mock.patch.object(Network, "signals", side_effect=AssertionError("not compiled")):

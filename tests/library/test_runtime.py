@@ -99,7 +99,9 @@ def test_a_bad_call_raises_and_changes_nothing(make, arguments, cause):
 
 @BOTH
 def test_the_model_is_learned_from_the_applied_input(make):
-    runtime = (auto() if make is auto else paper(regularization=1e-9)).runtime()
+    runtime = (
+        auto() if make is auto else paper(regularization=1e-9, integrator_step=0.2)
+    ).runtime()
     x, applied = np.array([0.4, -0.7]), None
     for _ in range(300):
         applied = np.clip(runtime.step(1.0, x, applied), -0.5, 2.5)
@@ -110,7 +112,7 @@ def test_the_model_is_learned_from_the_applied_input(make):
 
 @BOTH
 def test_manual_control_teaches_and_hands_over_without_a_bump(make):
-    rig = Rig(auto() if make is auto else paper(regularization=1e-9))
+    rig = Rig(auto() if make is auto else paper(regularization=1e-9, integrator_step=0.2))
     for level in [*np.random.default_rng(0).uniform(-2, 2, 12), *[3.0] * 20]:
         rig.runtime.manual(level)
         assert_array_equal(rig.run(10)[1], [level] * 10)

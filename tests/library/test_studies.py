@@ -45,7 +45,7 @@ def test_compare_reports_every_controller_even_one_that_diverges(tmp_path):
 
 def study(**more):
     options = {"vary": {"R": [1.0, 5.0], "c": [0.5, -300.0]}, "seeds": 2, "n_jobs": 1, **more}
-    controller = paper(input_limits=(-50, 50), regularization=1e-3)
+    controller = paper(input_limits=(-50, 50), regularization=1e-3, integrator_step=0.7)
     return db.sweep(
         dm.mass_damper_spring(),
         controller,
@@ -63,7 +63,9 @@ def assert_same(first, second):
 
 def test_a_sweep_labels_its_runs_and_records_divergence(tmp_path):
     result = study()
-    controller = paper(input_limits=(-50, 50), regularization=1e-3, R=5, seed=1)
+    controller = paper(
+        input_limits=(-50, 50), regularization=1e-3, integrator_step=0.7, R=5, seed=1
+    )
     alone = respond(controller, 150, start=[np.random.default_rng(1).standard_normal(2), 0])
     assert_array_equal(result.select(R=5, c=0.5).runs[1].trace[0], alone.y[0])
     assert (result.select(c=0.5).pass_rate, result.pass_rate) == (1.0, 0.5)

@@ -1,0 +1,122 @@
+import subprocess
+import sys
+from unittest import mock
+
+import numpy as np
+import pytest
+from matplotlib.image import imread
+
+import dmac_blocks as db
+from dmac_scenarios.cli import main
+from dmac_scenarios.commands import studies
+
+
+def dmac(capsys, line, *more):
+    status = main([*line.split(), *map(str, more)])
+    captured = capsys.readouterr()
+    return status, captured.out + captured.err
+
+
+def test_list_names_every_scenario(capsys):
+    names = [line.split()[0] for line in dmac(capsys, "list")[1].splitlines()]
+    assert names == [
+        "mass-damper-spring",
+        "three-mass",
+        "van-der-pol",
+        "burgers",
+        "cascade",
+        "margins",
+        "tclab",
+    ]
+
+
+@pytest.mark.parametrize("settings", ["authors", "auto"])
+def test_run_writes_the_signals_and_the_figure(capsys, tmp_path, settings):
+    status, text = dmac(
+        capsys,
+        f"run mass-damper-spring --settings {settings} --set k=3 --set seed=1 --out",
+        tmp_path,
+    )
+    assert (status, "tracked" in text) == (0, True)
+    log = db.read_log(tmp_path / "mass-damper-spring.csv", ["q", "u"])
+    assert log.signals["u"][-100:].mean() == pytest.approx(3, abs=0.05)
+    assert imread(tmp_path / "mass-damper-spring.png").std() > 0.05
+
+
+def test_a_run_that_fails_says_so(capsys, tmp_path):
+    status, text = dmac(capsys, "run three-mass --settings printed --solver fast --out", tmp_path)
+    assert (status, "FAILED to track" in text) == (1, True)
+    assert (tmp_path / "three-mass.png").exists()
+
+
+def test_burgers_adds_the_field_and_its_caveat(capsys, tmp_path):
+    assert "about a third" in dmac(capsys, "run burgers --samples 50 --out", tmp_path)[1]
+    assert (tmp_path / "burgers-field.png").exists()
+
+
+@pytest.mark.parametrize(
+    ("line", "cause"),
+    [
+        ("run van-der-pol --set nu=1", "the plant's parameters are mu"),
+        ("run van-der-pol --set forgetting=2", "forgetting must be in"),
+        ("run cascade --set k=1", "takes only"),
+        ("identify missing.csv --inputs u --outputs y", "missing.csv"),
+    ],
+)
+def test_bad_input_exits_with_its_cause(capsys, line, cause):
+    status, text = dmac(capsys, line)
+    assert (status, cause in text) == (2, True)
+
+
+def test_a_scenario_runs_as_a_script(tmp_path):
+    command = [sys.executable, "-m", "dmac_scenarios.van_der_pol"]
+    assert subprocess.run(command, cwd=tmp_path, capture_output=True).returncode == 0
+    assert (tmp_path / "out" / "van-der-pol.csv").exists()
+
+
+def test_compare_reports_both_cases(capsys, tmp_path):
+    status, text = dmac(
+        capsys, "compare mass-damper-spring --samples 300 --solver fast --out", tmp_path
+    )
+    assert status == 0
+    for name in (
+        "DMAC, authors",
+        "auto_dmac",
+        "LQR, true model",
+        "LQR, wrong model",
+        "LQR, first model",
+    ):
+        assert name in text
+    assert len(list(tmp_path.glob("*.png"))) == 2
+
+
+def test_sweep_draws_two_figures_and_resumes(capsys, tmp_path):
+    line = "sweep van-der-pol --seeds 1 --jobs 1 --out"
+    first = dmac(capsys, line, tmp_path)
+    assert len(list(tmp_path.glob("*.png"))) == 2
+    with mock.patch("dmac_blocks.studies.sweeping.measured_run", side_effect=AssertionError):
+        assert dmac(capsys, line, tmp_path) == first
+
+
+def test_paper_makes_a_plants_figures_and_rates(capsys, tmp_path):
+    one = {"van-der-pol": studies.EXPERIMENTS["van-der-pol"]}
+    with mock.patch.object(studies, "EXPERIMENTS", one):
+        assert dmac(capsys, "paper --seeds 1 --starts 2 --jobs 1 --out", tmp_path)[0] == 0
+    assert [len(list(tmp_path.glob(f"{s}/*.png"))) for s in ("authors", "auto")] == [3, 3]
+    assert "van-der-pol,auto,2 of 2" in (tmp_path / "pass-rates.csv").read_text()
+
+
+def test_identify_saves_a_controller_that_starts_warm(capsys, tmp_path):
+    u, y = np.repeat(np.random.default_rng(0).uniform(0, 10, 30), 10), [20.0]
+    for value in u[:-1]:
+        y.append(20 + 0.9 * (y[-1] - 20) + 0.2 * value)
+    np.savetxt(
+        tmp_path / "log.tsv", np.c_[2 * np.arange(300), u, y], delimiter="\t", header="Time\tQ\tT"
+    )
+    line = "identify --inputs q --outputs t --lower 0 --upper 10 --save"
+    status, text = dmac(capsys, line, tmp_path / "c.npz", tmp_path / "log.tsv", "--out", tmp_path)
+    assert status == 0
+    assert "order: 1\npoles: 0.9000\n" in text
+    runtime = db.load_runtime(tmp_path / "c.npz")
+    assert runtime.step(30, y[-1]) == pytest.approx(u[-1])
+    assert runtime.status.phase == "tracking"

@@ -1,0 +1,118 @@
+import os
+import signal
+from unittest import mock
+
+import control as ct
+import numpy as np
+import pytest
+import tclab
+from numpy.testing import assert_allclose
+
+import dmac_blocks as db
+from dmac_scenarios import cascade, margins, tclab_rig
+from dmac_scenarios.bench.baseline import plain_controller, plant_step
+from dmac_scenarios.catalogue import EXPERIMENTS
+from dmac_scenarios.commands.soak import soak
+from dmac_scenarios.experiment import random_start
+from dmac_scenarios.trial import scorecard
+from dmac_scenarios.trial.generator import random_case
+from dmac_scenarios.trial.named import NAMED
+
+
+def passes(name, settings, seeds):
+    experiment = EXPERIMENTS[name]
+    plant, controller = experiment.plant(), experiment.controller(settings, solver="fast")
+    return db.sweep(
+        plant, controller, experiment.timepts, 1.0, random_start(plant), seeds=seeds, n_jobs=1
+    ).passes
+
+
+@pytest.mark.parametrize("name", ["mass-damper-spring", "three-mass", "van-der-pol"])
+@pytest.mark.parametrize("settings", ["authors", "auto"])
+def test_twenty_random_starts_track(name, settings):
+    assert passes(name, settings, 20) == 20
+
+
+def test_the_printed_equations_fail_on_three_masses():
+    assert passes("three-mass", "printed", 10) == 0
+
+
+def test_burgers_tracks_on_some_starts_with_the_authors_settings_and_most_untuned():
+    assert 3 <= passes("burgers", "authors", 20) <= 12
+    assert passes("burgers", "auto", 4) >= 3  # its opening is chaotic, so rounding can move a seed
+
+
+@pytest.mark.parametrize("name", [name for name in NAMED if name != "Burgers"])
+def test_auto_dmac_passes_each_named_case(name):
+    case = NAMED[name]()
+    outcomes = [
+        case.run(scorecard.controller_for(case, "auto_dmac", s, "fast"), s) for s in range(3)
+    ]
+    assert all(outcome.passed for outcome in outcomes)
+
+
+def test_the_generator_is_seeded_and_the_trial_can_fail():
+    case = random_case(3)
+    assert_allclose(random_case(3).plant.A, case.plant.A)
+    assert case.run(scorecard.controller_for(case, "known-model LQR", 3, "fast"), 3).passed
+    assert not case.run(db.dmac(dither=0, **case.ports), 3).passed  # it never moves
+
+
+def test_the_scorecard_counts_its_runs(capsys):
+    with mock.patch.object(scorecard, "NAMED", {"column": NAMED["Wood-Berry column"]}):
+        scorecard.report(seeds=1, plants=2, ablate=False, solver="fast", jobs=1)
+    last = capsys.readouterr().out.splitlines()[-1].split("|")
+    assert (last[1].strip(), last[4].split(",")[0].strip()) == ("all random plants", "2/2")
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.02])
+def test_a_short_soak(noise):
+    result = soak(20_000, noise, "fast")
+    assert result.passed(noise), result
+
+
+def test_the_baseline_is_the_same_algorithm():
+    experiment = EXPERIMENTS["van-der-pol"]
+    plain, ours = plain_controller(experiment), experiment.controller("authors").runtime()
+    advance, x, u = plant_step(experiment.plant(), 0.1), np.array([0.4, -0.7]), None
+    for _ in range(50):
+        ours.step(1.0, x, u)
+        u = plain.step(1.0, x)
+        x = advance(x, u)
+    assert_allclose(ours.status.K, plain.K, rtol=1e-6)
+
+
+def test_the_cascade_tracks(tmp_path):
+    assert cascade.main(tmp_path) == 0
+    assert (tmp_path / "cascade-diagram.png").exists()
+
+
+def test_the_frozen_gain_has_nearly_the_known_models_margin(tmp_path):
+    frequencies = np.geomspace(0.01, 31, 300)
+    distance = {
+        name: np.abs(1 + ct.frd(loop, frequencies).complex).min()
+        for name, loop in margins.open_loops().items()
+    }
+    assert distance["DMAC on the true plant"] == pytest.approx(distance["known-model LQR"], abs=0.2)
+    assert margins.main(tmp_path) == 0
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_tclab_model_settles_within_a_degree(seed, tmp_path):
+    assert tclab_rig.main(tmp_path, seed) == 0
+    log = db.read_log(tmp_path / "tclab.csv", ["T1", "T2"]).signals
+    assert np.abs([log["T1"][-50:] - 45, log["T2"][-50:] - 38]).max() < 1
+
+
+@pytest.mark.parametrize("ending", [KeyboardInterrupt, OSError, SystemExit])
+def test_the_heaters_go_off_on_any_exit(ending):
+    def fail(lab, samples):
+        lab.Q1(60), lab.Q2(60)
+        if ending is SystemExit:
+            os.kill(os.getpid(), signal.SIGTERM)
+        raise ending
+
+    lab = tclab.TCLabModel()
+    with mock.patch.object(tclab_rig, "ticks", fail), pytest.raises(ending):
+        tclab_rig.control(lab)
+    assert (lab.Q1(), lab.Q2()) == (0, 0)
