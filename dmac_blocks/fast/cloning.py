@@ -42,12 +42,14 @@ def twin(original: Callable[..., Any]) -> Callable[[Any], Any]:
 def clone_functions(
     modules: Sequence[ModuleType],
     inlined: Collection[Any] = (),
+    hot: Collection[str] = (),
     diverted: Mapping[Any, Any] | None = None,
 ) -> dict[Any, Any]:
     """Return a compiled clone, or the twin, of every function in `modules`.
 
     The clones see copies of their modules' globals, in which each function is replaced by its
-    compiled form, or by what `diverted` gives for it.
+    compiled form, or by what `diverted` gives for it. numba inlines the functions in `inlined`,
+    and LLVM those named in `hot`.
     """
     clones = dict(_TWINS)
     spaces = [dict(vars(module)) for module in modules]
@@ -55,8 +57,8 @@ def clone_functions(
         for function in filter(inspect.isfunction, space.values()):
             if function.__module__ == space["__name__"] and function not in clones:
                 early = "always" if function in inlined else "never"
-                # A call copies all of the settings and state views, so LLVM inlines every one.
-                compiler = numba.njit(inline=early, forceinline=True, fastmath=False, **_INNER)
+                late = function.__name__ in hot
+                compiler = numba.njit(inline=early, forceinline=late, fastmath=False, **_INNER)
                 clones[function] = compiler(FunctionType(function.__code__, space))
     called = clones | dict(diverted or {})
     for space in spaces:

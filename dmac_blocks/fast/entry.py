@@ -46,6 +46,11 @@ _clones = clone_functions(
     ],
     # `unpack` must be inlined: numba can pass a tuple that holds a record, but not return one.
     inlined=[state.unpack, step.advance, design.redesign, design.redesign_with_options],
+    # A call copies every view of the settings and state, which the paper's few flops cannot hide.
+    hot=[
+        *("admit", "learn", "regression_row", "predict", "_take_in", "refit", "assesses", "model"),
+        *("designs_with_options", "act", "excitation", "_feedback", "_apply", "_integrate"),
+    ],
     diverted={design.redesign_with_options: _design_apart},
 )
 _advance, _unpack = _clones[step.advance], _clones[state.unpack]

@@ -58,7 +58,7 @@ def redesign_with_options(law: Settings, s: State) -> None:
     theta = theta * units[:width] / sensors.reshape((n, 1))
     C = law.design.C * sensors / outputs.reshape((p, 1))
     A, B = augment(theta, m, C)
-    Q, R = _weights(law, s, A, B, C, outputs)
+    Q, R = _weights(law, s, A, B, C, units)
     scale = units[:m].reshape((m, 1)) / units[m:]
     gain = np.empty((m, len(A)))
     assign(gain[:, : width - m], s.gain[:, : width - m])
@@ -89,7 +89,7 @@ def _units(law: Settings, s: State, width: int) -> Array:
 
 
 def _weights(
-    law: Settings, s: State, A: Array, B: Array, C: Array, outputs: Array
+    law: Settings, s: State, A: Array, B: Array, C: Array, units: Array
 ) -> tuple[Array, Array]:
     """Return Q for the whole augmented state, and R."""
     n, m, p, _, _ = law.sizes
@@ -103,12 +103,16 @@ def _weights(
         assign(Q[states:, states:], given[n:, n:])
         return Q, law.design.R
     # No error is weighted as if a move were smaller than what a full input does in HORIZON.
-    moves, response = watch(law.sizes, s).move / outputs, B
+    moves, response = watch(law.sizes, s).move / units[-p:], B
     for _ in range(HORIZON):
         response = product(A, response)
         moves = np.maximum(moves, column_norms(response[states:].T))
+    # A sensor that has fallen quiet keeps the weight that it had in motion.
+    widest, sensors = watch(law.sizes, s).widest, units[m : m + n]
     for i in range(n):
-        Q[i, i] = SENSOR_WEIGHT * (1.0 - np.max(np.abs(C[:, i])))
+        widest[i] = max(widest[i], sensors[i])
+        untracked = 1.0 - np.max(np.abs(C[:, i]))
+        Q[i, i] = untracked * SENSOR_WEIGHT * (sensors[i] / widest[i]) ** 2
     for j in range(p):
         Q[states + j, states + j] = 1.0 / max(moves[j], 1e-6) ** 2
     return COST_SCALE * Q, COST_SCALE * INPUT_WEIGHT * np.eye(m)

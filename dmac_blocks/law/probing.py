@@ -6,7 +6,6 @@ import numpy as np
 
 from ..numerics.dither import gaussian, uniform
 from ..numerics.kernels import Array
-from .learning import assesses
 from .settings import Settings
 from .state import CLOSED, PROBING, TRACKING, State, watch
 
@@ -17,8 +16,6 @@ STREAMS = 6  # random streams for each control: two for the dither, four for the
 
 def gauge(law: Settings, s: State, reference: Array, measurement: Array, by_hand: bool) -> None:
     """Keep track of how large a move of each output is, and how far they have strayed."""
-    if not assesses(law):
-        return
     now, w = s.now, watch(law.sizes, s)
     now.stray = 0.0
     now.since += not by_hand

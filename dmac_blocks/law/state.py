@@ -65,6 +65,7 @@ class Watch(NamedTuple):
     activity: Array  # running mean square of each sensor's change
     largest: Array  # each sensor's largest change in one sample
     doubtful: Array  # the sample that was set aside
+    widest: Array  # the largest spread that each sensor has had in the fit
     level: Array  # the probe's held level, in [-1, 1]
     steady: Array  # running mean of the input while predictions are good
     anchor: Array  # outputs when the controller took over
@@ -104,7 +105,7 @@ def state_length(sizes: Sizes) -> int:
     n, m, p, lags, _ = sizes
     size, side, width = _lengths(sizes)
     main = 3 * m + p + n + (lags + 2) * (n + m) + m * width + size * n + side * side
-    return SCALARS + main + side + 4 * n + 2 * m + 7 * p
+    return SCALARS + main + side + 5 * n + 2 * m + 7 * p
 
 
 def unpack(sizes: Sizes, x: Array) -> State:
@@ -139,8 +140,8 @@ def watch(sizes: Sizes, s: State) -> Watch:
     n, m, p, _, _ = sizes
     c = len(s.vector) - 7 * p
     b = c - 2 * m
-    a = b - 4 * n
-    sensors, inputs = s.vector[a:b].reshape((4, n)), s.vector[b:c].reshape((2, m))
+    a = b - 5 * n
+    sensors, inputs = s.vector[a:b].reshape((5, n)), s.vector[b:c].reshape((2, m))
     outputs = s.vector[c:].reshape((7, p))
     return Watch(
         s.vector[a - len(s.factor) : a],
@@ -148,6 +149,7 @@ def watch(sizes: Sizes, s: State) -> Watch:
         sensors[1],
         sensors[2],
         sensors[3],
+        sensors[4],
         inputs[0],
         inputs[1],
         outputs[0],

@@ -14,7 +14,7 @@ import numpy as np
 from ..numerics.kernels import Array
 from .acting import act, hold
 from .design import redesign
-from .learning import learn, refit
+from .learning import assesses, learn, refit
 from .probing import gauge
 from .screening import admit
 from .settings import Settings, Sizes
@@ -36,7 +36,8 @@ def advance(law: Settings, x: Array, reference: Array, measurement: Array, opera
     applied, manual, frozen = operator[:m], operator[m : 2 * m], operator[2 * m] > 0
     by_hand = not math.isnan(manual[0])
     if admit(law, s, measurement, applied, frozen):
-        gauge(law, s, reference, measurement, by_hand)
+        if assesses(law):
+            gauge(law, s, reference, measurement, by_hand)
         if learn(law, s, frozen) and refit(law, s):
             redesign(law, s)
         act(law, s, reference, measurement, manual, frozen)

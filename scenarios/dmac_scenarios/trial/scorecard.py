@@ -12,6 +12,7 @@ from tqdm import tqdm
 
 import dmac_blocks as db
 
+from ..mass_damper_spring import EXPERIMENT
 from ..output import table
 from .case import Case, Outcome
 from .generator import family, random_case
@@ -67,7 +68,7 @@ def _score(group: str, seed: int, kinds: Sequence[str], solver: str) -> list[Res
 def _score_all(
     tasks: list[tuple[str, int]], kinds: Sequence[str], solver: str, jobs: int
 ) -> list[Result]:
-    controller_for(NAMED["heater"](), "auto_dmac", 0, solver).runtime()  # compiles once, here
+    EXPERIMENT.controller("auto", solver=solver).runtime()  # compiles once, not in every worker
     work = (joblib.delayed(_score)(*task, kinds, solver) for task in tasks)
     done = joblib.Parallel(jobs, return_as="generator")(work)
     return [r for batch in tqdm(done, total=len(tasks), disable=None, leave=False) for r in batch]
