@@ -26,6 +26,9 @@ class Runtime:
     A call that raises leaves the controller as it was.
     """
 
+    _x: Array
+    _operator: Array
+
     def __init__(self, recipe: Recipe, named: Signals, law: Settings) -> None:
         self._recipe, self._named, self._law = recipe, named, law
         self._advance = advance_for(recipe.solver, law)
@@ -51,7 +54,7 @@ class Runtime:
         _fill("reference", self._reference, reference)
         _fill("measurement", self._measurement, measurement)
         if not math.isfinite(sum(self._reference.tolist())):
-            raise ValueError(f"reference must be finite; got {reference}")
+            raise ValueError(f"reference must be finite; got {self._reference}")
         operator = self._operator
         if applied is not None:
             operator = operator.copy()

@@ -59,7 +59,7 @@ def _as_status(typing_context: Any, vector: Any) -> Any:
 
 @twin(state.status_of)
 def _status_of(vector: Array) -> Any:
-    return _as_status(vector)  # type: ignore[call-arg]
+    return _as_status(vector)
 
 
 def _assign_vector(target: Array, source: Array) -> None:

@@ -33,14 +33,15 @@ def may_apply(
     spread = _spread(law, s, size) * units[: theta.shape[1]]
     if law.design.gate:
         now.risk = min(model_risk(theta, gain, C, noise, spread), 1e6)
+    thin = max((EVIDENCE / spare) ** 2, 1.0)
     if now.phase == TRACKING:
-        return now.risk < TOLERATED_RISK
+        return now.risk * thin < TOLERATED_RISK
     states = len(A) - p
     radius, error = growth(A[:states, :states].copy(), noise, spread[:, m:])
     signals = sensor_spreads(law, s)
     unstable = radius - 1.01 > 2.0 * error * np.sqrt(1.0 + 4.0 / spare)
     now.unstable = now.unstable + 1 if unstable and np.any(signals > 3.0 * w.noise) else 0.0
-    if _trusted(law, s, spare, product(np.abs(law.design.C), signals)):
+    if _trusted(law, s, thin, product(np.abs(law.design.C), signals)):
         now.phase, now.since, now.was_unstable = TRACKING, 0.0, min(now.unstable, 1.0)
         return True
     waits = law.design.gate or law.excitation.probe > 0
@@ -48,14 +49,17 @@ def may_apply(
     return now.risk < TOLERATED_RISK and (urgent or not waits)
 
 
-def _trusted(law: Settings, s: State, spare: float, outputs: Array) -> bool:
-    """Tell whether the risk is low, and every output has been seen to move."""
+def _trusted(law: Settings, s: State, thin: float, outputs: Array) -> bool:
+    """Tell whether the risk is low, and every output has been seen to move.
+
+    `thin` inflates the risk of a fit with few spare samples, whose residuals flatter it.
+    """
     now, w = s.now, watch(law.sizes, s)
     waited = now.since / PATIENCE
     risk = now.risk if law.design.gate else 0.9 * TRUSTED_RISK
     allowed = min(TRUSTED_RISK * max(waited, 1.0), TOLERATED_RISK)
     moved = np.all((outputs > 15.0 * w.output_noise) | (outputs > 0.25 * w.move))
-    return risk * max((EVIDENCE / spare) ** 2, 1.0) < allowed and (bool(moved) or waited >= 1)
+    return risk * thin < allowed and (bool(moved) or waited >= 1)
 
 
 def _spread(law: Settings, s: State, size: int) -> Array:

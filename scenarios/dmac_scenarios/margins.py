@@ -36,9 +36,9 @@ def main(out: Path = Path("out"), seed: int = 0) -> int:
     """Run the scenario; return the exit status."""
     loops, frequencies = open_loops(seed), np.geomspace(0.01, 0.9999 * np.pi / EXPERIMENT.dt, 2000)
     for name, loop in loops.items():
-        _, phase, distance, _, crossover, _ = ct.stability_margins(
-            ct.frd(loop, frequencies, smooth=True)
-        )
+        response = ct.frd(loop, frequencies, smooth=True)
+        _, phase, _, crossover = ct.margin(response)
+        distance = float(np.abs(1 + response.frdata).min())
         print(
             f"{name:26} phase margin {phase:5.1f}° at {crossover:.2f} rad/s, "
             f"distance from -1: {distance:.2f}"

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 import tclab
 from numpy.testing import assert_allclose
-from rigs import SPRING
 
 import dmac_blocks as db
 from dmac_scenarios import cascade, margins, tclab_rig
@@ -18,6 +17,7 @@ from dmac_scenarios.experiment import random_start
 from dmac_scenarios.trial import scorecard
 from dmac_scenarios.trial.generator import random_case
 from dmac_scenarios.trial.named import NAMED
+from rigs import SPRING
 
 
 def passes(name, settings, seeds):

@@ -26,10 +26,12 @@ def changing(before: Any, after: Any, when: float) -> ct.NonlinearIOSystem:
     return ct.nlsys(rates, None, inputs="u", outputs=states, states=states, name=before.name)
 
 
-def known_model_lqr(experiment: Experiment, model: Any, paper: Mapping[str, Any]) -> Any:
-    """Design with the weights and integrator step of `paper`, about the commanded equilibrium."""
+def known_model_lqr(
+    experiment: Experiment, model: Any, paper: Mapping[str, Any], output: float
+) -> Any:
+    """Design with the weights and integrator step of `paper`, about the equilibrium at `output`."""
     tracked = [model.output_labels.index(name) for name in experiment.tracked]
-    level = np.ones(model.nstates)
+    level = np.full(model.nstates, output)
     point = ct.find_operating_point(
         model, level, 0, outputs=level, input_indices=[], output_indices=tracked
     )
@@ -63,8 +65,8 @@ def compare(
     controllers["auto_dmac"] = (
         controller if settings == "auto" else experiment.controller("auto", seed, solver)
     )
-    controllers["LQR, true model"] = known_model_lqr(experiment, plant, paper)
-    wrong = {"LQR, wrong model": known_model_lqr(experiment, other, paper)}
+    controllers["LQR, true model"] = known_model_lqr(experiment, plant, paper, 1.0)
+    wrong = {"LQR, wrong model": known_model_lqr(experiment, other, paper, 0.0)}
     count, change = (
         samples or experiment.samples,
         ", ".join(f"{k} = {v:g}" for k, v in experiment.wrong.items()),
@@ -74,7 +76,13 @@ def compare(
     # At its command a plant can change unnoticed, so the command moves afterwards.
     command = np.where((k >= 1.1 * count) & (k < 1.5 * count), 0.5, 1.0)
     cases = {
-        "fixed": (f"the wrong model has {change}", plant, controllers | wrong, time[:count], 1.0),
+        "fixed": (
+            f"the wrong model has {change}, and is linearised at 0",
+            plant,
+            controllers | wrong,
+            time[:count],
+            1.0,
+        ),
         "change": (
             f"at t = {time[count]:g} the plant changes to {change}",
             changing(plant, other, time[count]),
@@ -88,8 +96,10 @@ def compare(
         title = f"{experiment.name}, seed {seed}: {title}"
         if settings == "authors" and experiment.caveat:
             title += f"\nDMAC, authors: {experiment.caveat}"
-        best = min(result.metrics, key=lambda name: result.metrics[name].cost)
-        print(f"\n{title}\n{result}\nlowest cost: {best}")
+        print(f"\n{title}\n{result}")
+        for measure in ("rms_error", "cost"):
+            values = {name: getattr(row, measure) for name, row in result.metrics.items()}
+            print(f"lowest {measure}: {min(values, key=values.__getitem__)}")
         save(result.plot(), out / f"{experiment.name}-compare-{case}.png", title)
         result.to_csv(out / f"{experiment.name}-compare-{case}.csv")
     return 0

@@ -36,7 +36,7 @@ class Case:
     samples: int = 1200
     state: ArrayLike = 0.0  # at rest
     input: ArrayLike = 0.0  # at rest
-    spread: ArrayLike = 0.0  # of the initial state about rest
+    spread: Any = 0.0  # of the initial state about rest
     noise: ArrayLike = 0.0  # standard deviation of each sensor
     peak: float = 5.0  # allowed, in steps
 

@@ -17,7 +17,7 @@ from .case import Case
 def _paper(name: str, samples: int, **more: Any) -> Case:
     experiment = EXPERIMENTS[name]
     limits = (-experiment.limit, experiment.limit)
-    task = {"limits": limits, "step": 1.0, "spread": 1.0, "samples": samples}
+    task: Any = {"limits": limits, "step": 1.0, "spread": 1.0, "samples": samples}
     return Case(plant=experiment.plant(), **experiment.ports, **task, **more)
 
 
