@@ -27,7 +27,7 @@ _TIME_NAMES: tuple[str, ...] = (
     "temps",
 )
 _TIME_NAMES += ("date", "time_s", "time_ms", "t_s", "t_ms")
-_UNITS = {"ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
+_UNITS = {"ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
 
 
 @dataclass(frozen=True)
@@ -143,7 +143,25 @@ def _read(
     numbers.finish()
     data = np.array(values).reshape(len(lines), -1)
     data[np.isinf(data)] = np.nan
-    return data, times.seconds() if times else None, np.array(lines)
+    if times is None or clock is None:
+        return data, None, np.array(lines)
+    seconds = times.seconds()
+    if not split_unit(header[clock])[1] and _looks_like_days(seconds):
+        raise LogError(
+            f"line {lines[0]}: {seconds[0]:.10g} may be a spreadsheet's day number; write the "
+            f"unit in the header, as '{header[clock]} (d)' or '{header[clock]} (s)'"
+        )
+    return data, seconds, np.array(lines)
+
+
+def _looks_like_days(times: Array) -> bool:
+    """Tell whether the times are recent day numbers, at steps that are round only in seconds."""
+
+    def is_round(value: float) -> bool:
+        return abs(float(f"{value:.2g}") - value) < 2e-3 * value
+
+    step = float(np.median(np.diff(times)))
+    return 36_000 < times[0] < 60_000 and 0 < step < 0.05 and not is_round(step)
 
 
 def _is_units_row(row: list[str], columns: list[int]) -> bool:

@@ -59,7 +59,7 @@ def draw_diagram(network: Network, ax: Any = None) -> Any:
     for source, target, text in wires:
         if target == source + 1:
             start = max(PITCH * source + WIDTH / 2, left)
-            _arrow(ax, [(start, 0.0), (PITCH * target - WIDTH / 2, 0.0)], text)
+            _arrow(ax, [(start, 0.0), (PITCH * target - WIDTH / 2, 0.0)], text.replace(", ", "\n"))
     for sign, lanes in ((-1, below), (1, above)):
         for lane, (source, target, text) in enumerate(lanes):
             edge, y = sign * HEIGHT / 2, sign * (HEIGHT / 2 + LANE * (lane + 1))

@@ -57,9 +57,10 @@ def plot_comparison(comparison: Comparison) -> Any:
                 ax.set_ylim(ax.get_ylim())
         signals, r = rows(response, names), references(response, p)
         text = literal(label) + " (diverged)" * diverged
+        style = {"linewidth": 1, "alpha": 0.35 if diverged else 1, "zorder": 2 - diverged}
         for i, signal in enumerate(signals):
             steps = "default" if i < p else "steps-post"
-            axes[i].plot(response.t, signal, color=color, linewidth=1, drawstyle=steps, label=text)
+            axes[i].plot(response.t, signal, color=color, drawstyle=steps, label=text, **style)
         _log_size(axes[-1], response.t, np.abs(signals[:p] - r).max(axis=0), color=color)
     handles = sorted(axes[0].lines, key=lambda line: line.get_color())
     longest = max(comparison.responses.values(), key=lambda response: len(response.t))
@@ -96,7 +97,7 @@ def plot_identification(result: Identification, horizon: int) -> Any:
         for values in (result.time, result.measured, result.predicted)
     )
     for i, (ax, name) in enumerate(zip(axes, result.fit, strict=True)):
-        ax.plot(time, measured[:, i], color="0.55", label="measured")
+        ax.plot(time, measured[:, i], color="0.7", linewidth=3, label="measured")
         ax.plot(time, predicted[:, i], linewidth=1, label=f"predicted {horizon} samples ahead")
         ax.set_ylabel(literal(name))
         ax.set_title(f"fit {result.horizon_fit[name]:.1f} % on held-out data", loc="left")

@@ -133,7 +133,8 @@ def sweep(
     journal = Journal(checkpoint, task)
     runs = [journal.load(point, seed) for point, seed in cases]
     jobs = [(i, *case) for i, case in enumerate(cases) if runs[i] is None]
-    size = min(max(len(jobs) // (8 * joblib.effective_n_jobs(n_jobs)), 1), 16)
+    # Batches spread the cost of sending the task, but an interruption loses those under way.
+    size = min(max(len(jobs) // (8 * joblib.effective_n_jobs(n_jobs)), 1), 1 if checkpoint else 32)
     batches = (jobs[at : at + size] for at in range(0, len(jobs), size))
     bar = tqdm(
         total=len(cases),

@@ -43,6 +43,7 @@ TEXTS = {
     "trailing delimiter": CLEAN.replace("\n", ",\n"),
     "other columns": "".join(f"note {i},{line}\n" for i, line in enumerate(CLEAN.splitlines())),
     "milliseconds": re.sub(r"(?m)^(\d+)\.0,", r"\g<1>000,", CLEAN).replace("time", "time (ms)"),
+    "days": re.sub(r"(?m)^(\d+)\.0,", lambda m: f"{int(m[1]) / 86400},", CLEAN).replace("time", "t [d]"),
     "iso stamps": stamped("%Y-%m-%dT%H:%M:%S.%f+01:00"),
     "day first": stamped("%d.%m.%Y %H:%M:%S"),
     "month first": stamped("%m/%d/%Y %I:%M:%S %p"),
@@ -98,6 +99,7 @@ def test_jitter_is_accepted_and_holes_are_marked(tmp_path):
         (CLEAN.replace("\n4.0", "\n3.0"), "line 4: it is 1 after the row before"),
         (CLEAN.replace("\n4.0", "\n"), "line 4 has no time"),
         ("time\tWärme\tT1\n0\t1,250\t3\n1\t1,500\t4\n", "line 2: '1,250' can be read in two ways"),
+        ("time,Wärme,T1\n46085.4166667,1,2\n46085.4167245,1,2\n", "line 2: .* day number"),
         ("PK\x03\x04", "save it as CSV"),
     ],
 )

@@ -1,0 +1,31 @@
+site_name: dmac-blocks
+theme: readthedocs
+nav:
+  - index.md
+  - auto.md
+  - loops.md
+  - studies.md
+  - rigs.md
+  - logs.md
+  - method.md
+  - paper.md
+  - scorecard.md
+  - speed.md
+  - api.md
+markdown_extensions: [tables, fenced_code]
+validation:
+  omitted_files: warn
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [., models]
+          options:
+            docstring_style: numpy
+            docstring_options: {warn_unknown_params: false, warn_missing_types: false}
+            show_source: false
+            show_root_heading: true
+            show_root_full_path: false
+            heading_level: 3
