@@ -15,7 +15,9 @@ def snippets(page):
     return re.findall(r"```python\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if snippets(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if snippets(page)], ids=lambda page: page.name
+)
 def test_the_snippets_of_a_page_run_in_order(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
@@ -35,9 +37,13 @@ def public_functions():
 @pytest.mark.parametrize("function", public_functions(), ids=lambda function: function.__qualname__)
 def test_every_argument_is_documented(function):
     entries = re.findall(r"(?m)^\**(\w+(?:, \w+)*)(?: :.*)?$", inspect.getdoc(function))
-    assert set(inspect.signature(function).parameters) - {"self"} <= set(", ".join(entries).split(", "))
+    assert set(inspect.signature(function).parameters) - {"self"} <= set(
+        ", ".join(entries).split(", ")
+    )
 
 
 def test_the_api_page_lists_every_public_name():
-    listed = re.findall(r"::: dmac_blocks\.(\w+)", (ROOT / "docs" / "api.md").read_text(encoding="utf-8"))
+    listed = re.findall(
+        r"::: dmac_blocks\.(\w+)", (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    )
     assert sorted(listed) == sorted(db.__all__)

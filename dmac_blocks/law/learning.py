@@ -7,10 +7,11 @@ import numpy as np
 from ..numerics.estimation import leverage_of, solve, update
 from ..numerics.kernels import Array, absorb, assign, column_norms, product
 from .settings import Settings, lag_column, regressors
-from .state import INHERITED, RELEARNING, TRACKING, State, watch
+from .state import CLOSED, INHERITED, RELEARNING, TRACKING, State, watch
 
 RIDGE = 1e-5  # regularisation under `normalize`, relative to each signal's spread
 EXACT = 1e-4  # relative residual below which a longer model counts as no better
+AMPLE = 3.0  # risk times √rows below which the order is not raised
 SPARE_ROWS = 2.0  # samples beyond its number of regressors that a model needs
 MEMORY = 1000.0  # samples' worth of information beyond which routine samples are passed over
 SURPRISING = 16.0  # squared prediction error, over its expected value
@@ -178,7 +179,11 @@ def _best_order(law: Settings, s: State, spreads: Array) -> int:
     The penalty on regressors is below Akaike's. With noisy sensors a short model is biased,
     and `model_risk` sees variance but not bias.
     """
-    n, lags = law.sizes.n, law.sizes.lags
+    n, lags, now = law.sizes.n, law.sizes.lags, s.now
+    # Without noise, more lags would fit a plant's curvature and spoil the gain. So keep an order
+    # whose gain is safe even if all its residuals are bias, which √rows does not average out.
+    if now.feedback == CLOSED and 0 < now.risk * np.sqrt(now.rows) < AMPLE:
+        lags = int(now.order)
     best, least = 0, np.inf
     for order in range(1 if law.learning.select_order else lags, lags + 1):
         size = regressors(law.sizes, order)

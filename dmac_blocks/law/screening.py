@@ -97,7 +97,8 @@ def _settle_doubt(law: Settings, s: State, xi: Array, frozen: bool) -> None:
         near = (0.05 if w.largest[i] > 0 else 1e-3) * jump[i]
         if jump[i] > 5.0 * w.largest[i] and abs(xi[i] - before[i]) < near:
             return
-    if now.age == 2 and np.any(np.abs(xi - w.doubtful) < 1e-3 * jump):
+    # Only once: a plant that settles within a sample looks the same.
+    if now.age == 2 and now.wild == 1 and np.any(np.abs(xi - w.doubtful) < 1e-3 * jump):
         now.age, now.gap = 0.0, 0.0  # it was the very first sample that stood apart
         w.reach[:] = 0.0
         w.peak[:] = 0.0

@@ -24,10 +24,11 @@ class OneThread:
     """A context like threadpoolctl's, at a tenth of its cost."""
 
     def __enter__(self) -> None:
-        counts = ((library, library.get_num_threads()) for library in _libraries())
-        self._changed = [(library, count) for library, count in counts if count not in (1, None)]
-        for library, _ in self._changed:
-            library.set_num_threads(1)
+        self._changed = []
+        for library in _libraries():
+            if (count := library.get_num_threads()) not in (1, None):
+                library.set_num_threads(1)
+                self._changed.append((library, count))
 
     def __exit__(self, *exception: object) -> None:
         for library, count in self._changed:

@@ -206,3 +206,19 @@ def test_the_heater_works_from_its_lower_limit():
     )
     response = respond(controller, 400, 48.0, dm.heater(), [[23, 23], 0])
     assert response.outputs["T1"][-1] == pytest.approx(48, abs=0.01)
+
+
+@pytest.mark.parametrize("plant", [ct.tf(2, 1), ct.tf(2, [1e-3, 1])])
+def test_a_plant_that_settles_within_a_sample(plant):
+    plant = ct.ss(plant, inputs="u", outputs="y")
+    response = respond(auto(input_limits=(-3, 3), **SISO), 200, plant=plant, start=0)
+    assert np.abs(response.y[0, -50:] - 1).max() < 1e-3
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_curvature_does_not_raise_the_order_of_a_fully_measured_plant(seed):
+    names = {"measurements": ["theta", "thetadot"], "tracked": "theta"}
+    controller = auto(dt=0.02, input_limits=(-15, 15), seed=seed, solver="fast", **names)
+    response = respond(controller, 400, 0.3, dm.upright_pendulum(), [[0.03, 0.0], 0])
+    assert controller.history(response).order[-1] == 1
+    assert response.y[0, -1] == pytest.approx(0.3, abs=1e-4)

@@ -43,7 +43,9 @@ TEXTS = {
     "trailing delimiter": CLEAN.replace("\n", ",\n"),
     "other columns": "".join(f"note {i},{line}\n" for i, line in enumerate(CLEAN.splitlines())),
     "milliseconds": re.sub(r"(?m)^(\d+)\.0,", r"\g<1>000,", CLEAN).replace("time", "time (ms)"),
-    "days": re.sub(r"(?m)^(\d+)\.0,", lambda m: f"{int(m[1]) / 86400},", CLEAN).replace("time", "t [d]"),
+    "days": re.sub(r"(?m)^(\d+)\.0,", lambda m: f"{int(m[1]) / 86400},", CLEAN).replace(
+        "time", "t [d]"
+    ),
     "iso stamps": stamped("%Y-%m-%dT%H:%M:%S.%f+01:00"),
     "day first": stamped("%d.%m.%Y %H:%M:%S"),
     "month first": stamped("%m/%d/%Y %I:%M:%S %p"),
