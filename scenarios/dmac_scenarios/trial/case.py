@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -11,6 +12,10 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 import dmac_blocks as db
+
+# The first three strike soon after the second command. A doubled gain comes with a load, a wild
+# sample is 1000 steps off, and a late actuator does nothing for the first 100 samples.
+UPSETS = ("doubled gain", "reversed gain", "wild sample", "late actuator")
 
 
 class Outcome(NamedTuple):
@@ -51,7 +56,7 @@ class Case:
         return np.full(len(self.controls), np.subtract(self.limits[1], self.limits[0]) / 2)
 
     def run(self, controller: Any, seed: int, upset: str = "") -> Outcome:
-        """Run once. `upset` is "change", "wild" or nothing; see `_blocks`.
+        """Run once. `upset` is one of `UPSETS`, or nothing.
 
         The run passes if the output stays within `peak`, and the RMS error is at most 5 % of the
         step over the twentieth of the run before each change of command and before the end.
@@ -77,24 +82,25 @@ class Case:
         return Outcome(passed, peak, cost, float(error[n // 2 :].sum()))
 
     def _blocks(self, seed: int, upset: str) -> dict[str, Any]:
-        """Return the sensors and actuators.
-
-        Soon after the second command, "change" doubles the actuators' gain and adds a load, and
-        "wild" puts one sample of the first sensor 1000 steps off.
-        """
+        """Return the sensors and actuators."""
         levels = np.full(len(self.measurements), self.noise)
         sensors = {
             name: [db.noise(std, seed=100 * seed + i)] if std else []
             for i, (name, std) in enumerate(zip(self.measurements, levels, strict=True))
         }
         when, actuators = self.dt * (0.55 * self.samples - 0.25), {}
-        if upset == "wild":
+        if upset == "wild sample":
             size = 1000 * np.ravel(self.step)[0]
             spike = _static(lambda t, y: y + size * (when <= t < when + self.dt))
             sensors[self.measurements[0]].append(spike)
-        if upset == "change":
+        faults = {
+            "doubled gain": lambda t, u, half: 2 * u + 0.05 * half if t >= when else u,
+            "reversed gain": lambda t, u, half: -u if t >= when else u,
+            "late actuator": lambda t, u, half: u * (t >= 99.5 * self.dt),
+        }
+        if upset in faults:
             for name, half in zip(self.controls, self.half_range, strict=True):
-                actuators[name] = _static(lambda t, u, h=half: 2 * u + 0.05 * h if t >= when else u)
+                actuators[name] = _static(functools.partial(faults[upset], half=half))
         return {"sensors": {k: v for k, v in sensors.items() if v}, "actuators": actuators}
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import time
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -14,12 +15,13 @@ import dmac_blocks as db
 
 from ..mass_damper_spring import EXPERIMENT
 from ..output import table
-from .case import Case, Outcome
+from .case import UPSETS, Case, Outcome
 from .generator import family, random_case
 from .named import NAMED
 from .reference import known_model_lqr
 
 FIRST_FRESH_SEED = 10_000  # the mechanisms were tuned on lower seeds only
+LONG = "long run"  # five times the samples, most of them quiet
 MAIN = ("printed DMAC", "auto_dmac", "known-model LQR")
 WITHOUT: dict[str, dict[str, Any]] = {
     "lags": {"lags": 1},
@@ -57,10 +59,12 @@ def controller_for(case: Case, kind: str, seed: int, solver: str) -> Any:
 
 def _score(group: str, seed: int, kinds: Sequence[str], solver: str) -> list[Result]:
     case = NAMED[group]() if group in NAMED else random_case(seed)
+    if group == LONG:
+        case = dataclasses.replace(case, samples=5 * case.samples)
     results = []
     for kind in kinds:
         controller, start = controller_for(case, kind, seed, solver), time.perf_counter()
-        outcome = case.run(controller, seed, group if group in ("change", "wild") else "")
+        outcome = case.run(controller, seed, group if group in UPSETS else "")
         results.append(Result(group, kind, outcome, time.perf_counter() - start))
     return results
 
@@ -93,7 +97,7 @@ def report(seeds: int, plants: int, ablate: bool, solver: str, jobs: int) -> Non
     tasks = [(name, seed) for name in NAMED for seed in range(seeds)]
     tasks += [(family(seed), seed) for seed in fresh]
     if ablate:
-        tasks += [(upset, seed) for upset in ("change", "wild") for seed in fresh[: plants // 3]]
+        tasks += [(upset, seed) for upset in (*UPSETS, LONG) for seed in fresh[: plants // 4]]
         _print_ablation(_score_all(tasks, ["auto_dmac", *WITHOUT], solver, jobs))
         return
     results = _score_all(tasks, MAIN, solver, jobs)
@@ -114,9 +118,8 @@ def report(seeds: int, plants: int, ablate: bool, solver: str, jobs: int) -> Non
 def _print_ablation(results: list[Result]) -> None:
     sets: dict[str, Callable[[str], bool]] = {
         "named": NAMED.__contains__,
-        "random": lambda group: group not in (*NAMED, "change", "wild"),
-        "plant change": "change".__eq__,
-        "wild sample": "wild".__eq__,
+        "random": lambda group: group not in (*NAMED, *UPSETS, LONG),
+        **{name: name.__eq__ for name in (*UPSETS, LONG)},
     }
     rows = []
     for kind in ("auto_dmac", *WITHOUT):
