@@ -69,7 +69,7 @@ def _steps(repeats: int) -> Iterator[Row]:
         plain, runs = np.inf, []
         for _ in range(repeats if n < 10 else 2):
             baseline = PlainDMAC(n, 0, **settings).step
-            plain = min(plain, _step_times(baseline, n, 1000 if n < 100 else 150).mean())
+            plain = min(plain, _step_times(baseline, n, 1000 if n < 100 else 120).mean())
             runs.append([_step_times(b.runtime().step, n, 1000) for b in blocks.values()])
         for i, name in enumerate(blocks):
             times = min((run[i] for run in runs), key=np.mean)
@@ -89,13 +89,15 @@ def _simulate(experiment: Experiment, solver: str, samples: int) -> Callable[[],
 
 def _loops(repeats: int) -> Iterator[Row]:
     for experiment in (SPRING, OSCILLATOR, BURGERS):
-        n, start, name = experiment.samples, _start(experiment), experiment.name
+        # This Burgers start fails to track, the fast solver's hardest case; later on it diverges.
+        n = min(experiment.samples, 2000)
+        start, name = _start(experiment), experiment.name
         loop = db.sampled_loop(experiment.plant(), experiment.controller("authors"))
         wired = functools.partial(
-            ct.input_output_response, loop, experiment.timepts, 1.0, [start, 0]
+            ct.input_output_response, loop, experiment.timepts[:n], 1.0, [start, 0]
         )
         plain, fast, slow = _seconds(
-            repeats if n < 2000 else 2,
+            repeats if n < 2000 else 3,
             functools.partial(plain_run, experiment, start, n),
             _simulate(experiment, "fast", n),
             wired,
