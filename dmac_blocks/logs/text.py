@@ -40,7 +40,7 @@ def decode(path: str | os.PathLike[str], encoding: str | None) -> str:
     if info.st_size > MAX_BYTES:
         raise LogError(f"it has {info.st_size:,} bytes; the limit is {MAX_BYTES // 2**20} MiB")
     with open(path, "rb") as file:
-        data = file.read(MAX_BYTES)
+        data = file.read(info.st_size)
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         raise LogError("it is a workbook or an archive; save it as CSV")
     encoding = encoding or next((name for mark, name in _MARKS if data.startswith(mark)), None)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.integrate import solve_ivp
+from scipy import integrate
 from scipy.linalg import expm
 
 from .. import checks
@@ -55,25 +55,29 @@ class Integrator:
     def _solve(
         self, plant: Any, span: tuple[float, float], x: Array, u: Array, method: Any, budget: int
     ) -> tuple[bool, Array]:
-        last = x
+        last, implicit = x, method in METHODS[3:]
 
         def rate(t: float, state: Array) -> Array:
             nonlocal budget, last
             budget, last = budget - 1, state
             result: Array = plant._rhs(t, state, u)
             # The explicit solvers shorten a step that overflows; the implicit ones crash on it.
-            if budget < 0 or (method in METHODS[3:] and not np.isfinite(result).all()):
+            if budget < 0 or (implicit and not np.isfinite(result).all()):
                 raise _StalledError
             return result
 
+        # The solver classes, because `solve_ivp` adds a third to the cost of so short a span.
+        options: Any = {"rtol": self.rtol, "atol": self.atol, "first_step": None}
+        if not implicit:
+            options["first_step"] = span[1] - span[0]
         try:
             with np.errstate(all="ignore"):
-                tolerances: Any = {"rtol": self.rtol, "atol": self.atol}
-                first = span[1] - span[0] if method in METHODS[:3] else None
-                solution = solve_ivp(rate, span, x, method=method, first_step=first, **tolerances)
+                solver = getattr(integrate, method)(rate, span[0], x, span[1], **options)
+                while solver.status == "running":
+                    solver.step()
         except (_StalledError, OverflowError):
             return False, last
-        return solution.success, solution.y[:, -1]
+        return solver.status == "finished", solver.y
 
 
 def linear_maps(sys: Any) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 from typing import Any, NamedTuple
 
 import control as ct
@@ -47,7 +48,7 @@ class Sampler:
         n = self.plant.nstates
         following = np.array(x, dtype=float)
         self._check_no_feedthrough(t, following, u)
-        following[:n] = self.within(t, following, u, self.hold.starts[-1])[0]
+        following[:n] = self.within(float(t), following, u, float(self.hold.starts[-1]))[0]
         remember(self.hold, following[n:], u)
         return following
 
@@ -60,9 +61,9 @@ class Sampler:
 
     def within(self, t: float, x: Array, u: Array, elapsed: float) -> tuple[Array, Array]:
         """Return the plant's own state and input at `elapsed` after the sample."""
-        n, starts = self.plant.nstates, self.hold.starts
+        n, starts = self.plant.nstates, self.hold.starts.tolist()
         state = x[:n]
-        for part in range(max(int(np.searchsorted(starts, elapsed)), 1)):
+        for part in range(max(bisect.bisect_left(starts, elapsed), 1)):
             drive = held(self.hold, part, x[n:], u)
             span = min(starts[part + 1], elapsed) - starts[part]
             if span <= 0 or n == 0:

@@ -101,7 +101,7 @@ def _times(timepts: ArrayLike, dt: float) -> Array:
     time = checks.real_array("timepts", timepts)
     if time.ndim != 1 or len(time) < 2:
         raise ValueError(f"timepts must be a list of at least two times; got shape {time.shape}")
-    if not np.allclose(np.diff(time), dt, rtol=1e-5, atol=0):
+    if not np.abs(np.diff(time) - dt).max() <= 1e-5 * dt:
         raise ValueError(f"timepts must be one sample time apart, which is {dt}")
     return time
 

@@ -21,7 +21,7 @@ EXPERIMENT = Experiment(
         "Q": [1.0, 10.0, 100.0],
         "R": [0.01, 0.1, 1.0],
     },
-    caveat="With these settings only about a third of random starts track on this plant.",
+    caveat="With these settings only about a third of random starts track: 13 of 50 when measured.",
     field_plot=True,
 )
 

@@ -79,13 +79,16 @@ def plain_run(experiment: Experiment, start: Array, samples: int) -> Array:
     return states
 
 
-def pathsim_run(experiment: Experiment, start: Array, samples: int) -> Array:
-    """Run the same controller and plant as a PathSim diagram; return the last state."""
+def pathsim_run(experiment: Experiment, start: Array, samples: int, lean: bool) -> Array:
+    """Run the loop in PathSim, around `PlainDMAC` or our runtime; return the last state."""
     from pathsim import Connection, Simulation
     from pathsim.blocks import ODE, Wrapper
     from pathsim.solvers import RKDP54
 
-    model, controller = experiment.plant(), plain_controller(experiment)
+    model = experiment.plant()
+    controller: Any = (
+        plain_controller(experiment) if lean else experiment.controller("authors").runtime()
+    )
     plant = ODE(lambda x, u, t: model._rhs(t, x, u), start)
     sampler = Wrapper(lambda *xi: controller.step(1.0, np.array(xi)), T=experiment.dt, tau=0)
     sensors = [model.output_labels.index(name) for name in experiment.measurements]

@@ -108,9 +108,13 @@ def _loops(repeats: int) -> Iterator[Row]:
         note = f" ({spy.call_count / n:.2f} `dlqr` calls)"
         yield _row(f"`input_output_response`, dlqr, {name}", slow / n, plain / n, note)
         if find_spec("pathsim") and experiment is not BURGERS:
-            rival = functools.partial(pathsim_run, experiment, start, n)
-            ours, theirs = _seconds(repeats, _simulate(experiment, "dlqr", n), rival)
-            yield _row(f"`simulate`, dlqr, {name}, against PathSim", ours / n, theirs / n)
+            rivals = (
+                functools.partial(pathsim_run, experiment, start, n, lean) for lean in (False, True)
+            )
+            ours, *theirs = _seconds(repeats, _simulate(experiment, "dlqr", n), *rivals)
+            for inside, seconds in zip(("our runtime", "the lean loop"), theirs, strict=True):
+                what = f"`simulate`, dlqr, {name}, against PathSim with {inside}"
+                yield _row(what, ours / n, seconds / n)
 
 
 def _peak_memory(job: Callable[[], Any]) -> str:
