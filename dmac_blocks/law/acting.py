@@ -8,6 +8,7 @@ import numpy as np
 
 from ..numerics.kernels import Array, assign, product
 from .probing import excitation
+from .screening import SHORT_GAP
 from .settings import Settings
 from .state import INHERITED, OPEN, TRACKING, State, watch
 
@@ -49,6 +50,11 @@ def hold(law: Settings, s: State, manual: Array) -> None:
     """Apply the input that was set by hand, or else the last control again."""
     if math.isnan(manual[0]):
         _apply(law, s, s.control)
+        now = s.now
+        differenced = law.action.incremental and now.feedback != OPEN
+        if differenced and 0 < now.gap <= SHORT_GAP and now.doubted == 0:
+            # Owe this increment to the next sample: only their full sum cancels sensor noise.
+            assign(s.excitation, s.excitation - _feedback(law, s))
     else:
         _apply(law, s, manual)
         s.now.manual = 1.0

@@ -84,7 +84,7 @@ class State(NamedTuple):
     control: Array  # the last u
     integrator: Array  # q
     error: Array  # ξ - Θ φ, before the update
-    excitation: Array  # the last v
+    excitation: Array  # the last v, less any increment that a lost sample left owing
     bias: Array  # the input that the feedback adds to
     origin: Array  # [u; ξ] that the model's signals are measured from
     past: Array  # rows [u; ξ], newest first
