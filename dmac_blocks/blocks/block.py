@@ -10,14 +10,16 @@ import control as ct
 import numpy as np
 
 from .. import checks
-from ..law.state import SCALARS, STATUS, state_length
-from ..law.step import automatic
+from ..law.settings import Settings, automatic
+from ..law.state import CONTROL, SCALARS, state_length
 from ..numerics.kernels import Array, all_below
+from ..responses import references, rows
 from .configure import Recipe, configure, port_labels, signals
 from .history import History
 from .options import Options
 from .runtime import Runtime
 from .solver import advance_for, require
+from .warm import warm_recipe
 
 OPTIONS = tuple(field.name for field in dataclasses.fields(Options))
 SETTINGS = tuple(f.name for f in dataclasses.fields(Recipe) if not f.name.startswith("logged_"))
@@ -60,13 +62,13 @@ class DMAC(ct.NonlinearIOSystem):
         checks.names("the list of signals and ports", inputs + named.controls)
         self._automatic = automatic(self._law.sizes)
         self._recent: list[tuple[bytes, Array]] = []
-        arrays = range(state_length(self._law.sizes) - SCALARS)
+        arrays = range(state_length(self._law.sizes) - len(SCALARS))
         super().__init__(
             self._update,
             self._output,
             inputs=inputs,
             outputs=named.controls,
-            states=[*STATUS, *(f"memory[{i}]" for i in arrays)],
+            states=[*SCALARS, *(f"memory[{i}]" for i in arrays)],
             dt=dt,
             name=name,
         )
@@ -84,7 +86,7 @@ class DMAC(ct.NonlinearIOSystem):
             The response of this block, or of any interconnection that holds it.
         """
         labels = list(response.state_labels or [])
-        first = f"{self.name}_{STATUS[0]}"
+        first = f"{self.name}_{SCALARS[0]}"
         starts = [i for i, s in enumerate(labels) if s == first or s.endswith(f"_{first}")]
         if labels == self.state_labels:
             starts = [0]
@@ -104,9 +106,11 @@ class DMAC(ct.NonlinearIOSystem):
         response : TimeResponseData
             The response of a `sampled_loop` that holds this block.
         """
-        from ..plots.responses import plot_run
+        from ..plots.responses import Trace, plot_run
 
-        return plot_run(response, self)
+        signals = rows(response, self.tracked), rows(response, self.controls)
+        run = Trace(response.t, references(response, len(self.tracked)), *signals)
+        return plot_run(run, self.tracked, self.controls, self.history(response).theta)
 
     def replace(self, **changes: Any) -> DMAC:
         """Return a controller with some settings changed.
@@ -141,9 +145,8 @@ class DMAC(ct.NonlinearIOSystem):
             In place of `data`: one row for each control and for each measurement. Column k of
             `inputs` is applied after column k of `measurements` is read. NaN marks a hole.
         """
-        from ..logs.warm import warm_recipe
-
-        return DMAC(warm_recipe(self, data, inputs, measurements), self.name)
+        given = self._recipe, self._signals, self._law
+        return DMAC(warm_recipe(*given, data, inputs, measurements), self.name)
 
     def _check_warm_start_holds(self, recipe: Recipe) -> None:
         old = self._recipe
@@ -159,7 +162,7 @@ class DMAC(ct.NonlinearIOSystem):
         return self._step(x, u).copy()
 
     def _output(self, t: float, x: Array, u: Array, params: Any) -> Array:
-        return self._step(x, u)[SCALARS : SCALARS + self.noutputs].copy()
+        return self._step(x, u)[CONTROL : CONTROL + self.noutputs].copy()
 
     def _step(self, x: Array, u: Array) -> Array:
         """Return the next state. python-control asks for each several times, so remember it."""
@@ -197,3 +200,8 @@ class DMAC(ct.NonlinearIOSystem):
         if "reset" in given and given["reset"][0] > 0.5:
             x[:] = 0.0
         return operator
+
+
+def settings_of(block: DMAC) -> Settings:
+    """Return the law's settings, for the parts of this package that run or fingerprint a block."""
+    return block._law

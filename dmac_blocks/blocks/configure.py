@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 import control as ct
 import numpy as np
 
 from .. import checks
-from ..law.learning import SPARE_ROWS, assesses
+from ..law.auto.design.fit import SPARE_ROWS
 from ..law.settings import Action, Design, Excitation, Learning, Settings, Sizes, regressors
+from ..law.state import places
 from ..numerics.dither import make_key
 from ..numerics.estimation import prior_factor
 from ..numerics.kernels import SMALLEST_PIVOT, Array
-from .options import Options
+from .options import SENSITIVITY, Options
 
 MAX_REGRESSORS = 500
 SOLVERS = ("dlqr", "fast")
@@ -100,9 +101,15 @@ def port_labels(ports: Any, controls: Sequence[str]) -> dict[str, list[str]]:
     return {port: labels[port] for port in PORTS if port in ports}
 
 
+def _tunes(options: Options) -> bool:
+    """Tell whether any option is on, so that the self-tuning law is needed."""
+    given = [(getattr(options, each.name), each.default) for each in fields(options)]
+    return any(value is not None if off is None else value != off for value, off in given)
+
+
 def model_sizes(n: int, m: int, p: int, options: Options) -> Sizes:
     """Return the law's dimensions, unless the regressor would be too long."""
-    sizes = Sizes(n, m, p, int(options.lags), int(options.offset))
+    sizes = Sizes(n, m, p, int(options.lags), int(options.offset), int(_tunes(options)))
     if regressors(sizes, sizes.lags) > MAX_REGRESSORS:
         raise ValueError(
             f"{n} measurements, {m} controls and {sizes.lags} lags make "
@@ -124,6 +131,7 @@ def configure(recipe: Recipe, named: Signals, dt: float) -> Settings:
     sizes = model_sizes(len(named.measurements), len(named.controls), len(named.tracked), options)
     law = Settings(
         sizes,
+        places(sizes),
         _learning(recipe, sizes, dt),
         _design(recipe, named, sizes, dt),
         _action(recipe, named, dt),
@@ -133,13 +141,22 @@ def configure(recipe: Recipe, named: Signals, dt: float) -> Settings:
             make_key(checks.whole("seed", recipe.seed)),
         ),
     )
-    needed = regressors(sizes, 1 if options.select_order else sizes.lags) + SPARE_ROWS + 1
-    if assesses(law) and (1 - law.learning.forgetting) * needed >= 1:
+    needed = rows_needed(law) + 1
+    if needed > 2 and (1 - law.learning.forgetting) * needed >= 1:
         raise ValueError(
             f"forgetting={recipe.forgetting} remembers fewer than the {needed:.0f} samples that "
             "these options need to judge a model; raise it"
         )
     return law
+
+
+def rows_needed(law: Settings) -> float:
+    """Return the samples that a first model takes: more than one if its residuals are used."""
+    learning, design = law.learning, law.design
+    fits = learning.select_order or learning.relearn or design.normalize
+    if not (fits or design.gate or law.excitation.probe > 0):
+        return 1.0
+    return regressors(law.sizes, 1 if learning.select_order else law.sizes.lags) + SPARE_ROWS
 
 
 def _learning(recipe: Recipe, sizes: Sizes, dt: float) -> Learning:
@@ -162,7 +179,7 @@ def _learning(recipe: Recipe, sizes: Sizes, dt: float) -> Learning:
 
 def _prior(recipe: Recipe, sizes: Sizes, dt: float) -> Array:
     """Spread R_Θ over every lag. Users order φ as [ξ; u], and the estimator as [u; ξ]."""
-    n, m, _, lags, first = sizes
+    n, m, _, lags, first, _ = sizes
     given = 100.0 if recipe.regularization is None else recipe.regularization
     block = np.roll(checks.weight("regularization", given, n + m, definite=True), m, axis=(0, 1))
     regularization = np.diag(block).min() * np.eye(regressors(sizes, lags))
@@ -190,7 +207,7 @@ def model_matrix(model: Any, n: int, m: int, dt: float) -> Array:
 
 
 def _design(recipe: Recipe, named: Signals, sizes: Sizes, dt: float) -> Design:
-    n, m, p, lags, _ = sizes
+    n, m, p, lags = sizes[:4]
     options = recipe.options
     if recipe.C is not None:
         C = checks.matrix("C", recipe.C, p, n)
@@ -223,6 +240,7 @@ def _design(recipe: Recipe, named: Signals, sizes: Sizes, dt: float) -> Design:
         bool(options.normalize),
         bool(options.gate),
         float(options.redesign_threshold),
+        float(options.sensitivity or SENSITIVITY * options.normalize),
         float(options.response_time or 0.0) / dt,
         scale,
     )

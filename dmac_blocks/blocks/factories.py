@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .block import DMAC
 from .configure import Recipe, signals
-from .options import Options
+from .options import SENSITIVITY, Options
 
 Names = Sequence[str] | str
 
@@ -105,6 +105,7 @@ def auto_dmac(
     input_limits: tuple[ArrayLike, ArrayLike],
     initial_input: ArrayLike | None = None,
     seed: int = 0,
+    sensitivity: float = SENSITIVITY,
     response_time: float | None = None,
     probe_size: float = 0.3,
     rate_limit: ArrayLike | None = None,
@@ -133,9 +134,11 @@ def auto_dmac(
         The input that holds the plant where it starts; by default the allowed value nearest 0.
     seed : int
         Seed of the probe.
+    sensitivity : float
+        The peak of the sensitivity function to design for. Lower is more robust, and slower.
     response_time : float, optional
-        How long the outputs should lag a command, which is about the time to cover 60 % of a
-        step. By default the loop is as brisk as the input range allows.
+        Slow the loop further, until the outputs lag a command by this time. That is about the
+        time to cover 60 % of a step.
     probe_size : float
         The probe's largest excursion, as a share of the input range.
     rate_limit : float or array_like, optional
@@ -159,11 +162,12 @@ def auto_dmac(
         probe_size=probe_size,
         gate=True,
         relearn=True,
-        redesign_threshold=0.4,
+        redesign_threshold=1.0,
         reject_outliers=True,
         response_time=response_time,
         rate_limit=rate_limit,
         output_scale=output_scale,
+        sensitivity=sensitivity,
     )
     return dmac(
         dt=dt,

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import control as ct
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from ..law.design import model
-from ..law.settings import Settings, lag_column, regressors
-from ..law.state import PHASES, STATUS, unpack
+from ..law.settings import Settings, regressors, signal_columns
+from ..law.state import HEALTH, PHASES, layout, unpack
 from ..numerics.gains import augment
 from ..numerics.kernels import Array
 from .configure import Signals
+from .linear import Margins, margins, open_loop, realize
+
+_PLOTTED = 150  # designs whose margins are drawn; the paper's law makes one at every sample
 
 
 class Snapshot:
@@ -25,6 +28,8 @@ class Snapshot:
     ----------
     sample : int
         Samples taken so far.
+    health : str
+        "learning", "ok", "saturated", "no response" or "lost control", judged from the signals.
     phase : str
         "probing", "tracking" or "relearning".
     order : int
@@ -34,7 +39,7 @@ class Snapshot:
     designs, failures : int
         Gain designs tried, and those that found no stabilising gain.
     lost, wild, relearns : int
-        Non-finite samples, rejected wild samples, and fresh starts after a change of plant.
+        Non-finite samples, rejected wild samples, and changes of plant that were found.
     q, prediction_error : ndarray
         The integrators, and ξ - Θ φ at the last sample.
     """
@@ -42,42 +47,52 @@ class Snapshot:
     def __init__(self, law: Settings, named: Signals, dt: float, vector: Array) -> None:
         self._law, self._named, self._dt = law, named, dt
         self._state = unpack(law.sizes, np.array(vector, dtype=float))
-        now = self._state.now
+        now = self._state
         self.sample, self.order, self.risk = int(now.sample), int(now.order), float(now.risk)
-        self.phase = PHASES[int(now.phase)]
+        self.phase, self.health = PHASES[int(now.phase)], HEALTH[int(now.health)]
         self.designs, self.failures = int(now.designs), int(now.failures)
         self.lost, self.wild, self.relearns = int(now.lost), int(now.wild), int(now.relearns)
         self.q, self.prediction_error = self._state.integrator, self._state.error
         now.order = max(now.order, 1.0)  # before the first fit, show a zero model
 
     def __repr__(self) -> str:
-        shown = ("sample", "phase", "order", "risk", "failures", "lost", "wild", "relearns")
+        shown = ("sample", "health", "phase", "order", "risk", "failures", "lost", "wild", "relearns")
         return f"Snapshot({', '.join(f'{key}={getattr(self, key)!r}' for key in shown)})"
 
     @property
     def theta(self) -> Array:
         """Θ = [A B]: the rows of the model that predict ξ."""
-        return np.roll(model(self._law, self._state), -self._law.sizes.m, axis=1)
+        return self._state.coefficients[_columns(self._law, int(self._state.order))].T
 
     @property
     def K(self) -> Array:
-        """The gain in use, for u = K [state; q], padded with zeros to the largest order."""
+        """The gain in use, for u = K [state; q], padded with zeros to the largest order.
+
+        An observer and a feedforward may add to it; `controller` has them all.
+        """
         return self._state.gain
+
+    @functools.cached_property
+    def margins(self) -> Margins:
+        """The sensitivity peak, and the gain, phase and delay margins, of the learned loop."""
+        if not self.K.any():
+            return Margins()
+        return margins(open_loop(self._law, self._state, self.model()))
 
     @property
     def covariance(self) -> Array:
         """P, in the order of `theta`'s columns."""
-        sizes, order = self._law.sizes, int(self._state.now.order)
+        sizes, order = self._law.sizes, int(self._state.order)
         size = regressors(sizes, order)
-        factor = self._state.factor if self._state.now.age else self._law.learning.prior
+        factor = self._state.factor if self._state.age else self._law.learning.prior
         root = solve_triangular(factor[:size, :size], np.eye(size))
         root = root[_columns(self._law, order)]
         return root @ root.T
 
     def model(self) -> ct.StateSpace:
         """Return the learned model, from the controls to the measurements, less any constant."""
-        n, m, p, _, _ = self._law.sizes
-        A, B = augment(model(self._law, self._state), m, self._law.design.C)
+        n, m, p = self._law.sizes[:3]
+        A, B = augment(np.roll(self.theta, m, axis=1), m, self._law.design.C)
         named = self._named
         return ct.ss(
             *(A[:-p, :-p], B[:-p], np.eye(n, len(A) - p), 0, self._dt),
@@ -86,41 +101,22 @@ class Snapshot:
         )
 
     def controller(self) -> ct.StateSpace:
-        """Return the gain in use as a linear controller with the block's own ports."""
-        n, m, p, _, _ = self._law.sizes
-        gain, named = self._state.gain, self._named
-        used = np.flatnonzero(gain[:, n:-p].any(axis=0))
-        older = (used[-1] // (n + m) + 1) * (n + m) if len(used) else 0
-        # Its state is [uₖ₋₁; ξₖ₋₁; …; q], and its input [r; sensed].
-        C = np.hstack([gain[:, n : n + older], gain[:, -p:]])
-        D = np.zeros((m, p + len(named.sensed)))
-        D[:, p : p + n] = gain[:, :n]
-        A, B = np.zeros((older + p, older + p)), np.zeros((older + p, D.shape[1]))
-        if older:
-            A[:older, :older] = np.eye(older, k=-(n + m))
-            A[:m], B[:m], B[m : m + n, p : p + n] = C, D, np.eye(n)
-        step = self._law.action.integrator_step
-        A[older:, older:], B[older:, :p] = np.eye(p), step * np.eye(p)
-        B[older + np.arange(p), p + self._law.action.tracked] = -step
+        """Return the whole linear controller in use, with the block's own ports."""
+        named = self._named
+        outputs = np.eye(len(named.sensed))[self._law.action.tracked]
+        matrices = realize(self._law, self._state, outputs)
         inputs = named.references + named.sensed
-        return ct.ss(A, B, C, D, self._dt, inputs=inputs, outputs=named.controls)
+        return ct.ss(*matrices, self._dt, inputs=inputs, outputs=named.controls)
 
     def poles(self) -> Array:
-        """Return the poles of the learned model under the gain in use."""
-        n, m, p, _, _ = self._law.sizes
-        theta = model(self._law, self._state)
-        width = max(theta.shape[1], self.controller().nstates - p + n + m)
-        theta = np.pad(theta, ((0, 0), (0, width - theta.shape[1])))
-        A, B = augment(theta, m, self._law.action.integrator_step * self._law.design.C)
-        gain = np.hstack([self.K[:, : width - m], self.K[:, -p:]])
-        return np.linalg.eigvals(A + B @ gain)
+        """Return the poles of the learned model under the controller in use."""
+        loop = open_loop(self._law, self._state, self.model())
+        return np.linalg.eigvals(loop.A - loop.B @ loop.C)
 
 
 def _columns(law: Settings, order: int) -> Array:
     """Return the estimator's columns for [state; uₖ]."""
-    n, m, _, _, _ = law.sizes
-    columns = [lag_column(law.sizes, lag) + np.arange(n + m) for lag in range(order)]
-    return np.roll(np.concatenate(columns), -m)
+    return np.roll(signal_columns(law.sizes, order), -law.sizes.m)
 
 
 class History:
@@ -138,7 +134,7 @@ class History:
         Θ = [A B] and its parts, padded with zeros to the largest order.
     K, q, prediction_error : ndarray
         The gain, the integrators, and ξ - Θ φ.
-    phase, order, risk, designs, failures, lost, wild, relearns : ndarray
+    health, phase, order, risk, designs, failures, lost, wild, relearns : ndarray
         As in `Snapshot`.
     """
 
@@ -146,20 +142,21 @@ class History:
         self, law: Settings, named: Signals, dt: float, time: Array, states: Array
     ) -> None:
         self._context, self._states, self.time = (law, named, dt), states, time
-        where = unpack(law.sizes, np.arange(float(states.shape[1])))
+        places = layout(law.sizes)
 
-        def read(places: Array) -> Array:
-            return states[:, places.astype(int)]
+        def read(name: str) -> Array:
+            place, shape = places[name]
+            return states[:, place].reshape(len(states), *shape)
 
         def count(name: str) -> Array:
-            return states[:, STATUS.index(name)].astype(int)
+            return read(name).astype(int)
 
-        self.theta = read(where.coefficients[_columns(law, law.sizes.lags)].T)
+        self.theta = read("coefficients")[:, _columns(law, law.sizes.lags)].transpose(0, 2, 1)
         self.A, self.B = np.split(self.theta, [-law.sizes.m], axis=2)
-        self.K, self.q = read(where.gain), read(where.integrator)
-        self.prediction_error = read(where.error)
+        self.K, self.q = read("gain").copy(), read("integrator").copy()
+        self.prediction_error, self.risk = read("error").copy(), read("risk")
         self.phase, self.order = np.array(PHASES)[count("phase")], count("order")
-        self.risk = states[:, STATUS.index("risk")]
+        self.health = np.array(HEALTH)[count("health")]
         self.designs, self.failures = count("designs"), count("failures")
         self.lost, self.wild, self.relearns = count("lost"), count("wild"), count("relearns")
 
@@ -169,8 +166,31 @@ class History:
     def __getitem__(self, sample: int) -> Snapshot:
         return Snapshot(*self._context, self._states[sample])
 
+    @functools.cached_property
+    def margins(self) -> Margins:
+        """The margins over time, worked out on first use, at some 20 ms for each design."""
+        changes = self._changes()
+        return Margins(*np.repeat(self._margins_at(changes), np.diff([*changes, len(self)]), axis=1))
+
     def plot(self) -> Any:
-        """Draw the phase, order, prediction error and risk; return the figure."""
+        """Draw the health, phase, prediction error, risk, order and margins; return the figure."""
         from ..plots.responses import plot_history
 
-        return plot_history(self)
+        changes = self._changes()
+        shown = np.append(changes[:: -(-len(changes) // _PLOTTED)], len(self) - 1)
+        titles = "sensitivity peak", "gain margin", "phase margin, degrees", "delay margin"
+        found = zip(titles, self._margins_at(shown), strict=True)
+        return plot_history(
+            self.time,
+            {"health": (HEALTH, self.health), "phase": (PHASES, self.phase)},
+            {"|prediction error|": self.prediction_error, "risk": self.risk},
+            {"order": (self.time, self.order)} | {t: (self.time[shown], v) for t, v in found},
+        )
+
+    def _changes(self) -> Array:
+        """Return the samples at which the model or the gain is new."""
+        new = np.diff(self.theta, axis=0).any(axis=(1, 2)) | np.diff(self.K, axis=0).any(axis=(1, 2))
+        return np.flatnonzero(np.append(True, new))
+
+    def _margins_at(self, samples: Array) -> Array:
+        return np.array([self[sample].margins for sample in samples]).T

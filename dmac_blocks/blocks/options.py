@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 
+SENSITIVITY = 1.6  # the middle of what engineers accept, which is 1.4 to 2
+
 
 @dataclass(frozen=True, kw_only=True)
 class Options:
@@ -42,6 +44,9 @@ class Options:
         Largest change of each input per unit of time.
     output_scale : float or array_like, optional
         A typical move of each tracked output, for `normalize` and the probe.
+    sensitivity : float, optional
+        Raise R until the peak of the model's sensitivity function is no more than this. The
+        default is 1.6 under `normalize`; otherwise R stays as it is given.
     """
 
     lags: int = 1
@@ -57,6 +62,7 @@ class Options:
     response_time: float | None = None
     rate_limit: ArrayLike | None = None
     output_scale: ArrayLike | None = None
+    sensitivity: float | None = None
 
     def __post_init__(self) -> None:
         checks.whole("lags", self.lags, 1)
@@ -72,3 +78,8 @@ class Options:
             raise ValueError("redesign_threshold must not be negative")
         if self.response_time is not None:
             checks.positive("response_time", self.response_time)
+        if self.sensitivity is not None and not checks.number("sensitivity", self.sensitivity) > 1:
+            raise ValueError(
+                f"sensitivity is a peak of |1 / (1 + L)|, so it must be above 1; got "
+                f"{self.sensitivity}. Usual values are 1.4 to 2"
+            )

@@ -10,9 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..law.settings import Settings
-from ..law.state import SCALARS, state_length
-from ..law.step import automatic
+from ..law.settings import Settings, automatic
+from ..law.state import CONTROL, state_length
 from ..numerics.kernels import Array
 from . import storage
 from .configure import Recipe, Signals, configure, signals
@@ -33,7 +32,7 @@ class Runtime:
         self._recipe, self._named, self._law = recipe, named, law
         self._advance = advance_for(recipe.solver, law)
         self._reference, self._measurement = np.zeros(law.sizes.p), np.zeros(len(named.sensed))
-        self._controls = slice(SCALARS, SCALARS + law.sizes.m)
+        self._controls = slice(CONTROL, CONTROL + law.sizes.m)
         self.reset()
 
     def step(
@@ -59,11 +58,11 @@ class Runtime:
         if applied is not None:
             operator = operator.copy()
             operator[: self._law.sizes.m] = self._input("applied", applied)
-        # Python can be interrupted within a step, so it works on a copy.
-        x = self._x.copy() if self._recipe.solver == "dlqr" else self._x
+        x = self._x.copy()  # a step can be interrupted, so it works on a copy
         self._advance(self._law, x, self._reference, self._measurement, operator)
+        control = x[self._controls].copy()
         self._x = x
-        return x[self._controls].copy()
+        return control
 
     def manual(self, control: ArrayLike) -> None:
         """Make `step` return `control`, within the limits, while the model goes on learning.
@@ -101,7 +100,7 @@ class Runtime:
 
     @property
     def status(self) -> Snapshot:
-        """The phase, counters, model and gain, as they are now."""
+        """The health, margins, counters, model and gain, as they are now."""
         return Snapshot(self._law, self._named, checks.positive("dt", self._recipe.dt), self._x)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -136,7 +135,7 @@ def _fill(what: str, buffer: Array, value: Any) -> None:
 
 
 def load_runtime(path: str | os.PathLike[str]) -> Runtime:
-    """Return the controller that `Runtime.save` wrote. It continues exactly where it was.
+    """Return the controller that `Runtime.save` wrote. It continues where it was.
 
     Parameters
     ----------
@@ -148,8 +147,8 @@ def load_runtime(path: str | os.PathLike[str]) -> Runtime:
         recipe = storage.recipe_from(entries)
         named = signals(recipe.measurements, recipe.tracked, recipe.controls)
         law = configure(recipe, named, checks.positive("dt", recipe.dt))
-        x, operator = storage.state_from(entries, law.sizes)
-    except (KeyError, TypeError, ValueError) as error:
+        x, operator = storage.state_from(entries, law)
+    except (IndexError, KeyError, TypeError, ValueError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise ValueError(f"{os.fspath(path)} is damaged: {cause}") from error
     require(recipe.solver)

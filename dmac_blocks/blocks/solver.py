@@ -22,6 +22,7 @@ def advance_for(solver: str, law: Settings) -> Advance:
     """Return the one-sample law for `solver`. The first fast call compiles it or loads it."""
     if solver == "dlqr":
         return advance
-    from ..fast.entry import compiled_advance
+    from ..fast import entry
 
-    return compiled_advance(law)[1]
+    entry.entry_point(law)
+    return entry.advance

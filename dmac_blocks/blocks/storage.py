@@ -13,24 +13,21 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..law.settings import Sizes
-from ..law.state import PHASES, STATUS, state_length, unpack, watch
+from ..law.settings import Settings, Sizes
+from ..law.state import HEALTH, PHASES, layout, state_length, unpack
 from ..numerics.kernels import Array
 from .configure import Recipe, model_matrix, signals
+from .migration import from_version_1
 from .options import Options
 
 FORMAT = "dmac-blocks runtime"
-VERSION = 1
+VERSION = 2
 MAX_BYTES = 256 * 2**20  # unpacked; the largest controller needs a tenth of it
 
 
 def _parts(sizes: Sizes, x: Array) -> dict[str, Array]:
     """Return views of the state by name, so that the file does not depend on their order."""
-    state = unpack(sizes, x)
-    arrays = {**state._asdict(), **watch(sizes, state)._asdict()}
-    del arrays["now"], arrays["vector"]
-    scalars = {name: x[i : i + 1] for i, name in enumerate(STATUS)}
-    return {f"state_{name}": part for name, part in (scalars | arrays).items()}
+    return {name: x[place].reshape(shape or 1) for name, (place, shape) in layout(sizes).items()}
 
 
 def _settings_text(recipe: Recipe, sizes: Sizes) -> str:
@@ -56,7 +53,7 @@ def write(
         "version": VERSION,
         "settings": np.bytes_(_settings_text(recipe, sizes).encode()),
         "operator": operator,
-        **_parts(sizes, x),
+        **{f"state_{name}": part for name, part in _parts(sizes, x).items()},
     }
     write_atomically(path, entries)
 
@@ -124,14 +121,21 @@ def recipe_from(entries: dict[str, Array]) -> Recipe:
     return Recipe(**{**plain, "options": Options(**plain["options"])})
 
 
-def state_from(entries: dict[str, Array], sizes: Sizes) -> tuple[Array, Array]:
+def state_from(entries: dict[str, Array], law: Settings) -> tuple[Array, Array]:
     """Return the saved state and operator's vector."""
+    sizes, stored = law.sizes, {name.removeprefix("state_"): part for name, part in entries.items()}
     x, operator = np.zeros(state_length(sizes)), np.zeros(2 * sizes.m + 1)
-    for name, part in (_parts(sizes, x) | {"operator": operator}).items():
-        if entries[name].shape != part.shape:
-            raise ValueError(f"{name} has shape {entries[name].shape}, not {part.shape}")
-        part[...] = entries[name]
-    now = unpack(sizes, x).now
-    if np.isnan(x).any() or not (0 <= now.order <= sizes.lags and 0 <= now.phase < len(PHASES)):
+    try:
+        saved = from_version_1(stored, law) if entries["version"] == 1 else stored
+        found = [(f"state_{name}", saved[name], part) for name, part in _parts(sizes, x).items()]
+    except KeyError as missing:
+        raise KeyError(f"state_{missing.args[0]}") from None
+    for name, value, part in [*found, ("operator", entries["operator"], operator)]:
+        if value.shape != part.shape:
+            raise ValueError(f"{name} has shape {value.shape}, not {part.shape}")
+        part[...] = value
+    s = unpack(sizes, x)
+    known = s.phase in range(len(PHASES)) and s.health in range(len(HEALTH))
+    if np.isnan(x).any() or not (known and 0 <= s.order <= sizes.lags):
         raise ValueError("its state is not one that a controller can be in")
     return x, operator

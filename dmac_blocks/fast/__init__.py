@@ -1,1 +1,1 @@
-"""The law and the loop compiled by numba. Only `solver="fast"` imports this package."""
+"""The laws' per-sample code, compiled by numba. Only `solver="fast"` imports this package."""

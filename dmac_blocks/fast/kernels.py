@@ -8,12 +8,10 @@ import numpy as np
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, overload
-from numba.np.numpy_support import from_dtype
 
-from ..law import state
 from ..numerics import kernels
 from ..numerics.kernels import SMALLEST_PIVOT, Array
-from .cloning import LOOPS, jit, twin
+from .compiling import LOOPS, jit, twin
 
 
 @intrinsic
@@ -43,23 +41,6 @@ def borrow(typing_context: Any, value: Any) -> Any:
 def keep_alive(typing_context: Any, value: Any) -> Any:
     """Do nothing, but count as a use: numba frees an array right after its last one."""
     return types.void(value), lambda context, *_: context.get_dummy_value()
-
-
-_STATUS = from_dtype(np.dtype([(name, "f8") for name in state.STATUS], align=True))
-
-
-@intrinsic
-def _as_status(typing_context: Any, vector: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(vector)(context, builder, args[0]).data
-        return builder.bitcast(data, context.get_value_type(_STATUS))
-
-    return _STATUS(vector), build
-
-
-@twin(state.status_of)
-def _status_of(vector: Array) -> Any:
-    return _as_status(vector)
 
 
 def _assign_vector(target: Array, source: Array) -> None:
@@ -95,6 +76,13 @@ def _times_matrix(left: Array, right: Array) -> Array:
 @overload(kernels.product, jit_options={**LOOPS, "forceinline": True}, strict=False)
 def _product(*args: Any) -> Any:
     return _times_vector if args[1].ndim == 1 else _times_matrix
+
+
+@twin(kernels.push)
+def _push(rows: Array) -> None:
+    flat, width = rows.reshape(-1), rows.shape[1]
+    for i in range(len(flat) - 1, width - 1, -1):
+        flat[i] = flat[i - width]
 
 
 @twin(kernels.all_below)
@@ -154,21 +142,6 @@ def _forward_substitute(factor: Array, right: Array) -> Array:
     return out
 
 
-@twin(kernels.column_norms)
-def _column_norms(block: Array) -> Array:
-    squares = np.zeros(block.shape[1])
-    for i in range(block.shape[0]):
-        for j in range(block.shape[1]):
-            squares[j] += block[i, j] * block[i, j]
-    return np.sqrt(squares)
-
-
-@twin(kernels.dominant_pole)
-def _dominant_pole(matrix: Array) -> complex:
-    poles = np.linalg.eigvals(matrix.astype(np.complex128))  # numba's real version refuses pairs
-    return poles[np.argmax(np.abs(poles))]
-
-
 @jit
 def eliminate(matrix: Array, right: Array) -> None:
     """Solve matrix @ x = right into `right`, by Gaussian elimination that spoils `matrix`."""
@@ -197,10 +170,3 @@ def eliminate(matrix: Array, right: Array) -> None:
                     matrix[i, j] -= weight * matrix[k, j]
                 for j in range(columns):
                     right[i, j] -= weight * right[k, j]
-
-
-@twin(kernels.complex_solve)
-def _complex_solve(matrix: Array, right: Array) -> Array:
-    solution = right.copy()
-    eliminate(matrix.copy(), solution)
-    return solution

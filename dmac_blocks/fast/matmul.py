@@ -11,7 +11,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from ..numerics.kernels import Array
-from .cloning import inline
+from .compiling import inline
 
 
 def _tile_product(size: int) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.integrate import RK45
 
 from ..numerics.kernels import Array, assign
-from .cloning import jit
+from .compiling import jit
 
 _A = np.vstack([np.pad(RK45.A, ((0, 0), (0, 1))), RK45.B])  # the last row gives the result
 _C, _E = np.append(RK45.C, 1.0), np.array(RK45.E)

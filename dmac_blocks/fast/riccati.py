@@ -1,13 +1,12 @@
-"""The compiled twin of `lqr_gain`: refine the previous solution, or fall back to `dlqr`."""
+"""The compiled twin of `lqr_gain`: refine the previous solution, or solve afresh by doubling."""
 
 from __future__ import annotations
 
 import numpy as np
-from numba import objmode
 
-from ..numerics.gains import dlqr_gain, lqr_gain
+from ..numerics.gains import lqr_gain
 from ..numerics.kernels import Array, assign
-from .cloning import inline, jit, twin
+from .compiling import inline, jit, twin
 from .kernels import borrow, eliminate, keep_alive
 from .matmul import multiply, padded
 
@@ -147,13 +146,6 @@ def _cold_gain(R: Array, square: Array, wide: Array, H: Array) -> None:
     _optimal_gain(A, Bt, R, X, wide[1], H, wide[3, 0])
 
 
-@jit
-def _ask_dlqr(A: Array, B: Array, Q: Array, R: Array, gain: Array) -> bool:
-    with objmode(found="boolean"):
-        found = dlqr_gain(A, B, Q, R, gain)
-    return found
-
-
 @twin(lqr_gain)
 def _lqr_gain(A: Array, B: Array, Q: Array, R: Array, gain: Array) -> bool:
     if _squares(B) == 0:  # as for Θ₀ = 0: nothing can stabilise the integrators
@@ -178,4 +170,4 @@ def _lqr_gain(A: Array, B: Array, Q: Array, R: Array, gain: Array) -> bool:
             assign(gain, wide[1, :, :n])
             break
     keep_alive(memory)
-    return found or _ask_dlqr(A, B, Q, R, gain)
+    return found

@@ -1,5 +1,6 @@
-"""The control law for one sample. Start reading at `step.py`.
+"""The two control laws: the paper's in `paper.py`, and the self-tuning one in `auto/`.
 
-This package and `numerics` run as plain NumPy, and `dmac_blocks.fast` compiles the same source.
-So they keep to the Python that numba accepts: no keyword tricks, exceptions or comprehensions.
+What runs at every sample is plain NumPy that `dmac_blocks.fast` also compiles, so it keeps to the
+Python that numba accepts: no keyword tricks, exceptions or comprehensions. `auto/design/` runs
+only now and then, and is never compiled.
 """

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ..numerics.dither import Key
 from ..numerics.kernels import Array
 
@@ -22,6 +24,7 @@ class Sizes(NamedTuple):
     p: int  # tracked outputs
     lags: int
     constant: int  # 1 with a constant regressor, else 0
+    tunes: int  # 1 under the self-tuning law, 0 under the paper's
 
 
 def lag_column(sizes: Sizes, lag: int) -> int:
@@ -32,6 +35,11 @@ def lag_column(sizes: Sizes, lag: int) -> int:
 def regressors(sizes: Sizes, order: int) -> int:
     """Return the number of columns that a model with `order` lags uses."""
     return lag_column(sizes, order) - 1
+
+
+def signal_columns(sizes: Sizes, order: int) -> Array:
+    """Return the columns of [u; ξ] for each of the first `order` lags."""
+    return np.add.outer(lag_column(sizes, 0) + (sizes.n + sizes.m + 1) * np.arange(order), np.arange(sizes.n + sizes.m)).ravel()
 
 
 class Learning(NamedTuple):
@@ -55,6 +63,7 @@ class Design(NamedTuple):
     normalize: bool
     gate: bool
     threshold: float  # novelty that the data must gain before a redesign; 0 for every sample
+    peak: float  # of the sensitivity, to design for; 0 leaves R as it is given
     delay: float  # wanted response time in samples; 0 leaves it open
     output_scale: Array  # 0 where it is taken from the signals
 
@@ -83,7 +92,27 @@ class Settings(NamedTuple):
     """Everything about a controller that does not change."""
 
     sizes: Sizes
+    places: Array  # see `state.places`
     learning: Learning
     design: Design
     action: Action
     excitation: Excitation
+
+
+class Operator(NamedTuple):
+    """What the person or program at the controls asks for. NaN asks for nothing."""
+
+    applied: Array  # the input that really acted over the last interval
+    manual: Array  # the input to set by hand
+    frozen: bool
+
+
+def automatic(sizes: Sizes) -> Array:
+    """Return an `Operator` that asks for nothing, as one vector."""
+    return np.append(np.full(2 * sizes.m, np.nan), 0.0)
+
+
+def operator_of(vector: Array) -> Operator:
+    """Return the parts of such a vector."""
+    m = len(vector) // 2
+    return Operator(vector[:m], vector[m : 2 * m], vector[2 * m] > 0)

@@ -1,162 +1,230 @@
-"""The law's state: one flat vector, all zeros when fresh, seen through named views."""
+"""The laws' state, declared once.
+
+Each part lists its scalars and the shapes of its arrays. The flat vector, its views in Python and
+in compiled code, and the entries of a saved file all follow from these lists. A fresh state is
+all zeros. Changing a field changes the file format: see `blocks/storage.py`.
+"""
 
 from __future__ import annotations
 
 import ctypes
-from typing import Any, NamedTuple
+import functools
+import math
+from typing import Any
+
+import numpy as np
 
 from ..numerics.kernels import Array
 from .settings import Sizes, regressors
 
 PHASES = ("probing", "tracking", "relearning")
 PROBING, TRACKING, RELEARNING = 0.0, 1.0, 2.0
-# Where the gain in use comes from: nowhere, the present model, or one from before a change.
-OPEN, CLOSED, INHERITED = 0.0, 1.0, 2.0
-
-STATUS = (
-    "sample",  # k
-    "age",  # samples since the first usable measurement
-    "rows",  # samples in the fit, net of forgetting
-    "order",  # lags of the present model; 0 before the first fit
-    "phase",
-    "feedback",  # OPEN, CLOSED or INHERITED
-    "since",  # samples learned from in this phase
-    "novelty",  # leverage gathered since the last design
-    "risk",  # of the last gain designed; see `model_risk`
-    "detune",  # log of the factor on R that gives the wanted response time
-    "unstable",  # fits in a row with a significantly unstable pole
-    "was_unstable",  # whether the last trusted model had one
-    "stray",  # how far the outputs are from where they should be, in moves
-    "unsettled",  # samples for which a constant command has been missed
-    "slow",  # the probe's held part, as a share of its largest size
-    "quick",  # the probe's sample-to-sample part, likewise
-    "ramp",  # share of the way from `anchor` to the command
-    "suspicion",  # count of recent surprising samples
-    "surprise",  # running mean of the squared prediction error over its expected value
-    "gap",  # unusable samples in a row
-    "wait",  # samples until the regressor is fit to learn from
-    "doubted",  # whether the last sample was set aside as possibly wild
-    "manual",  # whether the last input was set by hand
-    "designs",
-    "failures",
-    "lost",
-    "wild",
-    "relearns",
-)
-SCALARS = len(STATUS)
+HEALTH = ("learning", "ok", "saturated", "no response", "lost control")
+LEARNING, OK, SATURATED, NO_RESPONSE, LOST_CONTROL = 0.0, 1.0, 2.0, 3.0, 4.0
+RECENT = 80  # samples that the self-tuning law keeps beyond its lags, to replay and to review
 
 
-class Status(ctypes.Structure):
-    """The scalars at the head of the state vector, as attributes."""
+class _View:
+    """An array in the state vector. The view is made when it is first used."""
 
-    _fields_ = [(name, ctypes.c_double) for name in STATUS]
+    def __init__(self, *dimensions: str) -> None:
+        self.dimensions = dimensions
 
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
 
-def status_of(vector: Array) -> Any:
-    """Return a view of the scalars of a state vector."""
-    return Status.from_buffer(vector)  # type: ignore[arg-type]
-
-
-class Watch(NamedTuple):
-    """What the self-tuning options keep about the signals."""
-
-    ridge: Array  # regularisation already in each column of the factor
-    noise: Array  # standard deviation of each residual
-    activity: Array  # running mean square of each sensor's change
-    largest: Array  # each sensor's largest change in one sample
-    doubtful: Array  # the sample that was set aside
-    widest: Array  # the largest spread that each sensor has had in the fit
-    level: Array  # the probe's held level, in [-1, 1]
-    steady: Array  # running mean of the input while predictions are good
-    anchor: Array  # outputs when the controller took over
-    reach: Array  # farthest that the outputs have been from there
-    peak: Array  # largest tracking error, within `reach`
-    move: Array  # size of output move that the gain was designed for
-    size: Array  # size of output move that bounds the probe
-    output_noise: Array
-    command: Array  # the last reference
+    def __get__(self, state: State, owner: type) -> Array:
+        place, shape = state.layout[self.name]
+        view = state.__dict__[self.name] = state.vector[place].reshape(shape)
+        return view
 
 
-class State(NamedTuple):
-    """Views of a state vector; writing to them writes to it."""
-
-    now: Any  # Status
-    control: Array  # the last u
-    integrator: Array  # q
-    error: Array  # ξ - Θ φ, before the update
-    excitation: Array  # the last v, less any increment that a lost sample left owing
-    bias: Array  # the input that the feedback adds to
-    origin: Array  # [u; ξ] that the model's signals are measured from
-    past: Array  # rows [u; ξ], newest first
-    gain: Array  # K for [state; q], with zeros at unused lags
-    coefficients: Array  # Θᵀ, in the estimator's column order
-    factor: Array  # see `numerics.estimation`
-    vector: Array  # all of it; the `Watch` is at its end
+def _array(*dimensions: str) -> Any:
+    return _View(*dimensions)
 
 
-def _lengths(sizes: Sizes) -> tuple[int, int, int]:
-    """Return the regressor's length, the factor's side and the gain's width."""
-    size = regressors(sizes, sizes.lags)
-    return size, size + sizes.n, sizes.lags * (sizes.n + sizes.m) - sizes.m + sizes.p
+class Signals:
+    """What has come in and gone out."""
+
+    sample: float  # k
+    age: float  # samples since the first usable measurement
+    gap: float  # unusable samples in a row
+    whole: float  # samples since the start or the last outage
+    lost: float
+    manual: float  # whether the last input was set by hand
+    control: Array = _array("m")  # the last u
+    past: Array = _array("depth", "signals")  # rows [u; ξ], newest first
+    origin: Array = _array("signals")  # [u; ξ] that the model's signals are measured from
+    command: Array = _array("p")  # the last reference
+
+
+class Estimator:
+    """The data, and the model fitted to them."""
+
+    rows: float  # samples in the fit, net of forgetting
+    order: float  # lags of the present model; 0 before the first fit
+    wait: float  # samples until the regressor is fit to learn from
+    novelty: float  # leverage gathered since the last design
+    factor: Array = _array("columns", "columns")  # see `numerics.estimation`
+    coefficients: Array = _array("regressors", "n")  # Θᵀ, in the estimator's column order
+    error: Array = _array("n")  # ξ - Θ φ, before the update
+    noise: Array = _array("n")  # standard deviation of each residual
+    hiss: Array = _array("n")  # running size of the white part of `error`
+    narrow: float  # whether the model leaves out the sensors that are not tracked
+    ridge: Array = _array("ridged")  # regularisation already in each column of the factor
+    widest: Array = _array("n")  # the largest spread that each sensor has had in the fit
+
+
+class Feedback:
+    """The gain in use, and what it acts on."""
+
+    designs: float
+    failures: float
+    closed: float  # whether there is a gain
+    weight: float  # log of the factor on R
+    risk: float  # of the last gain designed
+    lag: float  # samples by which the designed loop follows a command
+    gain: Array = _array("m", "gains")  # K for [state; q], with zeros at unused lags
+    integrator: Array = _array("p")  # q, or its increment under `incremental`
+    bias: Array = _array("m")  # the input that the feedback adds to
+    excitation: Array = _array("m")  # the last v
+    owed: Array = _array("m")  # increments that lost samples have left unapplied
+    feedforward: Array = _array("m", "p")  # from a change of command to one of input
+    designed_move: Array = _array("p")  # the `move` that the gain was designed for
+
+
+class Observer:
+    """The load observer; see `auto/observe.py`."""
+
+    predictor: Array = _array("observed", "increments")  # Θ of the gain in use
+    whitener: Array = _array("observed", "innovated")
+    correction: Array = _array("m", "innovated")
+    innovations: Array = _array("memory", "n")  # newest first
+
+
+class Screen:
+    """What tells a wild sample from a real jump."""
+
+    doubted: float  # whether the last sample was set aside
+    wild: float
+    opened: float  # whether the first samples have been judged
+    largest: Array = _array("n")  # each sensor's largest change in one sample
+    doubtful: Array = _array("n")  # the sample that was set aside
+
+
+class Gauge:
+    """How large a move of each tracked output is."""
+
+    steady: float  # samples since the command, the operator or the probe last moved the plant
+    anchor: Array = _array("p")  # outputs when the controller took over
+    reach: Array = _array("p")  # farthest that the outputs have been from there
+    centre: Array = _array("p")
+    wander: float
+    peak: Array = _array("p")  # largest tracking error, within `reach`
+    move: Array = _array("p")  # the error that the gain must cope with
+    size: Array = _array("p")  # the move that bounds the probe
+
+
+class Probe:
+    """The search for a model that can be trusted."""
+
+    phase: float
+    since: float  # samples spent on it
+    trusted: float  # samples for which the last designs have been trusted
+    unstable: float  # fits in a row with a significantly unstable pole
+    silent: float  # samples for which the full probe has had no response
+    stray: float  # how far the outputs are outside the span from anchor to command, in sizes
+    slow: float  # the probe's held part, as a share of its largest size
+    quick: float  # its sample-to-sample part, likewise
+    level: Array = _array("m")  # the held level, in [-1, 1]
+
+
+class Watch:
+    """The watch on the predictions."""
+
+    incident: float  # samples held back from the fit since one surprised the model
+    surprise: float  # running mean of the squared prediction error over its expected value
+    relearns: float
+    deaf: float  # whether the last review found that the inputs do nothing
+    activity: Array = _array("n")  # running mean square of each sensor's change
+
+
+class Health:
+    """What `health.py` judges from."""
+
+    health: float
+    missed: float  # samples for which the command has lately been missed
+    limited: float  # samples for which an input has lately been at a limit
+    still: float  # samples for which the missing outputs have not moved
+    expected: Array = _array("p")  # the command, lagged as the loop should lag it
+    scale: Array = _array("p")  # largest distance between that and the command
+    jitter: Array = _array("p")  # the outputs' noise
+    outputs: Array = _array("two", "p")  # their last two values
+    resting: Array = _array("p")  # where they have been still
+    swing: Array = _array("two", "m")  # least and greatest input meanwhile
+    pace: Array = _array("n")  # each sensor's usual largest change in one sample
+
+
+_PARTS = (Signals, Estimator, Feedback, Observer, Screen, Gauge, Probe, Watch, Health)
+_NAMES = [(part, name) for part in _PARTS for name in part.__annotations__]
+SCALARS = tuple(name for part, name in _NAMES if name not in vars(part))
+ARRAYS = {name: vars(part)[name].dimensions for part, name in _NAMES if name in vars(part)}
+CONTROL = len(SCALARS)  # where the control, the first of the arrays, starts
+Layout = dict[str, tuple[slice, tuple[int, ...]]]
+
+
+class State(
+    ctypes.Structure, Signals, Estimator, Feedback, Observer, Screen, Gauge, Probe, Watch, Health
+):
+    """A state vector with its parts as attributes; writing to them writes to it."""
+
+    _fields_ = [(name, ctypes.c_double) for name in SCALARS]
+    vector: Array
+    layout: Layout
+
+
+@functools.cache
+def layout(sizes: Sizes) -> Layout:
+    """Return where each scalar and array lies in the vector, and its shape."""
+    n, m, p, lags, _, tunes = sizes
+    size = regressors(sizes, lags)
+    lengths = {
+        "n": n,
+        "m": m,
+        "p": p,
+        "two": 2,
+        "signals": n + m,
+        "depth": lags + 1 + tunes * RECENT,
+        "regressors": size,
+        "columns": size + n,
+        "gains": lags * (n + m) - m + p,
+        "increments": lags * (n + m),
+        "ridged": tunes * (size + n),
+        "observed": tunes * n,
+        "memory": tunes * lags,
+        "innovated": tunes * lags * n,
+    }
+    found, start = {}, 0
+    for name, dimensions in (dict.fromkeys(SCALARS, ()) | ARRAYS).items():
+        shape = tuple(lengths[dimension] for dimension in dimensions)
+        found[name] = slice(start, start + math.prod(shape)), shape
+        start += math.prod(shape)
+    return found
+
+
+def places(sizes: Sizes) -> Array:
+    """Return the layout for compiled code: the start, rows and columns of each of `ARRAYS`."""
+    found = [layout(sizes)[name] for name in ARRAYS]
+    return np.array([(place.start, *shape, 1)[:3] for place, shape in found], dtype=np.int64)
 
 
 def state_length(sizes: Sizes) -> int:
     """Return the length of the state vector."""
-    n, m, p, lags, _ = sizes
-    size, side, width = _lengths(sizes)
-    main = 3 * m + p + n + (lags + 2) * (n + m) + m * width + size * n + side * side
-    return SCALARS + main + side + 5 * n + 2 * m + 7 * p
+    return max(place.stop for place, _ in layout(sizes).values())
 
 
 def unpack(sizes: Sizes, x: Array) -> State:
-    """Return named views of the state vector `x`."""
-    n, m, p, lags, _ = sizes
-    size, side, width = _lengths(sizes)
-    a = SCALARS + m
-    b = a + p + n
-    c = b + 3 * m + n
-    d = c + (lags + 1) * (n + m)
-    e = d + m * width
-    f = e + size * n
-    g = f + side * side
-    return State(
-        status_of(x),
-        x[SCALARS:a],
-        x[a : a + p],
-        x[a + p : b],
-        x[b : b + m],
-        x[b + m : b + 2 * m],
-        x[b + 2 * m : c],
-        x[c:d].reshape((lags + 1, n + m)),
-        x[d:e].reshape((m, width)),
-        x[e:f].reshape((size, n)),
-        x[f:g].reshape((side, side)),
-        x,
-    )
-
-
-def watch(sizes: Sizes, s: State) -> Watch:
-    """Return named views of the part of the state that the paper's algorithm never reads."""
-    n, m, p, _, _ = sizes
-    c = len(s.vector) - 7 * p
-    b = c - 2 * m
-    a = b - 5 * n
-    sensors, inputs = s.vector[a:b].reshape((5, n)), s.vector[b:c].reshape((2, m))
-    outputs = s.vector[c:].reshape((7, p))
-    return Watch(
-        s.vector[a - len(s.factor) : a],
-        sensors[0],
-        sensors[1],
-        sensors[2],
-        sensors[3],
-        sensors[4],
-        inputs[0],
-        inputs[1],
-        outputs[0],
-        outputs[1],
-        outputs[2],
-        outputs[3],
-        outputs[4],
-        outputs[5],
-        outputs[6],
-    )
+    """Return the view of the state vector `x`."""
+    state = State.from_buffer(x)  # type: ignore[arg-type]
+    state.vector, state.layout = x, layout(sizes)
+    return state

@@ -1,46 +1,38 @@
-"""One sample of DMAC.
-
-1. `learn`:     update Θ = [A B] by recursive least squares.
-2. `redesign`:  K = -dlqr(Aₐ, Bₐ, Q, R); keep the last K if none stabilises.
-3. `act`:       uₖ = K [ξₖ; qₖ] + vₖ, then qₖ₊₁ = qₖ + s (rₖ - yₖ).
-"""
+"""One sample of either law."""
 
 from __future__ import annotations
 
-import math
-
-import numpy as np
-
-from ..numerics.kernels import Array
-from .acting import act, hold
-from .design import redesign
-from .learning import assesses, learn, refit
-from .probing import gauge
-from .screening import admit
-from .settings import Settings, Sizes
-from .state import unpack
+from ..numerics.kernels import Array, assign
+from . import paper
+from .auto import sample as auto
+from .auto.design.install import redesign
+from .health import judge
+from .settings import Settings, operator_of
+from .state import State, unpack
 
 
-def automatic(sizes: Sizes) -> Array:
-    """Return the operator's vector that asks for nothing.
-
-    Its parts are the input really applied over the last interval (NaN: as commanded), the input
-    to set by hand (NaN: automatic), and a flag that freezes learning.
-    """
-    return np.append(np.full(2 * sizes.m, np.nan), 0.0)
-
-
-def advance(law: Settings, x: Array, reference: Array, measurement: Array, operator: Array) -> None:
+def advance(law: Settings, x: Array, reference: Array, sensed: Array, orders: Array) -> None:
     """Take the state `x` through one sample, in place. The control is then in the state."""
-    s, m = unpack(law.sizes, x), law.sizes.m
-    applied, manual, frozen = operator[:m], operator[m : 2 * m], operator[2 * m] > 0
-    by_hand = not math.isnan(manual[0])
-    if admit(law, s, measurement, applied, frozen):
-        if assesses(law):
-            gauge(law, s, reference, measurement, by_hand)
-        if learn(law, s, frozen) and refit(law, s):
-            redesign(law, s)
-        act(law, s, reference, measurement, manual, frozen)
+    s, operator = unpack(law.sizes, x), operator_of(orders)
+    half = auto if law.sizes.tunes else paper
+    if half.learn(law, s, reference, sensed, operator):
+        design(law, s)
+    half.act(law, s, reference, sensed, operator)
+    finish(law, s, reference, sensed)
+
+
+def design(law: Settings, s: State) -> None:
+    """Make the design that `learn` asked for. This is never compiled."""
+    if law.sizes.tunes:
+        redesign(law, s)
     else:
-        hold(law, s, manual)
-    s.now.sample += 1
+        s.designs += 1
+        s.failures += not paper.design(law, s)
+
+
+def finish(law: Settings, s: State, reference: Array, sensed: Array) -> None:
+    """Close the sample."""
+    judge(law, s, reference, sensed)
+    if s.gap == 0:
+        assign(s.command, reference)
+    s.sample += 1

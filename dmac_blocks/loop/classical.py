@@ -11,7 +11,7 @@ from scipy.linalg import block_diag, solve_discrete_are
 
 from .. import checks
 from ..blocks.configure import Signals, signals
-from ..numerics.gains import augment, dlqr_gain
+from ..numerics.gains import augment, lqr_gain
 from ..numerics.kernels import Array
 from .hold import dead_times
 from .sampling import as_system, sample
@@ -142,7 +142,7 @@ def integral_lqr(
         checks.weight("R", R, len(driven), definite=True),
     )
     gain = np.zeros((len(driven), len(A) + p))
-    if not dlqr_gain(*augment(np.hstack([B, A]), len(driven), sampled.C[followed]), *weights, gain):
+    if not lqr_gain(*augment(np.hstack([B, A]), len(driven), sampled.C[followed]), *weights, gain):
         raise ValueError(
             f"no gain stabilises model {model.name!r} with integrators on "
             f"{checks.listed(named.tracked)}; check that the controls can hold those outputs"

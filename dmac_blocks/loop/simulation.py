@@ -92,7 +92,7 @@ def _run_compiled(network: Network, *arrays: Array) -> int:
         return 0
     if controller.solver != "fast" or controller.port_labels:
         return 0
-    from ..fast.simulation import run
+    from .compiled import run
 
     return run(network, *arrays)
 

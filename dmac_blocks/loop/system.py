@@ -12,6 +12,7 @@ from .. import checks
 from ..numerics.kernels import Array
 from .divergence import DivergenceError
 from .network import Network
+from .outline import boxes, links
 from .wiring import wire
 
 
@@ -94,7 +95,7 @@ class SampledLoop(ct.InterconnectedSystem):
         """
         from ..plots.diagram import draw_diagram
 
-        return draw_diagram(self._network, ax)
+        return draw_diagram(boxes(self._network), links(self._network), ax)
 
     def _update_params(self, params: Any) -> None:
         """python-control calls this as each run begins, so the record of the run starts here."""

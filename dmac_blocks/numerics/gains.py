@@ -38,19 +38,16 @@ def augment(theta: Array, inputs: int, C: Array) -> tuple[Array, Array]:
     return A, B
 
 
-def dlqr_gain(A: Array, B: Array, Q: Array, R: Array, gain: Array) -> bool:
-    """Write K = -dlqr(A, B, Q, R) into `gain`, or return False if no K stabilises."""
+def riccati(A: Array, B: Array, *weights: Array) -> tuple[Array, Array] | None:
+    """Return K = -dlqr(A, B, Q, R[, N]) and the Riccati solution, or None if no K stabilises."""
     try:
         with OneThread(), warnings.catch_warnings(), np.errstate(all="ignore"):
             warnings.simplefilter("ignore")
-            K = -ct.dlqr(A, B, Q, R)[0]
-            radius = abs(dominant_pole(A + B @ K))
+            K, X, _ = ct.dlqr(A, B, *weights)
+            radius = abs(dominant_pole(A - B @ K))
     except (ArithmeticError, ValueError, Warning):  # slycot raises some of its warnings
-        return False
-    if not radius < STABLE_RADIUS:
-        return False
-    gain[...] = K
-    return True
+        return None
+    return (-K, X) if radius < STABLE_RADIUS else None
 
 
 def lqr_gain(A: Array, B: Array, Q: Array, R: Array, gain: Array) -> bool:
@@ -58,4 +55,7 @@ def lqr_gain(A: Array, B: Array, Q: Array, R: Array, gain: Array) -> bool:
 
     The compiled twin in `dmac_blocks.fast.riccati` refines the gain that it is given.
     """
-    return dlqr_gain(A, B, Q, R, gain)
+    found = riccati(A, B, Q, R)
+    if found is not None:
+        gain[...] = found[0]
+    return found is not None

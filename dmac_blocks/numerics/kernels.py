@@ -20,6 +20,11 @@ def assign(target: Array, source: Array) -> None:
     target[...] = source
 
 
+def push(rows: Array) -> None:
+    """Move each row of a matrix down by one. The last is lost, and the first stays as it is."""
+    rows[1:] = rows[:-1]
+
+
 def product(left: Array, right: Array) -> Array:
     """Return the matrix product; `left` is a matrix, `right` a matrix or a vector."""
     return left @ right
@@ -59,12 +64,6 @@ def dominant_pole(matrix: Array) -> complex:
     real, imaginary, _, _, failed = lapack.dgeev(matrix, compute_vl=0, compute_vr=0)
     poles = map(complex, real.tolist(), imaginary.tolist())
     return complex(math.inf) if failed else max(poles, key=abs)
-
-
-def complex_solve(matrix: Array, right: Array) -> Array:
-    """Solve matrix @ x = right for complex matrices; a singular system gives no finite answer."""
-    solution, info = lapack.zgesv(matrix, right)[2:]
-    return solution if info == 0 else np.full_like(solution, np.nan)
 
 
 def column_norms(block: Array) -> Array:

@@ -11,8 +11,6 @@ from typing import Any
 import matplotlib.pyplot as plt
 from matplotlib.patches import Rectangle
 
-from ..blocks.multirate import Slowed
-from ..loop.network import Network, Node
 from .style import literal
 
 WIDTH, HEIGHT, PITCH, LANE = 1.7, 1.0, 2.8, 0.36
@@ -21,25 +19,12 @@ _COLORS = dict(zip(_ORDER, ("#dbe7fb", "#fdeecf", "#dcf2dc", "#fdeecf", "#eeeeee
 _INPUT = -1
 
 
-def links(network: Network) -> dict[tuple[int, int], list[str]]:
-    """Return the signals from each node, or from the loop's inputs, to each node."""
-    named = {port: label for label, port in network.outputs.items()}
-    found: dict[tuple[int, int], list[str]] = {}
-    for target, node in enumerate(network.nodes):
-        for source in node.sources:
-            if isinstance(source, str):
-                found.setdefault((_INPUT, target), []).append(source)
-            else:
-                found.setdefault((source.node, target), []).append(named.get(source, ""))
-    return found
-
-
-def draw_diagram(network: Network, ax: Any = None) -> Any:
-    """Draw the network; return the figure."""
-    order = sorted(range(len(network.nodes)), key=lambda i: _ORDER.index(network.nodes[i].role))
+def draw_diagram(boxes: list[tuple[str, str]], links: dict[tuple[int, int], list[str]], ax: Any = None) -> Any:
+    """Draw boxes, each a role and a title, and the named signals between them; return the figure."""
+    order = sorted(range(len(boxes)), key=lambda i: _ORDER.index(boxes[i][0]))
     place = {node: slot for slot, node in enumerate(order)} | {_INPUT: -1}
     wires = sorted(
-        ((place[a], place[b], _caption(names)) for (a, b), names in links(network).items()),
+        ((place[a], place[b], _caption(names)) for (a, b), names in links.items()),
         key=lambda wire: abs(wire[1] - wire[0]),
     )
     below = [wire for wire in wires if wire[1] <= wire[0]]
@@ -50,12 +35,12 @@ def draw_diagram(network: Network, ax: Any = None) -> Any:
         size = 0.8 * (right - left), 0.8 * (top + bottom)
         ax = plt.figure(figsize=size, layout="constrained").add_subplot()
     for slot, index in enumerate(order):
-        node, x = network.nodes[index], PITCH * slot
+        (role, title), x = boxes[index], PITCH * slot
         box = Rectangle(
-            (x - WIDTH / 2, -HEIGHT / 2), WIDTH, HEIGHT, fc=_COLORS[node.role], ec="0.2"
+            (x - WIDTH / 2, -HEIGHT / 2), WIDTH, HEIGHT, fc=_COLORS[role], ec="0.2"
         )
         ax.add_patch(box)
-        ax.text(x, 0, _title(node, network.dt), ha="center", va="center", fontsize=8)
+        ax.text(x, 0, literal(title), ha="center", va="center", fontsize=8)
     for source, target, text in wires:
         if target == source + 1:
             start = max(PITCH * source + WIDTH / 2, left)
@@ -74,19 +59,6 @@ def draw_diagram(network: Network, ax: Any = None) -> Any:
 
 def _caption(names: list[str]) -> str:
     return literal(", ".join(names if len(names) <= 4 else [*names[:2], "…", names[-1]]))
-
-
-def _title(node: Node, dt: float) -> str:
-    block = node.block.block if isinstance(node.block, Slowed) else node.block
-    name = block.name
-    if name.startswith("sys["):
-        name = type(block).__name__ if hasattr(block, "tracked") else node.role
-    lines = [literal(name)]
-    if getattr(getattr(block, "sampler", None), "continuous", False):
-        lines.append("hold and sampler")
-    if node.role in ("plant", "controller") or block is not node.block:
-        lines.append(f"dt = {dt * getattr(node.block, 'ratio', 1):g}")
-    return "\n".join(lines)
 
 
 def _arrow(ax: Any, points: list[tuple[float, float]], text: str) -> None:

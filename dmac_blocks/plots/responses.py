@@ -2,38 +2,42 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
-import control as ct
 import numpy as np
 
-from ..blocks.block import DMAC
-from ..blocks.history import History
-from ..law.state import PHASES
-from ..studies.comparison import Comparison
-from ..studies.identification import Identification
-from ..studies.metrics import references, rows
+from ..numerics.kernels import Array
 from .style import literal, panels
 
 COMMAND: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1}
+
+
+class Trace(NamedTuple):
+    """A run, with one row for each signal."""
+
+    time: Array
+    commands: Array
+    outputs: Array
+    controls: Array
+    diverged: bool = False
 
 
 def _log_size(ax: Any, time: Any, values: Any, **style: Any) -> None:
     ax.semilogy(time, np.where(values == 0, np.nan, np.abs(values)), linewidth=0.8, **style)
 
 
-def plot_run(response: ct.TimeResponseData, controller: DMAC) -> Any:
+def plot_run(run: Trace, tracked: Sequence[str], controls: Sequence[str], theta: Array) -> Any:
     """Draw the paper's four panels."""
     figure, (outputs, inputs, errors, estimates) = panels(2, 2, width=10)
-    time, y = response.t, rows(response, controller.tracked)
-    for name, signal, r in zip(controller.tracked, y, references(response, len(y)), strict=True):
-        outputs.plot(time, signal, label=literal(name))
-        outputs.plot(time, r, label="r" if name == controller.tracked[-1] else None, **COMMAND)
-        _log_size(errors, time, signal - r)
-    for name, signal in zip(controller.controls, rows(response, controller.controls), strict=True):
-        inputs.step(time, signal, where="post", linewidth=0.8, label=literal(name))
-    theta = controller.history(response).theta.reshape(len(time), -1)
-    estimates.plot(time, theta[:, theta.any(axis=0)], linewidth=0.8)
+    for name, signal, r in zip(tracked, run.outputs, run.commands, strict=True):
+        outputs.plot(run.time, signal, label=literal(name))
+        outputs.plot(run.time, r, label="r" if name == tracked[-1] else None, **COMMAND)
+        _log_size(errors, run.time, signal - r)
+    for name, signal in zip(controls, run.controls, strict=True):
+        inputs.step(run.time, signal, where="post", linewidth=0.8, label=literal(name))
+    theta = theta.reshape(len(run.time), -1)
+    estimates.plot(run.time, theta[:, theta.any(axis=0)], linewidth=0.8)
     titles = "output and command", "control", "|error|", "entries of Θ"
     for letter, ax, title in zip("abcd", figure.axes, titles, strict=True):
         ax.set_title(f"{letter}) {title}", loc="left")
@@ -42,64 +46,55 @@ def plot_run(response: ct.TimeResponseData, controller: DMAC) -> Any:
     return figure
 
 
-def plot_comparison(comparison: Comparison) -> Any:
-    """Overlay the runs. The axes are scaled to those that did not diverge."""
-    p, names = len(comparison.tracked), comparison.tracked + comparison.controls
+def plot_comparison(runs: Mapping[str, Trace], names: Sequence[str]) -> Any:
+    """Overlay the runs, whose outputs and controls have `names`. Those that diverged set no scale."""
     figure, axes = panels(len(names) + 1, width=9)
-    ordered = sorted(
-        enumerate(comparison.responses), key=lambda e: comparison.metrics[e[1]].diverged
-    )
-    for index, label in ordered:
-        response, color = comparison.responses[label], f"C{index}"
-        diverged = comparison.metrics[label].diverged
+    for index, (label, run) in sorted(enumerate(runs.items()), key=lambda e: e[1][1].diverged):
+        color, diverged = f"C{index}", run.diverged
         if diverged and axes[0].lines:
             for ax in axes:
                 ax.set_ylim(ax.get_ylim())
-        signals, r = rows(response, names), references(response, p)
         text = literal(label) + " (diverged)" * diverged
         style = {"linewidth": 1, "alpha": 0.35 if diverged else 1, "zorder": 2 - diverged}
-        for i, signal in enumerate(signals):
-            steps = "default" if i < p else "steps-post"
-            axes[i].plot(response.t, signal, color=color, drawstyle=steps, label=text, **style)
-        _log_size(axes[-1], response.t, np.abs(signals[:p] - r).max(axis=0), color=color)
+        for i, signal in enumerate([*run.outputs, *run.controls]):
+            steps = "default" if i < len(run.outputs) else "steps-post"
+            axes[i].plot(run.time, signal, color=color, drawstyle=steps, label=text, **style)
+        _log_size(axes[-1], run.time, np.abs(run.outputs - run.commands).max(axis=0), color=color)
     handles = sorted(axes[0].lines, key=lambda line: line.get_color())
-    longest = max(comparison.responses.values(), key=lambda response: len(response.t))
-    for ax, command in zip(axes, references(longest, p), strict=False):
-        ax.plot(longest.t, command, **COMMAND)
+    longest = max(runs.values(), key=lambda run: len(run.time))
+    for ax, command in zip(axes, longest.commands, strict=False):
+        ax.plot(longest.time, command, **COMMAND)
     for ax, name in zip(axes, [*names, "|error|"], strict=True):
         ax.set_ylabel(literal(name))
     figure.legend(handles=handles, loc="outside lower center", ncols=min(len(handles), 4))
     return figure
 
 
-def plot_history(history: History) -> Any:
-    """Draw a controller's diagnostics."""
-    figure, (phase, order, error, risk) = panels(2, 2, width=10)
-    phase.step(history.time, [PHASES.index(name) for name in history.phase], where="post")
-    phase.set_yticks(range(len(PHASES)), PHASES)
-    order.step(history.time, history.order, where="post")
-    order.yaxis.get_major_locator().set_params(integer=True)
-    _log_size(error, history.time, history.prediction_error)
-    _log_size(risk, history.time, history.risk)
-    for ax, title in zip(
-        figure.axes, ("phase", "order", "|prediction error|", "risk"), strict=True
-    ):
+def plot_history(
+    time: Array,
+    states: Mapping[str, tuple[Sequence[str], Array]],
+    sizes: Mapping[str, Array],
+    steps: Mapping[str, tuple[Array, Array]],
+) -> Any:
+    """Draw a panel for each entry, in the order given.
+
+    `states` holds the possible values and a series of them, `sizes` series for a log scale, and
+    `steps` series with times of their own.
+    """
+    figure, axes = panels(-(-(len(states) + len(sizes) + len(steps)) // 3), 3, width=13)
+    free = iter(axes)
+    for (choices, series), ax in zip(states.values(), free, strict=False):
+        ax.step(time, [choices.index(value) for value in series], where="post")
+        ax.set_yticks(range(len(choices)), choices)
+    for series, ax in zip(sizes.values(), free, strict=False):
+        _log_size(ax, time, series)
+    for (times, series), ax in zip(steps.values(), free, strict=False):
+        ax.step(times, np.where(np.isfinite(series), series, np.nan), where="post")
+        if series.dtype.kind == "i":
+            ax.yaxis.get_major_locator().set_params(integer=True)
+        elif len(shown := series[np.isfinite(series)]):
+            # The first gentle gains have margins that would dwarf the rest.
+            ax.set_ylim(0, min(1.1 * shown.max(), 3 * np.median(shown)) or 1)
+    for ax, title in zip(axes, [*states, *sizes, *steps], strict=False):
         ax.set_title(title, loc="left")
-    return figure
-
-
-def plot_identification(result: Identification, horizon: int) -> Any:
-    """Draw predictions against measurements; the lines break at holes in the data."""
-    figure, axes = panels(len(result.fit))
-    holes = np.flatnonzero(np.diff(result.time) > 1.5 * result.model.dt) + 1
-    time, measured, predicted = (
-        np.insert(values, holes, np.nan, axis=0)
-        for values in (result.time, result.measured, result.predicted)
-    )
-    for i, (ax, name) in enumerate(zip(axes, result.fit, strict=True)):
-        ax.plot(time, measured[:, i], color="0.7", linewidth=3, label="measured")
-        ax.plot(time, predicted[:, i], linewidth=1, label=f"predicted {horizon} samples ahead")
-        ax.set_ylabel(literal(name))
-        ax.set_title(f"fit {result.horizon_fit[name]:.1f} % on held-out data", loc="left")
-    axes[0].legend()
     return figure

@@ -11,6 +11,7 @@ import control as ct
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..responses import references, rows
 from .metrics import Metrics, controls_of, measured_run
 from .tables import text_table, write_table
 
@@ -49,9 +50,19 @@ class Comparison:
 
     def plot(self) -> Any:
         """Overlay the outputs, errors and controls; return the figure."""
-        from ..plots.responses import plot_comparison
+        from ..plots.responses import Trace, plot_comparison
 
-        return plot_comparison(self)
+        runs = {
+            label: Trace(
+                run.t,
+                references(run, len(self.tracked)),
+                rows(run, self.tracked),
+                rows(run, self.controls),
+                self.metrics[label].diverged,
+            )
+            for label, run in self.responses.items()
+        }
+        return plot_comparison(runs, self.tracked + self.controls)
 
     def _table(self) -> tuple[list[str], list[tuple[Any, ...]]]:
         header = ["controller", *(field.name for field in fields(Metrics))]

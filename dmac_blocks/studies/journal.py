@@ -14,7 +14,7 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from ..blocks.block import DMAC
+from ..blocks.block import DMAC, settings_of
 from ..blocks.storage import write_atomically
 from .metrics import Metrics
 from .sweep_results import Run
@@ -33,7 +33,7 @@ def describe(thing: Any, depth: int = 0) -> str:
         return f"{thing.shape}{hashlib.sha256(thing.tobytes()).hexdigest()}"
     parts: Any
     if isinstance(thing, DMAC):
-        parts = thing._law, thing.input_labels, thing.output_labels, thing.dt, thing.solver
+        parts = settings_of(thing), thing.input_labels, thing.output_labels, thing.dt, thing.solver
     elif isinstance(thing, ct.InputOutputSystem):
         skipped = ("name", "syslist_index", "state_index", "_current_params", "_present")
         parts = {key: value for key, value in vars(thing).items() if key not in skipped}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,6 +12,7 @@ from .. import checks
 from ..loop.divergence import DivergenceError
 from ..loop.simulation import simulate
 from ..numerics.kernels import Array
+from ..responses import references, rows
 
 SETTLING_BAND = 0.05
 
@@ -46,21 +46,6 @@ class Metrics:
     effort: float = np.inf
     cost: float = np.inf
     diverged: bool = True
-
-
-def rows(response: ct.TimeResponseData, labels: Sequence[str]) -> Array:
-    """Return the named outputs or inputs of a response, one row each."""
-    known = [*response.output_labels, *(response.input_labels or [])]
-    for label in labels:
-        if label not in known:
-            raise ValueError(f"the response has no signal {label!r}; it has {checks.listed(known)}")
-    signals = [*response.y, *(response.u if response.u is not None else [])]
-    return np.array([signals[known.index(label)] for label in labels])
-
-
-def references(response: ct.TimeResponseData, count: int) -> Array:
-    """Return a loop's first `count` inputs, which are its references."""
-    return np.asarray(response.u[:count])
 
 
 def metrics(response: ct.TimeResponseData, tracked: Any, controls: Any) -> Metrics:

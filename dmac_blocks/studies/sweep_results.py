@@ -123,8 +123,14 @@ class Sweep:
 
     def plot(self) -> Any:
         """Draw each point's median output, with a band from 10 % to 90 %; return the figure."""
-        from ..plots.sweeps import plot_sweep
+        from ..plots.sweeps import Bundle, plot_sweep
 
         if any(run.trace is None for run in self.runs):
             raise ValueError("this sweep kept only metrics; run it with traces=True to plot it")
-        return plot_sweep(self)
+        groups: dict[tuple[str, ...], list[Bundle]] = {}
+        for point in self.points:
+            runs = self.select(**point).runs
+            passed = np.array([run.metrics.steady_error <= self.tolerance for run in runs])
+            bundle = Bundle(label(point), np.array([run.trace for run in runs]), passed)
+            groups.setdefault(tuple(point), []).append(bundle)
+        return plot_sweep(self.time, self.tracked, list(groups.values()))

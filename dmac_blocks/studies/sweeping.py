@@ -18,9 +18,10 @@ from tqdm import tqdm
 from .. import checks
 from ..blocks.block import DMAC
 from ..loop.wiring import wire
+from ..responses import rows
 from .comparison import plant_start
 from .journal import Journal
-from .metrics import measured_run, rows
+from .metrics import measured_run
 from .sweep_results import Run, Sweep
 
 

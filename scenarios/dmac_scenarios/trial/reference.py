@@ -36,16 +36,17 @@ def _design(case: Case, weight: float, **noise: Any) -> Any:
     )
 
 
-def _sampled_model(case: Case) -> Any:
+def sampled_model(case: Case) -> Any:
+    """Return the plant linearised at rest and sampled, with its dead time."""
     plant = case.plant
     if not isinstance(plant, ct.StateSpace):
         plant = plant.linearize(np.full(plant.nstates, case.state), case.input, copy_names=True)
-    return db.sample(plant, case.dt)
+    return db.sample(plant, case.dt, delays=getattr(case.plant, "delays", None))
 
 
 def gentlest_brisk_step(case: Case, within_limits: bool = True) -> Step | None:
     """Lower the input's weight until the loop is brisk, or would need more than half the range."""
-    model, chosen = _sampled_model(case), None
+    model, chosen = sampled_model(case), None
     n, p = model.nstates, len(case.tracked)
     C = model.C[[model.output_labels.index(name) for name in case.tracked]]
     step = np.full(p, case.step, dtype=float)
@@ -75,7 +76,7 @@ def known_model_lqr(case: Case) -> Any:
     step = gentlest_brisk_step(case)
     if step is None:
         raise ValueError(f"no LQR exists for plant {case.plant.name!r}")
-    model = _sampled_model(case)
+    model = sampled_model(case)
     C = model.C[[model.output_labels.index(name) for name in case.measurements]]
     sizes = np.maximum(step.states, 1e-3 * step.states.max())
     floor = 1e-5 * np.abs(C[:, : len(sizes)]) @ sizes

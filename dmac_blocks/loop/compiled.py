@@ -10,23 +10,23 @@ import numba
 import numpy as np
 from numba.core.errors import NumbaError
 
-from ..law.state import SCALARS
-from ..law.step import automatic
-from ..loop import hold as holding
-from ..loop.flows import Integrator
-from ..loop.hold import make_hold
-from ..loop.network import Network
-from ..loop.sampling import Sampler
-from ..numerics import dither, kernels
-from ..numerics.kernels import Array, assign
-from .cloning import clone_functions, jit
-from .entry import VECTOR, compile_cached, compiled_advance, source_digest
-from .kernels import borrow, keep_alive
-from .ode import flow
+from ..blocks.block import settings_of
+from ..fast.compiling import VECTOR, compile_cached, jit, share, source_digest
+from ..fast.entry import entry_point, signature
+from ..fast.kernels import borrow, keep_alive
+from ..fast.ode import flow
+from ..law.settings import automatic
+from ..law.state import CONTROL, unpack
+from ..law.step import design
+from ..numerics.dither import gaussian
+from ..numerics.kernels import Array, all_below, assign
+from . import hold as holding
+from .flows import Integrator
+from .hold import held, make_hold, remember
+from .network import Network
+from .sampling import Sampler
 
-_twins = clone_functions([holding, dither])
-held, remember = _twins[holding.held], _twins[holding.remember]
-all_below, gaussian = _twins[kernels.all_below], _twins[dither.gaussian]
+share(holding)
 _PLANT_FUNCTION = numba.void(numba.float64, VECTOR, VECTOR, VECTOR, VECTOR)
 _LOOP: list[Any] = []
 _CHUNK = 4096  # samples between chances to interrupt
@@ -40,7 +40,7 @@ def run(network: Network, time: Array, u: Array, x: Array, y: Array, kept: Array
     sampler = _sampler(network)
     if sampler is None:
         return 0
-    law = network.nodes[-1].block._law
+    law = settings_of(network.nodes[-1].block)
     rates, outputs, params = _plant_functions(sampler)
     step, read = sampler.affine or (np.zeros((0, 0)), np.zeros((0, 0)))
     tolerances = float(sampler.integrator.rtol), float(sampler.integrator.atol)
@@ -54,15 +54,17 @@ def run(network: Network, time: Array, u: Array, x: Array, y: Array, kept: Array
         np.array([sensor.key for sensor in sensors], dtype=np.int64).reshape(-1, 2),
     )
     wiring = (network.reads[0], network.reads[-1], network.shown, noises, sizes, network.bound)
-    data = (law, automatic(law.sizes), plant, wiring, time, u, x, y, kept)
-    advance = compiled_advance(law)[0]
+    data = (law, automatic(law.sizes), plant, wiring, time, u, x, np.empty(len(x)), y, kept)
+    advance, controller = entry_point(law)[0], x[len(x) - network.nodes[-1].block.nstates :]
     if not _LOOP:  # every run's data have the same types
-        _LOOP.extend(_compile_loop(numba.typeof(data), numba.typeof(law)))
-    done = 0
+        _LOOP.extend(_compile_loop(numba.typeof(data), signature(law)))
+    done, due = 0, False
     while done < len(time):
         stop = min(done + _CHUNK, len(time))
-        done = _LOOP[1](advance, rates, outputs, data, done, stop)
-        if done < stop:
+        done, due = _LOOP[1](advance, rates, outputs, data, done, stop, due)
+        if due:
+            design(law, unpack(law.sizes, controller))
+        elif done < stop:
             break
     return done
 
@@ -130,12 +132,15 @@ def _affine(matrix: Array, x: Array, u: Array, stacked: Array, out: Array) -> No
     np.dot(matrix, stacked[: matrix.shape[1]], out)
 
 
-def _compile_loop(data_type: Any, law_type: Any) -> Any:
+def _compile_loop(data_type: Any, law_signature: Any) -> Any:
     digest = source_digest()
 
-    def loop(advance: Any, rates: Any, outputs: Any, data: Any, first: int, stop: int) -> int:
+    def loop(
+        advance: Any, rates: Any, outputs: Any, data: Any, first: int, stop: int, resume: bool
+    ) -> tuple[int, bool]:
+        """Return the samples done, and whether the next is half done and waits for a design."""
         _ = digest
-        law, operator, plant, wiring, time, u, x, y, kept = borrow(data)
+        law, operator, plant, wiring, time, u, x, before, y, kept = borrow(data)
         step, read, hold, params, tolerances, n = plant
         drives, senses, shown, (noisy, stds, keys), (count, size), bound = wiring
         inputs, p = u.shape[1], law.sizes.p
@@ -146,11 +151,11 @@ def _compile_loop(data_type: Any, law_type: Any) -> Any:
                 np.empty(len(senses)),
                 np.empty(len(drives)),
             ),
-            *(np.empty((8, n)), np.empty(len(x)), np.empty(step.shape[1])),
+            *(np.empty((8, n)), np.empty(step.shape[1])),
         )
-        signals, sensed, drive, scratch, before, stacked = borrow(owned)
+        signals, sensed, drive, scratch, stacked = borrow(owned)
         measured, control = signals[inputs : inputs + count], signals[-law.sizes.m :]
-        done = stop
+        done, due = stop, False
         for k in range(first, stop):
             assign(signals[:inputs], u[k])
             if len(step):
@@ -160,15 +165,20 @@ def _compile_loop(data_type: Any, law_type: Any) -> Any:
             if not (all_below(state, bound) and all_below(measured, bound)):
                 done = k
                 break
-            assign(before, x)
+            if not resume:
+                assign(before, x)
             for i in range(len(noisy)):
                 draw = gaussian((keys[i, 0], keys[i, 1]), int(x[size + i]), 0)
                 signals[inputs + count + i] = signals[noisy[i]] + stds[i] * draw
-                x[size + i] += 1.0
             for i in range(len(senses)):
                 sensed[i] = signals[senses[i]]
-            advance(law, controller, sensed[:p], sensed[p:], operator)
-            assign(control, controller[SCALARS : SCALARS + len(control)])
+            if not advance(law, controller, sensed[:p], sensed[p:], operator, resume):
+                done, due = k, True
+                break
+            resume = False
+            for i in range(len(noisy)):
+                x[size + i] += 1.0
+            assign(control, controller[CONTROL : CONTROL + len(control)])
             for i in range(len(drives)):
                 drive[i] = signals[drives[i]]
             good = all_below(control, bound)
@@ -191,9 +201,9 @@ def _compile_loop(data_type: Any, law_type: Any) -> Any:
             if len(kept):
                 assign(kept[k], before)
         keep_alive(owned)
-        return done
+        return done, due
 
-    law_function = numba.types.FunctionType(numba.void(law_type, VECTOR, VECTOR, VECTOR, VECTOR))
+    law_function = numba.types.FunctionType(law_signature)
     plant_function = numba.types.FunctionType(_PLANT_FUNCTION)
     kinds = (law_function, plant_function, plant_function, data_type, numba.int64, numba.int64)
-    return compile_cached(loop, kinds)
+    return compile_cached(loop, (*kinds, numba.boolean))

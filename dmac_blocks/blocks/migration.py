@@ -1,0 +1,42 @@
+"""Bring the state in an older saved file up to the present format."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..law.settings import Settings
+from ..law.state import LEARNING, OK, TRACKING, layout
+from ..numerics.kernels import Array
+
+# These mean in version 2 what they meant in version 1.
+_KEPT = """
+    sample age gap lost manual control origin command rows order wait novelty factor coefficients
+    error noise widest designs failures risk gain integrator bias excitation doubted wild largest
+    doubtful anchor reach peak move size phase since slow quick level relearns activity
+""".split()  # noqa: SIM905
+
+
+def from_version_1(old: dict[str, Array], law: Settings) -> dict[str, Array]:
+    """Return version 2's parts, by name.
+
+    The data, the model and the gain carry over. Version 1 had no observer and no feedforward, and
+    zeros for those give exactly its control, until the next design fills them in.
+    """
+    new = {name: np.zeros(shape or 1) for name, (_, shape) in layout(law.sizes).items()}
+    new |= {name: old[name] for name in _KEPT}
+    past, m = old["past"], law.sizes.m
+    new["past"] = past[np.minimum(np.arange(len(new["past"])), len(past) - 1)]
+    new["whole"] = np.minimum(old["age"], len(past))
+    new["closed"], new["opened"] = np.sign(old["feedback"]), np.sign(old["age"])
+    new["designed_move"] = old["move"]
+    if law.sizes.tunes:
+        new["ridge"] = old["ridge"]
+    if not law.design.normalize:
+        new["weight"] = old["detune"]
+    outputs = past[0, m:] @ law.design.C.T
+    new["expected"], new["resting"], new["outputs"] = outputs, outputs, np.array([outputs] * 2)
+    new["scale"] = old["peak"] if old["peak"].any() else np.abs(outputs)
+    new["jitter"] = old["output_noise"]
+    new["pace"] = np.where(old["largest"] > 0, old["largest"], np.inf)
+    new["health"] = np.where(old["phase"] == TRACKING, OK, LEARNING)
+    return new

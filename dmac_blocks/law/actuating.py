@@ -1,0 +1,86 @@
+"""Turn a gain into a control within the actuator's limits, for both laws."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..numerics.dither import gaussian
+from ..numerics.kernels import Array, assign, product
+from .settings import Operator, Settings
+from .state import State
+
+STREAMS = 6  # random streams for each control: two for the dither, four for the probe
+RESOLUTION = 10.0  # steps of the integrator; a smaller shortfall of the input is integrated across
+
+
+def feedback(law: Settings, s: State) -> Array:
+    """Return K [state; q]. With one lag the state is ξₖ, and with more [ξₖ; uₖ₋₁; ξₖ₋₁; …]."""
+    m, lags, past = law.sizes.m, law.sizes.lags, s.past
+    signals = past[:lags] - (past[1 : lags + 1] if law.action.incremental else s.origin[None])
+    states = signals.size - m
+    from_state = product(s.gain[:, :states], signals.reshape(-1)[m:])
+    return from_state + product(s.gain[:, states:], s.integrator)
+
+
+def dither(law: Settings, s: State, operator: Operator) -> Array:
+    """Return white Gaussian noise, or zeros while frozen."""
+    v, sizes = np.zeros(law.sizes.m), law.excitation.dither
+    for i in range(len(v)):
+        if sizes[i] > 0 and not operator.frozen:
+            v[i] = sizes[i] * gaussian(law.excitation.key, int(s.sample), STREAMS * i)
+    return v
+
+
+def apply(law: Settings, s: State, demand: Array) -> Array:
+    """Set the control as near `demand` as the limits allow; return the part that they cut off."""
+    action, cut = law.action, np.empty(law.sizes.m)
+    for i in range(law.sizes.m):
+        last = s.past[1, i] if s.age > 0 else action.initial_input[i]
+        u = demand[i] if abs(demand[i]) < np.inf else last
+        u = min(max(u, last - action.slew[i]), last + action.slew[i])
+        u = min(max(u, action.lower[i]), action.upper[i])
+        cut[i] = demand[i] - u
+        s.control[i] = s.past[0, i] = u
+    return cut
+
+
+def integrate(
+    law: Settings, s: State, reference: Array, measurement: Array, cut: Array, refused: Array
+) -> None:
+    """Set qₖ₊₁ = qₖ + s (rₖ - yₖ), except where that pushes an input past what it can do.
+
+    `cut` is what the limits took off this control, and `refused` what the actuator took off the last.
+    """
+    m, p = law.sizes.m, law.sizes.p
+    for j in range(p):
+        change = law.action.integrator_step * (reference[j] - measurement[law.action.tracked[j]])
+        windup = 0.0
+        for i in range(m):
+            push = s.gain[i, s.gain.shape[1] - p + j] * change
+            windup += push * (cut[i] + refused[i] * (abs(refused[i]) > RESOLUTION * abs(push)))
+        if windup <= 0:
+            s.integrator[j] += change
+
+
+def overridden(law: Settings, s: State, operator: Operator) -> bool:
+    """Set the control and return True, unless feedback is to set it.
+
+    That is the operator's input; or the last control again, for a lost sample; or the operator's
+    last input again, from which feedback then takes over without a bump.
+    """
+    if not math.isnan(operator.manual[0]):
+        apply(law, s, operator.manual)
+        s.manual = 1.0
+    elif s.gap > 0:
+        apply(law, s, s.control)
+    elif s.manual > 0:
+        apply(law, s, s.past[1, : law.sizes.m])
+        s.integrator[:] = 0.0
+        s.excitation[:] = 0.0
+        assign(s.bias, s.control - feedback(law, s))
+        s.manual = 0.0
+    else:
+        return False
+    return True

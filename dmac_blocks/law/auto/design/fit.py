@@ -1,0 +1,194 @@
+"""From the estimator's factor to a model, with its noise and its uncertainty."""
+
+from __future__ import annotations
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ....numerics.kernels import Array, absorb, column_norms
+from ...settings import Settings, Sizes, regressors, signal_columns
+from .prior import posterior
+
+RIDGE = 1e-5  # regularisation under `normalize`, relative to each signal's spread
+EXACT = 1e-4  # relative residual below which a model counts as exact
+# A model that is not exact is fitted as if each sensor had at least this much noise, relative to
+# its spread. On clean data, many lags with huge coefficients would otherwise fit the curvature.
+BLUR = 3e-3
+SPARE_ROWS = 2.0  # samples beyond its number of regressors that a model needs
+THIN = 10.0  # spare samples at which the uncertainty is doubled, since few residuals flatter a fit
+# A short model cannot see dead time or an inverse response, yet looks certain. So a model has at
+# least this many coefficients for past sensors, unless the plant is too unstable to wait for them.
+AMPLE = 20
+HURRY = 1.04  # the growth in one sample that makes it so
+CLEAR = 0.1  # unexplained share of a sensor's variance below which the poles mean something
+CSPARE = 5
+
+
+@dataclass(frozen=True)
+class Model:
+    """ξₖ = Σ theta[:, l] [u; ξ]ₖ₋₁₋ₗ + a constant + e, with each signal in its `units`."""
+
+    sensors: Array  # which of the measurements make up this ξ
+    theta: Array  # sensors × lags × signals
+    noise: Array  # noiseᵀ noise is the covariance of e
+    spread: Array  # sensors × any × lags × signals: independent typical errors of theta's rows
+    units: Array  # of [u; ξ]
+    variation: Array  # RMS of each sensor in the data, in `units`
+    coefficients: Array  # Θᵀ in the estimator's columns and the plant's own units
+    spare: float  # samples beyond the number of coefficients that were fitted
+
+    @property
+    def order(self) -> int:
+        return self.theta.shape[1]
+
+    @functools.cached_property
+    def A(self) -> Array:
+        """The state matrix in observer form: a block of states for each lag, the first being ξ."""
+        n = len(self.theta)
+        A = np.eye(n * self.order, k=n)
+        A[:, :n] = stacked(self.theta[:, :, -n:])
+        return A
+
+    @functools.cached_property
+    def poles(self) -> Array:
+        return np.linalg.eigvals(self.A)
+
+    @property
+    def unexplained(self) -> float:
+        """The share of its variance that is left in the best predicted sensor."""
+        return float(np.min(column_norms(self.noise) / self.variation)) ** 2
+
+    @property
+    def growth(self) -> float:
+        """The spectral radius, or 0 if the fit is too poor to tell."""
+        clear = self.spare > CSPARE and self.unexplained < CLEAR
+        return float(np.abs(self.poles).max()) if clear else 0.0
+
+
+def stacked(polynomial: Array) -> Array:
+    """Stack the coefficient matrices of a sensors × lags × any array on top of each other."""
+    return polynomial.transpose(1, 0, 2).reshape(-1, polynomial.shape[2])
+
+
+def spreads(sizes: Sizes, factor: Array) -> Array:
+    """Return the norm of each signal in [u; ξ] over the fit, without its constant part."""
+    n, m, first = sizes.n, sizes.m, sizes.constant
+    norms = np.maximum(column_norms(factor[first:]), 1e-6 * np.abs(factor[0]) + 1e-100)
+    found = norms[first : first + n + m].copy()
+    found[m:] = np.maximum(found[m:], norms[-n:])
+    return found
+
+
+def by_column(sizes: Sizes, values: Array, others: float) -> Array:
+    """Lay a value for each of [u; ξ] over the factor's columns, with `others` between them."""
+    laid = np.full(regressors(sizes, sizes.lags) + sizes.n, others)
+    laid[signal_columns(sizes, sizes.lags)] = np.tile(values, sizes.lags)
+    laid[-sizes.n :] = values[sizes.m :]
+    return laid
+
+
+def fit(law: Settings, factor: Array, rows: float, moves: Array, sensors: Array) -> Model | None:
+    """Choose the order and solve for Θ; return None while the data are too few.
+
+    `moves` is how far each tracked output is expected to go, and `sensors` which to use.
+    """
+    data = _Data(law, factor, rows, sensors)
+    order, selects = data.best_order(), law.learning.select_order
+    if not law.design.normalize:
+        return data.least_squares(order or (1 if selects else law.sizes.lags))
+    if order == 0:
+        return None
+    if data.is_exact(order):
+        return data.least_squares(order)
+    data.blur()
+    ranges = moves @ np.abs(law.design.C[:, sensors])
+    # The prior shrinks a lag that is not needed, so one too many is better than one too few.
+    model = data.with_prior(min(data.best_order() + 1, law.sizes.lags), ranges)
+    ample = min(AMPLE // len(sensors) ** 2, law.sizes.lags)
+    return data.with_prior(ample, ranges) if model.order < ample and model.growth < HURRY else model
+
+
+class _Data:
+    """The estimator's factor, for some of the sensors."""
+
+    def __init__(self, law: Settings, factor: Array, rows: float, sensors: Array) -> None:
+        self.law, self.rows, self.sensors = law, rows, sensors
+        n, m = len(sensors), law.sizes.m
+        used = np.append(np.ones(m), np.isin(np.arange(law.sizes.n), sensors))
+        self.columns = np.flatnonzero(by_column(law.sizes, used, 1.0))
+        self.sizes, self.factor = law.sizes._replace(n=n), factor
+        if n < law.sizes.n:
+            self.factor = np.linalg.qr(factor[:, self.columns], "r")
+        self.norms = spreads(self.sizes, self.factor)
+        self.own, self.units = self.norms / np.sqrt(max(rows, 1.0)), np.ones(n + m)
+        if law.design.normalize:
+            half = 0.5 * (law.action.upper - law.action.lower)
+            self.units = np.append(np.minimum(half, 4.0 * law.action.slew), self.own[m:])
+
+    def best_order(self) -> int:
+        """Return the order with the least final prediction error, or 0 if none can be judged."""
+        lags, n = self.sizes.lags, self.sizes.n
+        orders = np.arange(1 if self.law.learning.select_order else lags, lags + 1)
+        sizes = np.array([regressors(self.sizes, order) for order in orders])
+        sizes = sizes[self.rows - sizes >= SPARE_ROWS]
+        if not len(sizes):
+            return 0
+        left, spare = np.cumsum(self.factor[::-1, -n:] ** 2, axis=0)[::-1][sizes], self.rows - sizes
+        variances = np.maximum(left, (EXACT * self.norms[-n:]) ** 2) / spare[:, None]
+        return int(orders[np.argmin(np.log(variances).mean(axis=1) + np.log1p(sizes / spare))])
+
+    def is_exact(self, order: int) -> bool:
+        n = self.sizes.n
+        left = column_norms(self.factor[regressors(self.sizes, order) :, -n:])
+        return bool(np.all(left <= EXACT * self.norms[-n:]))
+
+    def blur(self) -> None:
+        """Add what white noise on the sensors would add to the data's moments."""
+        noise = BLUR * self.norms * (np.arange(len(self.norms)) >= self.sizes.m)
+        self.factor, added = self.factor.copy(), by_column(self.sizes, noise, 0.0)
+        absorb(self.factor, np.diag(added)[added > 0], 1.0)
+
+    def least_squares(self, order: int) -> Model:
+        n, size = self.sizes.n, regressors(self.sizes, order)
+        inverse, residuals = lapack.dtrtri(self.factor[:size, :size])[0], self.factor[size:, -n:]
+        spare = np.full(n, max(self.rows - size, 1e-3))
+        roots = inverse * (column_norms(residuals) / np.sqrt(spare))[:, None, None]
+        return self._model(order, inverse @ self.factor[:size, -n:], roots, residuals, spare)
+
+    def with_prior(self, order: int, ranges: Array) -> Model:
+        """Fit under `prior.py`, for sensors that are expected to cover these ranges."""
+        n, m, first = self.sizes.n, self.sizes.m, self.sizes.constant
+        size, scale = regressors(self.sizes, order), by_column(self.sizes, self.own, 1.0)
+        explored = self.own[m:] / np.maximum(self.own[m:], ranges)
+        scaled = (self.factor / scale)[first:, first:]
+        found = posterior(scaled, self.rows - first, order, m, explored)
+        ratios = scale[-n:, None] / scale[first:size]
+        coefficients, roots = np.zeros((size, n)), np.zeros((n, size, size - first))
+        coefficients[first:] = (found.coefficients * ratios).T
+        roots[:, first:] = found.roots * ratios[:, :, None]
+        if first:
+            top = self.factor[0]
+            coefficients[0] = (top[-n:] - top[:size] @ coefficients) / top[0]
+        return self._model(order, coefficients, roots, found.residuals * scale[-n:], found.spare)
+
+    def _model(
+        self, order: int, coefficients: Array, roots: Array, residuals: Array, spare: Array
+    ) -> Model:
+        n, m, units = self.sizes.n, self.sizes.m, self.units
+        signals, scale = signal_columns(self.sizes, order), np.tile(units, order) / units[m:, None]
+        spread = roots[:, signals].transpose(0, 2, 1) * (scale * (1 + THIN / spare[:, None]))[:, None]
+        whole = np.zeros((regressors(self.law.sizes, self.sizes.lags), self.law.sizes.n))
+        whole[np.ix_(self.columns[: len(coefficients)], self.sensors)] = coefficients
+        return Model(
+            self.sensors,
+            (coefficients[signals].T * scale).reshape(n, order, n + m),
+            np.linalg.qr(residuals / (units[m:] * np.sqrt(spare)), "r"),
+            spread.reshape(n, -1, order, n + m),
+            units,
+            self.own[m:] / units[m:],
+            whole,
+            float(spare.min()),
+        )

@@ -1,0 +1,110 @@
+"""What a gain would do with the model: its sensitivity peak, risk, jitter and step response."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ....numerics.kernels import Array
+from .fit import Model
+from .regulator import Gains, Problem, from_history
+
+GRID = np.append([1e-6, 1e-4, 5e-4], np.geomspace(2e-3, np.pi, 48))  # radians a sample
+RESONANT = 0.9  # poles nearer the unit circle than this could fall between those frequencies
+DOUBLINGS = 8  # a step response is followed for 2**8 samples
+
+
+class Controller(NamedTuple):
+    """The gains on the signals' histories, as `sample.py` applies them."""
+
+    state: Array  # for [ξₖ; uₖ₋₁; ξₖ₋₁; …]
+    integral: Array
+    correction: Array  # for [εₖ; εₖ₋₁; …]
+
+
+class Verdict(NamedTuple):
+    """A gain, judged in the frequency domain."""
+
+    peak: float  # of the sensitivity at the plant's inputs
+    risk: float  # peak of the loop gain around a typical error of the model
+    jitter: float  # standard deviation of the inputs under the model's noise
+
+
+class Loop:
+    """A model's frequency responses, against which gains are judged."""
+
+    def __init__(self, model: Model, whitening: Array, problem: Problem, C: Array) -> None:
+        n, order, width = model.theta.shape
+        self.model, self.m = model, width - n
+        sharp = np.angle(model.poles[np.abs(model.poles) > RESONANT])
+        self.angles = np.sort(np.append(GRID, sharp[sharp > GRID[0]]))
+        self.shifts = np.exp(-1j * np.outer(self.angles, np.arange(order + 1)))
+        self.shifts *= problem.discount ** np.arange(order + 1)
+        self.histories = from_history(model.theta), from_history(whitening)
+        # Each response below acts on [u; ξ].
+        self.equations = np.eye(n, width, k=self.m) - self._response(model.theta, 1)
+        self.innovations = np.linalg.solve(np.eye(n) + self._response(whitening, 1), self.equations)
+        back = self.shifts[:, 1, None, None]
+        outputs = np.hstack([np.zeros((len(C), self.m)), C])
+        self.integrals = -problem.integrator_step * back / (1 - back) * outputs
+        plant = -np.linalg.solve(self.equations[:, :, self.m :], self.equations[:, :, : self.m])
+        # For each equation, the covariance of the error in its response to [u; ξ], and to u alone.
+        unsure = np.tensordot(self.shifts[:, 1:], model.spread, (1, 2))
+        self.unsure = unsure.conj().swapaxes(2, 3) @ unsure
+        opened = np.concatenate([np.tile(np.eye(self.m), (len(plant), 1, 1)), plant], 1)[:, None]
+        self.unsure_open = opened.conj().swapaxes(2, 3) @ self.unsure @ opened
+
+    def _response(self, polynomial: Array, delay: int) -> Array:
+        shifts = self.shifts[:, delay : delay + polynomial.shape[1]]
+        return np.tensordot(shifts, polynomial, (1, 1))
+
+    def controller(self, gains: Gains) -> Controller:
+        """Express `gains` on the histories of the signals and the innovations."""
+        n, (signals, innovations) = len(self.model.theta), self.histories
+        return Controller(
+            np.hstack([gains.state[:, :n], gains.state @ signals]),
+            gains.integral,
+            np.hstack([gains.innovation, gains.state @ innovations]),
+        )
+
+    def judge(self, controller: Controller) -> Verdict:
+        """Close the loop at each frequency.
+
+        An error in Θ shows in two ways, and the smaller counts. One is the gain around it from
+        the residuals to the regressor. That includes the error of the noise model, which no gentle
+        gain removes. The other is the error of the open loop times the closed loop, which is
+        needlessly large at a pole on the unit circle.
+        """
+        m, (n, order, width) = self.m, self.model.theta.shape
+        state = np.hstack([np.zeros((m, m)), controller.state]).reshape(m, order, width)
+        law = np.eye(m, width) - self._response(state, 0) - controller.integral @ self.integrals
+        law -= self._response(controller.correction.reshape(m, order, n), 0) @ self.innovations
+        closed = np.linalg.inv(np.concatenate([law, self.equations], axis=1))
+        sensitivity = closed[:, :m, :m] @ law[:, :, :m]
+        gains = np.abs(sensitivity) if m == 1 else np.linalg.svd(sensitivity, compute_uv=False)
+        driven = closed[:, :, m:]
+        risk = np.minimum(_form(self.unsure, driven), _form(self.unsure_open, driven[:, :m]))
+        power = np.sum(np.abs(driven[:, :m] @ self.model.noise.T) ** 2, axis=(1, 2))
+        variance = np.diff(self.angles) @ (power[1:] + power[:-1]) / (2 * np.pi * m)
+        return Verdict(float(gains.max()), float(np.sqrt(risk.max())), float(np.sqrt(variance)))
+
+
+def _form(covariances: Array, responses: Array) -> Array:
+    """Return Σᵢ hᵢᴴ Pᵢ hᵢ at each frequency, where hᵢ is the response to an error in equation i."""
+    return np.abs(np.einsum("fji,fijk,fki->f", responses.conj(), covariances, responses))
+
+
+def free_response(closed: Array, start: Array) -> Array:
+    """Return the states from each column of `start`, as samples × states × columns."""
+    states, power = start, closed
+    for _ in range(DOUBLINGS):
+        states = np.hstack([states, power @ states])
+        power = power @ power
+    return states.reshape(len(start), -1, start.shape[1]).transpose(1, 0, 2)
+
+
+def mean_lag(closed: Array, outputs: int) -> float:
+    """Return the sum of the errors after a unit step of the command, averaged over the outputs."""
+    final = np.linalg.solve(np.eye(len(closed)) - closed, np.eye(len(closed))[:, -outputs:])
+    return float(np.trace(final[-outputs:]) / outputs)

@@ -1,0 +1,63 @@
+"""The self-tuning law at every sample: screen, observe, estimate, and act with the probe."""
+
+from __future__ import annotations
+
+from ...numerics.kernels import Array, assign, product
+from ..actuating import apply, dither, feedback, integrate, overridden
+from ..sensing import SHORT_GAP
+from ..settings import Operator, Settings
+from ..state import State
+from .estimate import estimate
+from .gauge import gauge
+from .observe import observe
+from .probe import add_probe
+from .screen import screen
+
+
+def learn(law: Settings, s: State, reference: Array, sensed: Array, operator: Operator) -> bool:
+    """Take the sample in; True asks for a design."""
+    usable = screen(law, s, sensed, operator)
+    observe(law, s)
+    if not usable:
+        return False
+    gauge(law, s, reference, sensed)
+    return estimate(law, s, operator.frozen)
+
+
+def act(law: Settings, s: State, reference: Array, sensed: Array, operator: Operator) -> None:
+    """Set uₖ = K [state; qₖ] + vₖ and qₖ₊₁ = qₖ + s (rₖ - yₖ).
+
+    Under `incremental` both sides are differenced, so that a new K causes no bump and clipping
+    no wind-up. The observer's innovations ε and the command then act too:
+
+        Δuₖ = K [Δstate; Δqₖ] + M [εₖ; εₖ₋₁; …] + F Δrₖ + Δvₖ
+    """
+    m, differenced = law.sizes.m, law.action.incremental and s.closed > 0
+    if overridden(law, s, operator):
+        if differenced and 0 < s.gap <= SHORT_GAP and s.doubted == 0 and s.manual == 0:
+            # Only the full sum of the increments cancels sensor noise.
+            assign(s.owed, s.owed + _increment(law, s))
+        return
+    v = dither(law, s, operator)
+    if law.excitation.probe > 0 and not operator.frozen:
+        add_probe(law, s, v)
+    if differenced:
+        demand = s.past[1, :m] - s.excitation + s.owed + _increment(law, s)
+        if s.age > 1:
+            demand += product(s.feedforward, reference - s.command)
+    else:
+        demand = s.bias + feedback(law, s)
+    assign(s.excitation, v)
+    s.owed[:] = 0.0
+    refused = s.control - s.past[1, :m]
+    cut = apply(law, s, demand + v)
+    if law.action.incremental:
+        for j in range(law.sizes.p):
+            error = reference[j] - sensed[law.action.tracked[j]]
+            s.integrator[j] = law.action.integrator_step * error
+    elif s.closed > 0 or not (law.excitation.probe > 0 or law.design.gate):
+        integrate(law, s, reference, sensed, cut, refused)
+
+
+def _increment(law: Settings, s: State) -> Array:
+    return feedback(law, s) + product(s.correction, s.innovations.reshape(-1))

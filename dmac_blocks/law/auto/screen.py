@@ -1,0 +1,94 @@
+"""Keep wild samples out of the history."""
+
+from __future__ import annotations
+
+from ...numerics.kernels import Array, all_below, assign
+from ..sensing import USABLE, bridge, record, start
+from ..settings import Operator, Settings
+from ..state import State
+from .estimate import estimate
+
+OPENING = 5  # samples that are judged together, since none has a past to be judged by
+APART = 20.0  # one of them is wild if it lies this many times farther out than any other
+JUMP = 5.0  # a later sample is doubted if it jumps this many times farther than any before
+YOUTH = 200.0  # added to JUMP, over the age: the plant has yet to show what it can do
+RETURNED = 0.05  # share of the jump within which the next sample shows that it was wild
+
+
+def screen(law: Settings, s: State, sensed: Array, operator: Operator) -> bool:
+    """Put the sample at the head of `s.past`; return False if a stand-in went there instead."""
+    xi, screens = sensed[: law.sizes.n], law.learning.reject_outliers
+    if screens and s.doubted > 0 and all_below(sensed, USABLE):
+        _settle_doubt(law, s, xi, operator.frozen)
+    usable = record(law, s, sensed, operator)
+    if screens and usable:
+        usable = not _doubt(law, s, xi)
+    if screens and usable and s.age >= OPENING and s.opened == 0:
+        s.opened = 1.0
+        if _opening_is_wild(law, s):
+            _start_again(law, s, sensed)
+    return bridge(law, s, usable)
+
+
+def _doubt(law: Settings, s: State, xi: Array) -> bool:
+    """Set a sample aside if it jumps much farther than its sensor ever has."""
+    before, doubted = s.past[1, law.sizes.m :], False
+    for i in range(len(xi)):
+        doubted = doubted or abs(xi[i] - before[i]) > (JUMP + YOUTH / s.age) * s.largest[i]
+    if doubted and s.age >= OPENING:
+        assign(s.doubtful, xi)
+        s.doubted = 1.0
+        s.wild += 1
+        return True
+    for i in range(len(xi)):
+        s.largest[i] = max(s.largest[i], abs(xi[i] - before[i]) * (s.gap == 0))
+    return False
+
+
+def _settle_doubt(law: Settings, s: State, xi: Array, frozen: bool) -> None:
+    """Take the doubted sample back in, unless the sensor that jumped has returned."""
+    m, s.doubted = law.sizes.m, 0.0
+    before = s.past[1, m:]
+    for i in range(len(xi)):
+        jump = abs(s.doubtful[i] - before[i])
+        if jump > JUMP * s.largest[i] and abs(xi[i] - before[i]) < RETURNED * jump:
+            return
+    s.wild -= 1
+    for i in range(len(xi)):
+        s.largest[i] = max(s.largest[i], abs(s.doubtful[i] - before[i]))
+    if s.gap == 1:
+        assign(s.innovations[0], s.innovations[0] + s.doubtful - s.past[0, m:])
+        assign(s.past[0, m:], s.doubtful)
+        s.gap = 0.0
+        estimate(law, s, frozen)
+
+
+def _opening_is_wild(law: Settings, s: State) -> bool:
+    """Tell whether one of a sensor's first samples stands far apart from all the others."""
+    count = min(int(s.age), len(s.past))
+    for i in range(law.sizes.m, law.sizes.m + law.sizes.n):
+        for suspect in range(1, count):
+            low = high = s.past[0, i]
+            for row in range(count):
+                if row != suspect:
+                    low, high = min(low, s.past[row, i]), max(high, s.past[row, i])
+            value = s.past[suspect, i]
+            if max(value - high, low - value) > APART * (high - low):
+                return True
+    return False
+
+
+def _start_again(law: Settings, s: State, sensed: Array) -> None:
+    """Drop everything that was measured from a wild sample."""
+    m = law.sizes.m
+    last = s.past[1, :m].copy()
+    start(law, s, sensed)
+    assign(s.past[1, :m], last)  # the rate limit counts from it
+    s.wild += 1
+    s.order = s.novelty = s.wait = s.incident = s.surprise = s.trusted = s.unstable = 0.0
+    for part in (s.largest, s.ridge, s.widest, s.activity, s.noise, s.integrator, s.excitation):
+        part[:] = 0.0
+    for part in (s.reach, s.peak, s.scale, s.jitter, s.pace):
+        part[:] = 0.0
+    s.coefficients[:] = 0.0
+    s.innovations[:] = 0.0

@@ -1,0 +1,96 @@
+"""Keep the history of the signals that both laws learn from."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..numerics.kernels import Array, all_below, assign, product, push
+from .settings import Operator, Settings, lag_column, regressors
+from .state import TRACKING, State
+
+USABLE = 1e100  # larger measurements would overflow the estimator
+SHORT_GAP = 2  # the model bridges this many missing samples
+
+
+def record(law: Settings, s: State, measurement: Array, operator: Operator) -> bool:
+    """Put the sample at the head of `s.past`, and return True; or count it as lost."""
+    n, m = law.sizes.n, law.sizes.m
+    usable = all_below(measurement, USABLE)
+    if s.age > 0:
+        if not math.isnan(operator.applied[0]):
+            assign(s.past[0, :m], operator.applied)
+        push(s.past)
+        s.age += 1
+        s.whole += 1
+    elif usable:
+        start(law, s, measurement)
+    else:
+        assign(s.control, law.action.initial_input)
+    if usable:
+        assign(s.past[0, m:], measurement[:n])
+    else:
+        s.lost += 1
+    return usable
+
+
+def start(law: Settings, s: State, measurement: Array) -> None:
+    """Fill a fresh state, as if the plant had been resting at this sample."""
+    n, m = law.sizes.n, law.sizes.m
+    if s.sample == s.lost and s.manual == 0:
+        assign(s.control, law.action.initial_input)
+    for row in range(len(s.past)):
+        assign(s.past[row, :m], law.action.initial_input)
+        assign(s.past[row, m:], measurement[:n])
+    if law.sizes.constant:
+        assign(s.origin, s.past[0])
+    assign(s.bias, law.action.initial_input)
+    assign(s.factor, law.learning.prior)
+    assign(s.gain, law.design.initial_gain)
+    s.age, s.whole, s.gap, s.rows = 1.0, 1.0, 0.0, law.learning.prior_rows
+    s.closed = not all_below(s.gain.reshape(-1), 1e-300)
+    if not (law.design.gate or law.excitation.probe > 0 or law.learning.relearn):
+        s.phase = TRACKING
+
+
+def bridge(law: Settings, s: State, usable: bool) -> bool:
+    """Stand in for a sample that is not `usable`, or close the gap before one that is."""
+    m = law.sizes.m
+    if not usable:
+        s.gap += 1
+        if s.age > 0:
+            assign(s.past[0, m:], s.past[1, m:])
+        if s.order > 0 and s.gap <= SHORT_GAP:
+            assign(s.past[0, m:], predict(s, regression_row(law, s, 0)))
+    elif s.gap > 0:
+        short = s.gap <= SHORT_GAP
+        # Long regressors would never be whole under regular losses, so they may use old stand-ins.
+        s.wait = max(s.wait, 1.0 if short and law.learning.select_order else float(law.sizes.lags))
+        if not short:  # keep stale samples out of the feedback
+            for row in range(1, len(s.past)):
+                assign(s.past[row, m:], s.past[0, m:])
+            s.whole = 1.0
+        s.gap = 0.0
+    return usable
+
+
+def regression_row(law: Settings, s: State, ago: int) -> Array:
+    """Return [φ; ξ] for the sample `ago` samples back, in the estimator's column order."""
+    n, m, lags = law.sizes.n, law.sizes.m, law.sizes.lags
+    row = np.zeros(regressors(law.sizes, lags) + n + 1)
+    first, width = law.sizes.constant, n + m + 1
+    row[0] = first
+    # One block for each lag, with a marker after it; the last marker's place goes to ξ.
+    blocks = row[first : first + lags * width].reshape((lags, width))
+    assign(blocks[:, : n + m], s.past[ago + 1 : ago + lags + 1] - s.origin)
+    if 1 < s.age - ago <= lags:
+        row[lag_column(law.sizes, int(s.age) - ago - 1) - 1] = 1.0
+    assign(row[len(row) - n - 1 : len(row) - 1], s.past[ago, m:] - s.origin[m:])
+    return row[: len(row) - 1]
+
+
+def predict(s: State, row: Array) -> Array:
+    """Return Θ φ, in the sensors' own terms."""
+    size, n = s.coefficients.shape
+    return product(s.coefficients.T, row[:size]) + s.origin[len(s.origin) - n :]

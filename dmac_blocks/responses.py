@@ -1,0 +1,26 @@
+"""Read named signals from python-control's responses."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import control as ct
+import numpy as np
+
+from . import checks
+from .numerics.kernels import Array
+
+
+def rows(response: ct.TimeResponseData, labels: Sequence[str]) -> Array:
+    """Return the named outputs or inputs of a response, one row each."""
+    known = [*response.output_labels, *(response.input_labels or [])]
+    for label in labels:
+        if label not in known:
+            raise ValueError(f"the response has no signal {label!r}; it has {checks.listed(known)}")
+    signals = [*response.y, *(response.u if response.u is not None else [])]
+    return np.array([signals[known.index(label)] for label in labels])
+
+
+def references(response: ct.TimeResponseData, count: int) -> Array:
+    """Return a loop's first `count` inputs, which are its references."""
+    return np.asarray(response.u[:count])
