@@ -1,24 +1,35 @@
-"""Read a log's cells as numbers and as times."""
+"""Read a log's cells as numbers."""
 
 from __future__ import annotations
 
 import math
 import re
 from array import array
-from collections.abc import Callable
-from datetime import UTC, datetime
+from collections.abc import Sequence
 
-import numpy as np
-from dateutil import parser as dates
-
-from ..numerics.kernels import Array
-from .text import LogError
+from .faults import LogError, shown
 
 _MISSING = {"", "-", "na", "n/a", "#n/a", "null", "none"}
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '\u00a0\u202f\u2019])\d{3}(\1\d{3})*([.,]\d+)?")
 _UNCLEAR = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
-_CLOCK = re.compile(r"(\d+):(\d\d)(?::(\d\d(?:[.,]\d+)?))?")
-_DATE = re.compile(r"(\d{1,2})[./-](\d{1,2})[./-](\d{4}|\d\d)[ ,T]+(.*)")
+_ERROR = re.compile(r"#[^\W\d_][\w/ ¡¿]*[!?]|#[¡¿].*|#N/?[VDB]|#{3,}|Err:\d+")
+_VALUE = re.compile(r"\s*[+\-\u2212]?[.,]?\d(?:[\d.,:/+\-eETZ '\u00a0\u202f]|[AP]M|UTC)*\s*")
+
+
+def is_value(cell: str) -> bool:
+    """Tell whether a cell looks like a number or a time."""
+    return bool(_VALUE.fullmatch(cell))
+
+
+def is_missing(cell: str) -> bool:
+    """Tell whether a cell says that it has no value."""
+    text = cell.strip().casefold()
+    return text in _MISSING or text.lstrip("+-") in ("nan", "inf") or is_error(cell)
+
+
+def is_error(cell: str) -> bool:
+    """Tell whether a cell is a spreadsheet's error value, such as `#DIV/0!`."""
+    return bool(_ERROR.fullmatch(cell.strip()))
 
 
 class Numbers:
@@ -44,19 +55,30 @@ class Numbers:
         if text.casefold() in _MISSING:
             return math.nan
         text = self._ungrouped(text)
+        try:
+            if "_" in text or (self._decimal == "," and "." in text):
+                raise ValueError
+            value = float(text if self._decimal == "." else text.replace(",", "."))
+        except ValueError:
+            raise LogError(
+                f"line {line}: {shown(cell)!r} in column {column!r} is not a number"
+            ) from None
         for mark in ".,":
             if mark in text:
                 self._first.setdefault(mark, (line, text))
                 if not _UNCLEAR.fullmatch(text):
                     self._certain.add(mark)
-        try:
-            if "_" in text or (self._decimal == "," and "." in text):
-                raise ValueError
-            return float(text if self._decimal == "." else text.replace(",", "."))
-        except ValueError:
-            raise LogError(
-                f"line {line}: {cell[:40]!r} in column {column!r} is not a number"
-            ) from None
+        return value
+
+    def read_plain(self, cells: Sequence[str]) -> array[float]:
+        """Return the values of many cells at once; raise ValueError if any needs `read`."""
+        joined = "".join(cells)
+        settled = "." in self._certain and self._decimal != ","
+        if "_" in joined or ("." in joined and not settled):
+            raise ValueError
+        if "," in self._certain and self._decimal != "." and "." not in joined:
+            cells = [cell.replace(",", ".") for cell in cells]
+        return array("d", map(float, cells))
 
     def _ungrouped(self, text: str) -> str:
         """Drop thousands separators where they cannot be a decimal mark."""
@@ -78,85 +100,3 @@ class Numbers:
         for mark, (line, text) in self._first.items():
             if mark != usual and mark not in self._certain:
                 raise LogError(f"line {line}: {text!r} can be read in two ways; {advice}")
-
-
-class Times:
-    """Collects a time column of numbers, clock times or dates with times, as seconds."""
-
-    def __init__(self, numbers: Numbers, column: str, unit: float) -> None:
-        self._numbers, self._column, self._unit = numbers, column, unit
-        self._read: Callable[[str, int], None] | None = None
-        self._origin: datetime | None = None
-        # The seconds if dates are day first, and if they are month first.
-        self._seconds = array("d"), array("d")
-
-    def add(self, cell: str, line: int) -> None:
-        """Take the next cell; the first decides the column's form."""
-        cell = cell.strip()
-        if not cell:
-            raise LogError(f"line {line} has no time in column {self._column!r}")
-        if self._read is None:
-            self._read = self._stamp if ":" in cell else self._number
-            self._read = self._clock if _CLOCK.fullmatch(cell) else self._read
-        try:
-            self._read(cell, line)
-        except LogError:
-            raise
-        except (ValueError, OverflowError, TypeError):
-            raise LogError(
-                f"line {line}: {cell[:40]!r} in column {self._column!r} is not a time in the "
-                "form of the first row's"
-            ) from None
-
-    def seconds(self) -> Array:
-        """Return the times. Of two readings of the dates, the one that spans less is right."""
-        readings = [np.array(values) for values in self._seconds if len(values)]
-        times = min(readings, key=lambda t: np.nan_to_num(np.abs(np.diff(t)).sum(), nan=np.inf))
-        if self._read == self._clock:  # past midnight
-            times[1:] += 86400.0 * np.cumsum(np.diff(times) < -43200.0)
-        return np.asarray(times)
-
-    def _number(self, cell: str, line: int) -> None:
-        if not math.isfinite(value := self._numbers.read(cell, line, self._column)):
-            raise ValueError
-        self._seconds[0].append(value * self._unit)
-
-    def _clock(self, cell: str, line: int) -> None:
-        match = _CLOCK.fullmatch(cell)
-        if match is None:
-            raise ValueError
-        if match[3] is None:
-            raise LogError(f"line {line}: {cell!r} could be hours or minutes; write h:mm:ss")
-        seconds = float(match[3].replace(",", "."))
-        self._seconds[0].append(3600.0 * int(match[1]) + 60.0 * int(match[2]) + seconds)
-
-    def _stamp(self, cell: str, line: int) -> None:
-        match = _DATE.fullmatch(cell)
-        if match is None:
-            self._seconds[0].append(self._since(_moment(cell)))
-            return
-        year = int(match[3]) + 2000 * (len(match[3]) == 2)
-        clock, valid = _moment(f"2000-01-01 {match[4]}"), False
-        for (day, month), values in zip(((1, 2), (2, 1)), self._seconds, strict=True):
-            try:
-                moment = clock.replace(year, int(match[month]), int(match[day]))
-                values.append(self._since(moment))
-                valid = True
-            except ValueError:
-                values.append(math.nan)
-        if not valid:
-            raise ValueError
-
-    def _since(self, moment: datetime) -> float:
-        self._origin = self._origin or moment
-        return (moment - self._origin).total_seconds()
-
-
-def _moment(text: str) -> datetime:
-    try:
-        moment = datetime.fromisoformat(text)
-    except ValueError:
-        if ":" not in text:
-            raise
-        moment = dates.parse(text, default=datetime(2000, 1, 1))
-    return moment if moment.tzinfo else moment.replace(tzinfo=UTC)

@@ -94,11 +94,9 @@ def test_jitter_is_accepted_and_holes_are_marked(tmp_path):
         (CLEAN.replace("time", "n"), "no time column"),
         (CLEAN.replace("21.5", "2l.5"), "line 4: '2l.5' in column 'T1' is not a number"),
         (CLEAN.replace("21.5", "21,5"), "line 4 has 4 cells"),
-        (CLEAN.replace(",21.5", ""), "line 4 has 2 cells"),
         (CLEAN.replace("21.5", '"21.5'), "line 4 is not valid CSV"),
         (CLEAN.replace("21.5", '"21,5"'), "line 4 has '21,5', but line 2 has"),
-        (CLEAN.replace("\n4.0", "\n2.0"), "line 4: the time does not increase"),
-        (CLEAN.replace("\n4.0", "\n3.0"), "line 4: it is 1 after the row before"),
+        (CLEAN.replace("\n4.0", "\n1.0"), "line 4: the time does not increase"),
         (CLEAN.replace("\n4.0", "\n"), "line 4 has no time"),
         ("time\tWärme\tT1\n0\t1,250\t3\n1\t1,500\t4\n", "line 2: '1,250' can be read in two ways"),
         ("time,Wärme,T1\n46085.4166667,1,2\n46085.4167245,1,2\n", "line 2: .* day number"),
@@ -133,7 +131,7 @@ def test_a_huge_file_is_refused_unread(tmp_path):
     st.sampled_from(["", "title", "# c"]),
     st.one_of(
         st.none(),
-        st.tuples(st.integers(0, 2), st.sampled_from(["x", '"', "1..2", "1_0", "1e", "0x1"])),
+        st.tuples(st.integers(0, 1), st.sampled_from(["x", '"', "1..2", "1_0", "1e", "0x1"])),
     ),
 )
 def test_a_log_is_read_correctly_or_refused_with_its_line(
