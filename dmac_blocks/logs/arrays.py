@@ -80,7 +80,7 @@ def _array(name: str, value: Any) -> Array:
         elif kind and kind in "biuf":
             value = value.to_numpy(dtype=float, na_value=np.nan)
     if np.ma.isMaskedArray(value) and kind in "biuf":
-        value = value.astype(float).filled(np.nan)
+        value = np.ma.filled(value.astype(float), np.nan)
     try:
         return np.atleast_1d(np.squeeze(np.asarray(value)))
     except ValueError:

@@ -123,7 +123,7 @@ def _mend_jitter(steps: Array, lines: Array, dt: float, mends: Mends) -> None:
         mends.add(Fault.LATE, lines[at + 1], problem)
         steps[at : at + count] = 1.0
 
-    for at in odd:
+    for at in odd.tolist():
         pair = steps[at : at + 2]
         if at < done:
             continue

@@ -11,7 +11,6 @@ from ..blocks.block import DMAC
 from ..blocks.history import History
 from ..law.state import PHASES
 from ..studies.comparison import Comparison
-from ..studies.identification import Identification
 from ..studies.metrics import references, rows
 from .style import literal, panels
 
@@ -85,21 +84,4 @@ def plot_history(history: History) -> Any:
         figure.axes, ("phase", "order", "|prediction error|", "risk"), strict=True
     ):
         ax.set_title(title, loc="left")
-    return figure
-
-
-def plot_identification(result: Identification, horizon: int) -> Any:
-    """Draw predictions against measurements; the lines break at holes in the data."""
-    figure, axes = panels(len(result.fit))
-    holes = np.flatnonzero(np.diff(result.time) > 1.5 * result.model.dt) + 1
-    time, measured, predicted = (
-        np.insert(values, holes, np.nan, axis=0)
-        for values in (result.time, result.measured, result.predicted)
-    )
-    for i, (ax, name) in enumerate(zip(axes, result.fit, strict=True)):
-        ax.plot(time, measured[:, i], color="0.7", linewidth=3, label="measured")
-        ax.plot(time, predicted[:, i], linewidth=1, label=f"predicted {horizon} samples ahead")
-        ax.set_ylabel(literal(name))
-        ax.set_title(f"fit {result.horizon_fit[name]:.1f} % on held-out data", loc="left")
-    axes[0].legend()
     return figure

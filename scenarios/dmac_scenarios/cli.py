@@ -124,16 +124,25 @@ def _parser() -> argparse.ArgumentParser:
         help="timings of each row (default: 5)",
     )
     command("soak", "run a million samples at a constant command", "samples seed solver")
-    _identify_flags(command("identify", "fit a model to a CSV or TSV log", "out"))
+    _identify_flags(command("identify", "fit a model to a log", "out"))
     return parser
 
 
 def _identify_flags(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("log", type=Path, metavar="LOG")
-    sub.add_argument("--inputs", nargs="+", required=True, metavar="NAME", help="input columns")
-    sub.add_argument("--outputs", nargs="+", required=True, metavar="NAME", help="output columns")
+    for side in ("input", "output"):
+        text = f"{side} columns, by name or by position from 1"
+        sub.add_argument(f"--{side}s", nargs="+", required=True, metavar="NAME", help=text)
     sub.add_argument("--time", metavar="NAME", help="the time column, if its name is unusual")
-    sub.add_argument("--dt", type=float, help="the sample time, if there is no time column")
+    sub.add_argument("--dt", type=float, help="the sample time in s, if times are absent or coarse")
+    sub.add_argument("--time-unit", metavar="UNIT", help="ns, us, ms, s, min, h, d, h:mm or mm:ss")
+    sub.add_argument(
+        "--initial-input",
+        nargs="+",
+        type=float,
+        metavar="VALUE",
+        help="the inputs before the log, under which the plant was at rest",
+    )
     sub.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ',', if unclear")
     sub.add_argument("--encoding", help="a code page, such as cp1251")
     sub.add_argument("--holdout", type=float, default=0.3, help="share kept for testing")

@@ -1,9 +1,7 @@
-import csv
-
 import control as ct
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 
 import dmac_blocks as db
 from rigs import SPRING, Rig, auto, paper, respond, times
@@ -76,29 +74,3 @@ def test_unsuitable_data_are_refused():
         auto().warm_start(logged(names=("q", "v")))
     with pytest.raises(ValueError, match="lags is part of the warm start"):
         auto().warm_start(logged()).replace(lags=2)
-
-
-def test_identify_finds_the_order_and_poles():
-    result = db.identify(logged(), "u", "q")
-    assert result.order == 2
-    assert_allclose(np.sort_complex(result.poles), np.sort_complex(SPRING.poles()), atol=1e-6)
-    assert result.horizon_fit["q"] > 99.9
-    assert_array_equal(result.measured[:, 0], logged().y[0, 280:])
-
-
-def test_identify_scores_only_the_held_out_data():
-    data = logged()
-    data.y[:, 280:] *= -1
-    result = db.identify(data, "u", "q")
-    assert_allclose(np.sort_complex(result.poles), np.sort_complex(SPRING.poles()), atol=1e-6)
-    assert result.horizon_fit["q"] < 50
-
-
-def test_names_stay_text_in_a_spreadsheet_and_literal_in_a_plot(tmp_path):
-    names = ["=1+1", r"$\bad$"]
-    db.write_log(logged(names=names), tmp_path / "log.csv")
-    with (tmp_path / "log.csv").open() as file:
-        assert next(csv.reader(file)) == ["time", "u", "'=1+1", r"$\bad$"]
-    figure = db.identify(tmp_path / "log.csv", "u", names).plot()
-    figure.canvas.draw()  # mathtext would raise
-    assert [ax.get_ylabel() for ax in figure.axes] == ["=1+1", r"\$\bad\$"]

@@ -120,3 +120,22 @@ def test_identify_saves_a_controller_that_starts_warm(capsys, tmp_path):
     runtime = db.load_runtime(tmp_path / "c.npz")
     assert runtime.step(30, y[-1]) == pytest.approx(u[-1])
     assert runtime.status.phase == "tracking"
+
+
+def test_identify_asks_for_the_facts_that_a_bare_step_log_lacks(capsys, tmp_path):
+    minutes = np.arange(100)
+    table = np.c_[minutes, np.full(100, 50), 20 + 30 * (1 - np.exp(-minutes / 12))]
+    np.savetxt(tmp_path / "step.dat", table)
+
+    def identify(flags):
+        line = f"identify --inputs 2 --outputs 3 {flags} --out"
+        return dmac(capsys, line, tmp_path, tmp_path / "step.dat")
+
+    for flags, lack in (("", "no header"), ("--time 1", "--initial-input")):
+        status, text = identify(flags)
+        assert (status, lack in text) == (2, True)
+    status, text = identify("--time 1 --time-unit minutes --initial-input 0")
+    assert status == 0
+    for fact in ("steady gain 0.6 ", "time constant 12 min", "column '1', in min, as given"):
+        assert fact in text
+    assert imread(tmp_path / "identify.png").std() > 0.05

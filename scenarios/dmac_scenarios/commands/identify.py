@@ -17,13 +17,17 @@ def identify(args: argparse.Namespace) -> int:
         raise ValueError("--save needs the inputs' limits, as --lower and --upper")
     if args.save and args.save.resolve() == args.log.resolve():
         raise ValueError("--save would overwrite the log; give it another name")
-    reading = {key: getattr(args, key) for key in ("time", "dt", "decimal", "encoding")}
+    reading = {
+        key: getattr(args, key) for key in ("time", "dt", "time_unit", "decimal", "encoding")
+    }
+    initial = args.initial_input
+    if initial and len(initial) == 1:
+        initial = initial[0]
     log = db.read_log(args.log, args.inputs + args.outputs, **reading)
-    result = db.identify(log, args.inputs, args.outputs, holdout=args.holdout)
+    result = db.identify(
+        log, args.inputs, args.outputs, holdout=args.holdout, initial_input=initial
+    )
     print(result)
-    holes = int(np.isnan(list(log.signals.values())).any(axis=0).sum())
-    if holes:
-        print(f"gaps or rows with empty cells, not learned across: {holes}")
     save(result.plot(), args.out / "identify.png")
     if args.save:
         lower, upper = (side if len(side) > 1 else side[0] for side in (args.lower, args.upper))

@@ -1,0 +1,67 @@
+"""The figure of an identified model."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+from ..numerics.kernels import Array
+from .style import literal
+
+
+def plot_identification(
+    *,
+    time: Array,
+    held_out: Array,
+    signals: Array,
+    free_run: Array,
+    baseline: Array,
+    step_time: Array,
+    step_response: Array,
+    inputs: list[str],
+    titles: dict[str, str],
+    time_unit: str,
+) -> Any:
+    """Draw each output's free run above the inputs, and its step responses beside it.
+
+    `titles` is by output. `signals` has the inputs and then the outputs, with time first, and
+    `step_response` is by output, input and time. The lines break at NaN.
+    """
+    count = len(titles)
+    figure = plt.figure(figsize=(11, 2.2 + 2.4 * count), layout="constrained")
+    grid = figure.add_gridspec(count + 1, 2, width_ratios=(5, 2), height_ratios=[2] * count + [1])
+    runs: list[Any] = []
+    for row, (name, title) in enumerate(titles.items()):
+        ax = figure.add_subplot(grid[row, 0], sharex=runs[0] if runs else None)
+        measured = signals[:, len(inputs) + row]
+        ax.plot(time, measured, color="0.7", linewidth=3, label="measured")
+        ax.plot(time, free_run[:, row], color="black", linewidth=1, label="free run")
+        ax.plot(time, baseline[:, row], "--", color="C3", linewidth=1, label="baseline")
+        low, high = np.nanmin(measured), np.nanmax(measured)  # a runaway must not hide the data
+        ax.set_ylim(*np.clip(ax.get_ylim(), low - (high - low) / 2, high + (high - low) / 2))
+        ax.set_ylabel(literal(name))
+        ax.set_title(title, loc="left")
+        ax.tick_params(labelbottom=False)
+        runs.append(ax)
+    below = figure.add_subplot(grid[count, 0], sharex=runs[0])
+    for column, name in enumerate(inputs):
+        below.step(time, signals[:, column], where="post", linewidth=1, label=literal(name))
+    below.set_ylabel(literal(inputs[0]) if len(inputs) == 1 else "inputs")
+    for ax in (*runs, below):
+        shade: dict[str, Any] = {"color": "C8", "alpha": 0.15, "linewidth": 0, "label": "held out"}
+        ax.fill_between(time, 0, 1, where=held_out, transform=ax.get_xaxis_transform(), **shade)
+    for row, responses in enumerate(step_response):
+        step = figure.add_subplot(grid[row, 1])
+        step.plot(step_time, responses.T)
+        step.locator_params(axis="x", nbins=4)
+        step.set_title("response to a unit step", loc="left")
+    for ax in (below, step):
+        ax.set_xlabel(f"time ({time_unit})")
+    for ax in figure.axes:
+        ax.grid(alpha=0.3)
+    key = figure.add_subplot(grid[count, 1])
+    key.axis("off")
+    key.legend(handles=[*runs[0].lines, *runs[0].collections, *below.lines], loc="center", ncols=2)
+    return figure

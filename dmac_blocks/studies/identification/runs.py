@@ -1,0 +1,98 @@
+"""Divide episodes into runs that can be simulated, each with a fitted and a held-out part."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...logs.episodes import HELD, LONG_GAP, from_rest
+from ...numerics.kernels import Array
+
+SHORTEST = 5  # samples in a run worth having
+_RESTART_ROWS = 30  # that it takes to find the plant's state again after a hole
+_RESTARTS = 10  # in an episode; with more holes than this, inputs are held across them
+_MOST_ROWS = 20_000  # in a regression; a longer log is thinned, after filtering
+
+
+class Run(NamedTuple):
+    """A stretch of one output, over which the inputs are known."""
+
+    u: Array  # time first, with holes filled by the value before
+    y: Array  # NaN at holes
+    split: int  # the samples before this are fitted, and the rest are held out
+    start: int  # its place in all the data
+    before: Array  # the inputs before its first sample
+    opens: bool  # it is the start of an episode
+    rests: bool  # and the log shows, or the user says, that the plant was then at rest
+    stride: int = 1
+
+    def fitted(self) -> Array:
+        """Return the samples that enter a regression."""
+        return np.flatnonzero(np.isfinite(self.y[: self.split]))[:: self.stride]
+
+    def moves(self) -> Array:
+        """Return, for each fitted sample and input, whether it is away from its last value."""
+        u = np.vstack([self.before, self.u[: self.split]])
+        return np.asarray(np.abs(u - u[-1]) > HELD * np.ptp(u, axis=0))
+
+
+def divide(
+    episodes: list[Array], inputs: int, holdout: float, initial_input: Any
+) -> list[list[Run]]:
+    """Return the runs of each output."""
+    outputs: list[list[Run]] = [[] for _ in range(episodes[0].shape[1] - inputs)]
+    stride, offset = -(-round(sum(map(len, episodes)) * (1 - holdout)) // _MOST_ROWS) or 1, 0
+    for episode in episodes:
+        for count, (start, split, end) in enumerate(_stretches(episode[:, :inputs], holdout)):
+            u = _held(episode[start:end, :inputs])
+            for j, runs in enumerate(outputs):
+                y = episode[start:end, inputs + j]
+                given = initial_input if count == 0 else None
+                padded = from_rest(np.column_stack([u, y]), inputs, 1, given)
+                rests = count == 0 and len(padded) > len(u)
+                before = padded[0, :inputs]
+                run = Run(u, y, split - start, offset + start, before, count == 0, rests, stride)
+                runs.append(run)
+        offset += len(episode) + 1
+    usable = [all(len(run.fitted()) >= 2 for run in same) for same in zip(*outputs, strict=True)]
+    return [[run for run, use in zip(runs, usable, strict=True) if use] for runs in outputs]
+
+
+def _stretches(u: Array, holdout: float) -> Iterator[tuple[int, int, int]]:
+    """Yield the start, split and end of each run.
+
+    A long gap parts two experiments, each with its own held-out end. A short hole across which
+    an input changes starts a new run only in the fitted part, where its state can be estimated.
+    """
+    known = np.flatnonzero(np.isfinite(u).all(axis=1))
+    for rows in np.split(known, np.flatnonzero(np.diff(known) > LONG_GAP) + 1):
+        if len(rows) < SHORTEST:
+            continue
+        start, end = int(rows[0]), int(rows[-1]) + 1
+        split = start + round((end - start) * (1 - holdout))
+        holes = np.flatnonzero(np.diff(rows) > 1)
+        holes = holes[np.any(u[rows[holes]] != u[rows[holes + 1]], axis=1)]
+        cuts = [start]
+        for at in rows[holes + 1] if len(holes) <= _RESTARTS else ():
+            if cuts[-1] + _RESTART_ROWS <= at <= split - _RESTART_ROWS:
+                cuts.append(int(at))
+        yield from ((a, min(b, split), b) for a, b in pairwise([*cuts, end]))
+
+
+def _held(u: Array) -> Array:
+    last_known = np.where(np.isfinite(u), np.arange(len(u))[:, None], 0)
+    return np.take_along_axis(u, np.maximum.accumulate(last_known), axis=0)
+
+
+def spans(runs: list[Run]) -> Array:
+    """Return the range of each input over the fitted data."""
+    return np.ptp(np.vstack([part for r in runs for part in (r.before, r.u[: r.split])]), axis=0)
+
+
+def tests_the_input(runs: list[Run]) -> bool:
+    """Tell whether an input moves in the held-out data."""
+    moved = [run.u[max(run.split - 1, 0) :].std(axis=0) for run in runs]
+    return bool(np.any(np.array(moved) > HELD * spans(runs)))
