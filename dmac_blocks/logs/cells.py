@@ -12,13 +12,19 @@ from .faults import LogError, shown
 _MISSING = {"", "-", "na", "n/a", "#n/a", "null", "none"}
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '\u00a0\u202f\u2019])\d{3}(\1\d{3})*([.,]\d+)?")
 _UNCLEAR = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_PLAIN = {0x2212: "-"} | {code + 0xFEE0: chr(code) for code in b"+,-.0123456789"}  # and wide forms
 _ERROR = re.compile(r"#[^\W\d_][\w/ ¡¿]*[!?]|#[¡¿].*|#N/?[VDB]|#{3,}|Err:\d+")
 _VALUE = re.compile(r"\s*[+\-\u2212]?[.,]?\d(?:[\d.,:/+\-eETZ '\u00a0\u202f]|[AP]M|UTC)*\s*")
 
 
+def plain(cell: str) -> str:
+    """Return a cell without padding, and with ASCII digits and signs."""
+    return cell.strip() if cell.isascii() else cell.strip().translate(_PLAIN)
+
+
 def is_value(cell: str) -> bool:
     """Tell whether a cell looks like a number or a time."""
-    return bool(_VALUE.fullmatch(cell))
+    return bool(_VALUE.fullmatch(plain(cell)))
 
 
 def is_missing(cell: str) -> bool:
@@ -51,7 +57,7 @@ class Numbers:
                 return float(cell)
             except ValueError:
                 pass
-        text = cell.strip().replace("\u2212", "-")
+        text = plain(cell)
         if text.casefold() in _MISSING:
             return math.nan
         text = self._ungrouped(text)

@@ -53,7 +53,7 @@ class _Collector:
         self._times = None if clock is None else table.times(clock, request, self._numbers)
         self._values, self._lines, self._seen = [array("d") for _ in columns], array("I"), 0
         self._needed = max(*columns, clock or 0) + 1
-        self._width = max(self._needed, *(i + 1 for i, name in enumerate(table.header) if name))
+        self._width = max([self._needed, *(i + 1 for i, name in enumerate(table.header) if name)])
 
     def take(self, rows: list[Row]) -> None:
         """Take rows all at once if they are plain numbers, or else one by one."""

@@ -169,6 +169,8 @@ def _by_position(lines: list[str], wanted: Sequence[str], delimiter: str) -> _He
         names = headings(lines[at], delimiter, width)
         if sum(map(bool, names[width:])) > 2 or len(names) < width or _is_data(names[:width]):
             break
+        if 2 * sum(map(bool, names)) <= width:
+            break  # a title, padded by a spreadsheet
         if header.named and not any(map(units.known, header.names)):
             break  # the line below is the header, not a row of units
         header = _Header(names, at + 1, delimiter)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -17,6 +18,10 @@ from .names import column
 from .times import Times
 
 SAMPLE_ROWS = 200
+_LABELS = re.compile(
+    r"(?i)_?(entity|tag|sensor|signal|variable|channel|topic|field)?_?(id|name)?(?<=\w)"
+)
+_READINGS = re.compile(r"(?i)_?(value|state|reading)")
 Row = tuple[int, list[str]]  # a line's number and its cells
 
 
@@ -108,7 +113,12 @@ class Table:
             return bool(np.mean(steps >= 0) > 0.9)
         typical = np.median(steps[steps > 0])
         even = np.mean(np.abs(steps - typical) <= 0.3 * typical)
-        return bool(even >= 0.6 and np.sum(steps < 0) <= len(steps) // 50)
+        if even < 0.6 or np.sum(steps < 0) > len(steps) // 50:
+            return False
+        # A temperature T can rise smoothly too, but it does not keep its rate.
+        regular = steps[np.abs(steps - typical) <= 0.3 * typical]
+        rates = [part.mean() for part in np.array_split(regular, 2)] if len(regular) > 9 else [0]
+        return bool(np.ptp(rates) <= typical * max(0.02, 0.5 / len(regular)))
 
     def _no_clock(self, passed_over: list[int]) -> str:
         if not self.named:
@@ -125,5 +135,7 @@ class Table:
 def no_column(name: str, where: str, header: Sequence[str]) -> LogError:
     """Return the error for a name that the header lacks."""
     hint = "" if "".join(header).isascii() else "; if they look garbled, name the encoding"
+    if all(any(kind.fullmatch(cell) for cell in header) for kind in (_LABELS, _READINGS)):
+        hint = "; if it is in long format, with one reading a row, pivot it with pandas"
     listed = checks.listed([shown(cell) for cell in header])
     return LogError(f"no column is named {name!r}; {where} has {listed}{hint}")

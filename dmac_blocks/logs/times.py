@@ -14,7 +14,7 @@ from dateutil import parser as dates
 
 from ..numerics.kernels import Array
 from . import units
-from .cells import Numbers
+from .cells import Numbers, plain
 from .faults import LogError, shown
 
 _CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d+):(\d\d?):(\d\d?(?:[.,]\d+|:\d{3})?)")
@@ -73,7 +73,7 @@ class Times:
         self, name: str, unit: str, given: str | None, sample: Sequence[str], numbers: Numbers
     ) -> None:
         self._name, self._unit, self._given, self._numbers = name, unit, given, numbers
-        cells = [cell.strip() for cell in sample if cell.strip()]
+        cells = [plain(cell) for cell in sample if cell.strip()]
         short = [match for cell in cells if (match := _SHORT_CLOCK.fullmatch(cell))]
         clocks = len(short) + sum(bool(_CLOCK.fullmatch(cell)) for cell in cells)
         stamps = sum(":" in cell or bool(_ISO_DAY.fullmatch(cell)) for cell in cells)
@@ -94,7 +94,7 @@ class Times:
 
     def add(self, cell: str, line: int) -> None:
         """Take the next cell; one that is refused leaves no trace."""
-        cell = cell.strip()
+        cell = plain(cell)
         if not cell:
             raise LogError(f"line {line} has no time in column {self._name!r}")
         try:
@@ -114,6 +114,12 @@ class Times:
 
     def add_plain(self, cells: Sequence[str]) -> None:
         """Take many cells at once, or raise ValueError and take none."""
+        if self._form == "dates and times":
+            moments = [_aware(datetime.fromisoformat(cell)) for cell in cells]
+            seconds = array("d", map(self._since, moments))
+            for values in self._readings:
+                values.extend(seconds)
+            return
         if self._form != "numbers":
             raise ValueError
         values = self._numbers.read_plain(cells)
@@ -182,4 +188,8 @@ def _moment(text: str) -> datetime:
         if ":" not in text:
             raise
         moment = dates.parse(text, default=_NO_DATE.replace(tzinfo=None))
+    return _aware(moment)
+
+
+def _aware(moment: datetime) -> datetime:
     return moment if moment.tzinfo else moment.replace(tzinfo=UTC)

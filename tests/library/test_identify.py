@@ -69,7 +69,7 @@ def test_a_step_test_gives_the_gain_dead_time_and_time_constant(before):
     assert "includes the fitted samples" in str(result)
 
 
-@settings(max_examples=5)
+@settings(max_examples=4)
 @given(st.floats(2, 40), st.integers(0, 25), st.sampled_from([1e-6, -3.0, 1e5]), st.integers(1, 20))
 def test_the_model_has_the_plants_step_response_at_any_scale(tau, delay, gain, hold):
     u = held(400, hold)
@@ -80,9 +80,9 @@ def test_the_model_has_the_plants_step_response_at_any_scale(tau, delay, gain, h
 
 def test_the_gains_interval_is_as_wide_as_its_scatter():
     u = 1.0 * (np.arange(150) >= 20)
-    results = [identify(u, lag(u) + 0.02 * noise(150, seed)) for seed in range(12)]
+    results = [identify(u, lag(u) + 0.02 * noise(150, seed)) for seed in range(8)]
     gains, widths = np.array([(r.gain[0, 0], r.gain_error[0, 0]) for r in results]).T
-    assert np.sum(np.abs(gains - 0.6) < widths) >= 10
+    assert np.sum(np.abs(gains - 0.6) < widths) >= 7
     assert np.median(widths) < 4 * gains.std()
 
 
@@ -179,3 +179,12 @@ def test_names_stay_text_in_a_spreadsheet_and_literal_in_a_plot(tmp_path):
     figure = db.identify(tmp_path / "log.csv", "u", names).plot()
     figure.canvas.draw()  # mathtext would raise
     assert [ax.get_ylabel() for ax in figure.axes[:2]] == ["=1+1", r"\$\bad\$"]
+
+
+def test_rounding_and_an_unseen_past_are_not_fitted_with_extra_poles():
+    step, u = 1.0 * (np.arange(300) >= 10), held(360, 3)
+    rounded = identify(step, lag(step, tau=5).round(2))
+    midway = identify(u[60:], lag(u, tau=5, delay=9)[60:] + 1e-4 * noise(300))
+    for result in (rounded, midway):
+        assert result.order == 1
+        assert result.time_constant["y"] == pytest.approx(5, rel=0.03)

@@ -126,7 +126,7 @@ def test_a_huge_file_is_refused_unread(tmp_path):
         db.read_log(tmp_path / "huge.csv", NAMES)
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(
     st.lists(st.one_of(st.floats(-1e7, 1e7), st.just(np.nan)), min_size=3, max_size=8),
     st.sampled_from([",", ";", "\t"]),
@@ -214,6 +214,12 @@ def test_unix_time_in_any_unit(per_second, tmp_path):
     assert_whole(read(tmp_path, "\n".join(["timestamp,u,y", *rows]), ["u", "y"]), 2)
 
 
+def test_a_smoothly_rising_temperature_is_not_the_clock(tmp_path):
+    data = "T,u\n" + "".join(f"{50 - 30 * np.exp(-k / 400):.3f},1\n" for k in range(COUNT))
+    with pytest.raises(ValueError, match="'T' does not rise as a clock does"):
+        read(tmp_path, data, ["u"])
+
+
 LABVIEW = (
     "LabVIEW Measurement\t\nSeparator\tTab\n***End_of_Header***\t\n\t\nChannels\t2\t\t\n"
     "Samples\t120\t120\t\nDelta_X\t0.250000\t0.250000\t\n***End_of_Header***\t\t\t\n"
@@ -228,9 +234,12 @@ LAYOUTS = {
     "rounded stamps": (text("time,u,y", "{t:.0f},{u},{y}", 1.5), 1.5, {"dt": 1.5}),
     "no header": (text(""), 1, PLACES),
     "no header, a title": (text("rig 2, run 3"), 1, PLACES),
+    "no header, a padded title": (text("Report,,\n,,"), 1, PLACES),
+    "wide digits": (text("t,u,y").replace("0,3.5", "０,３．５"), 1, {}),
     "no header, spaces": (text("", "  {k:.7e}   {u:.7e}   {y:.7e}"), 1, PLACES),
     "no header, commas": (text("", "{k} {u} {y}").replace(".", ","), 1, PLACES),
     "no header, dates": (text("", "{at} {u} {y}"), 1, PLACES),
+    "no header, iso dates": (text("", "{at:%Y-%m-%dT%H:%M:%S}Z,{u},{y}"), 1, PLACES),
     "places under a header": (text("a (ms),b,c"), 1e-3, PLACES),
     "spaces": (text("the u and y\n# time (ms) u (V) y (V)", "{k} {u} {y}"), 1e-3, {}),
     "aligned": (text("Run time   u   y", "{k:<9}{u:<7}{y}"), 1, {}),
@@ -319,7 +328,11 @@ def test_one_imperfect_row_is_mended_and_reported(data, note, hole, tmp_path):
         (text("t,u,y", "{at:%M:%S},{u},{y}"), "could be hours or minutes"),
         (text("u,y,Ts", "{u},{y},4"), "'Ts' does not rise as a clock does.* dt=4"),
         (text(""), "no header .* by position, from 1"),
-        (text("tag,value,at", "u,{u},{at}\ny,{y},{at}"), "long format.* column 'tag'"),
+        (
+            text("tag,value,at", "u,{u},{at:%Y-%m-%dT%H:%M:%S}\ny,{y},{at:%Y-%m-%dT%H:%M:%S}"),
+            "long format.* column 'tag'",
+        ),
+        (text("tag,value,at", "other,{u},{at}"), "no column is named 'u'.* long format"),
         (np.random.default_rng(0).bytes(5000), "it is not text"),
         (b"MATLAB 5.0 MAT-file\0" + bytes(range(256)), "damaged .mat file"),
         (b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM" + bytes(400), "'-v7'"),

@@ -40,10 +40,19 @@ class Channel(NamedTuple):
 
 def fit_channel(runs: list[Run]) -> Channel:
     """Fit one output: by its free run, or by regression if it is unstable and so has none."""
-    problem, guesses = Problem(runs), regressions(runs, driven=True)
+    guesses = regressions(runs, driven=True)
     regression, blind = best(guesses), best(regressions(runs, driven=False))
     supported = regression.criterion < blind.criterion
-    stable = _stable(problem, *choose(problem, guesses), supported)
+    problem = Problem(runs)
+    fit, rival = choose(problem, guesses)
+    if not fit.shape.rest and fit.delays.max() >= 1 and not all(run.rests for run in runs):
+        # Until its dead time has passed, a run answers to inputs from before the log.
+        unknown = int(fit.delays.max()) + 2
+        skipping = [r if r.rests else r._replace(skip=min(unknown, r.split // 3)) for r in runs]
+        if all(len(run.fitted()) >= 2 for run in skipping):
+            problem = Problem(skipping)
+            fit, rival = choose(problem, guesses)
+    stable = _stable(problem, fit, rival, supported)
     radius = max(np.abs(np.roots(regression.a)), default=0.0)
     if radius <= 1:
         return stable
@@ -59,7 +68,10 @@ def fit_channel(runs: list[Run]) -> Channel:
         fitted_error([run.y - y for run, y in zip(runs, channel.free_runs, strict=True)])
         for channel in (unstable, stable)
     )
-    return unstable if radius > 1 + 0.1 / problem.length and grown < settled / 2 else stable
+    growth = np.log(radius) * problem.length
+    if growth > 1 and np.abs(stable.poles).max() > 1 - 1 / problem.length:
+        return unstable  # the stable model could only mimic the growth, with integrators
+    return unstable if growth > 0.1 and grown < settled / 2 else stable
 
 
 def _stable(problem: Problem, fit: Fit, rival: Fit | None, supported: bool) -> Channel:

@@ -100,6 +100,15 @@ def _solve(matrix: Array, target: Array) -> Array:
     return np.asarray((solution.T / scale).T)
 
 
+def _resolution(values: Array) -> float:
+    """Return the step to which the values were rounded, or 0 if there is none."""
+    steps = np.diff(np.unique(values))
+    if len(steps) < 10:
+        return 0.0
+    counts = steps / steps.min()
+    return float(steps.min()) if np.allclose(counts, counts.round(), rtol=0, atol=0.05) else 0.0
+
+
 class Problem:
     """The runs of one output, scaled, to which models are fitted."""
 
@@ -111,6 +120,7 @@ class Problem:
         self.longest_delay = min(self.length // 3, LONGEST_DELAY)
         self._mean, self._spread = measured.mean(), measured.std() or 1.0
         self._spans = spans(runs)
+        self.floor = max(EXACT, _resolution(measured) / self._spread / math.sqrt(12)) ** 2
         self._moves = [((run.u - run.before) / self._spans).T.copy() for run in runs]
         self._starts = [(run.before - runs[0].before) / self._spans for run in runs]
         # Where the input moves, the level can be told from the gain, and may differ between runs.
@@ -131,7 +141,10 @@ class Problem:
                 shared[row] = states[state] + steady[state] * self._starts[at][i]
         own = np.ones((int(self._own_level[at]), length))
         if not (shape.rest and self.runs[at].opens):
-            own = np.vstack([own, sections.transients(chain, length)])
+            skip = self.runs[at].skip
+            motions = np.zeros((shape.order, length))
+            motions[:, skip:] = sections.transients(chain, length - skip)
+            own = np.vstack([own, motions])
         return shared, own
 
     @staticmethod
@@ -174,7 +187,7 @@ class Problem:
     def fit(self, shape: Shape, start: Array) -> Fit:
         """Return the nearest best model to `start`, which holds the rates and then any delays."""
         theta, (lower, upper) = self.bounded(shape, start)
-        if self.cost(shape, theta) > EXACT**2:
+        if self.cost(shape, theta) > self.floor:
             # The search's first step is as long as its starting point, so that is put at 1.
             shift = theta - 1.0
             found = optimize.least_squares(
@@ -190,8 +203,8 @@ class Problem:
             )
             theta = np.clip(found.x + shift, lower, upper)
         errors = self.errors(shape, theta)
-        variance = max(float(np.mean(errors**2)), EXACT**2)
-        independent = independent_samples(errors) if variance > EXACT**2 else self.count
+        variance = max(float(np.mean(errors**2)), self.floor)
+        independent = independent_samples(errors) if variance > self.floor else self.count
         delays = theta[shape.order :] if shape.delayed else np.zeros(self.inputs)
         quality = variance, independent, surprise(errors), self.count, self.size(shape)
         return Fit(shape, theta[: shape.order], delays, *quality)
@@ -200,7 +213,7 @@ class Problem:
         """Return the model that takes each run to stay at its mean."""
         parts = [run.y[rows] for run, rows in zip(self.runs, self._rows, strict=True)]
         errors = np.concatenate([y - y.mean() for y in parts]) / self._spread
-        quality = max(errors.var(), EXACT**2), independent_samples(errors), surprise(errors)
+        quality = max(errors.var(), self.floor), independent_samples(errors), surprise(errors)
         return Fit(
             Shape(0, driven=False), np.zeros(0), np.zeros(0), *quality, self.count, len(parts)
         )

@@ -28,10 +28,12 @@ class Run(NamedTuple):
     opens: bool  # it is the start of an episode
     rests: bool  # and the log shows, or the user says, that the plant was then at rest
     stride: int = 1
+    skip: int = 0  # first samples that answer to unknown inputs, and so are not fitted
 
     def fitted(self) -> Array:
         """Return the samples that enter a regression."""
-        return np.flatnonzero(np.isfinite(self.y[: self.split]))[:: self.stride]
+        known = np.flatnonzero(np.isfinite(self.y[self.skip : self.split]))
+        return self.skip + known[:: self.stride]
 
     def moves(self) -> Array:
         """Return, for each fitted sample and input, whether it is away from its last value."""

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import signal
 
 from ...numerics.kernels import Array
-from .output_error import EXACT, Fit, Problem, Shape
+from .output_error import Fit, Problem, Shape
 from .regression import Regression
 from .runs import SHORTEST, spans
 from .sections import poles_of, rates_of
@@ -46,7 +46,7 @@ class _Judge:
     """Compares models. A larger one must also do no harm when it has to extrapolate."""
 
     def __init__(self, problem: Problem) -> None:
-        self._runs = problem.runs
+        self._runs, self._floor = problem.runs, problem.floor
         shortened = [run._replace(split=round(_REHEARSED * run.split)) for run in problem.runs]
         fair = all(len(run.fitted()) >= SHORTEST for run in shortened) and spans(shortened).all()
         self._shortened = Problem(shortened) if fair else None
@@ -57,7 +57,7 @@ class _Judge:
         kept, *larger = sorted(fits, key=lambda fit: fit.parameters)
         for fit in larger:
             if fit.beats(kept) and (
-                fit.variance <= EXACT**2 or self._rehearse(fit) <= _HARM * self._rehearse(kept)
+                fit.variance <= self._floor or self._rehearse(fit) <= _HARM * self._rehearse(kept)
             ):
                 kept = fit
         return kept
@@ -87,7 +87,7 @@ def _grow(problem: Problem, shape: Shape, guesses: list[Regression], most: int) 
         new = _fit_order(problem, shape, starts, closest[-1].delays if closest else None)
         closest.append(min(new, key=lambda fit: fit.variance))
         chosen.append(judge.best(fits := fits + new))
-        if chosen[-1].variance <= EXACT**2 or order >= chosen[-1].shape.order + 2:
+        if chosen[-1].variance <= problem.floor or order >= chosen[-1].shape.order + 2:
             break
     return chosen
 
@@ -119,7 +119,7 @@ def _fit_order(
     """Fit one order: with no delay, with delays, and with delays but no zeros."""
     prompt = problem.fit(shape, min(starts, key=lambda rates: problem.cost(shape, rates)))
     fits = [prompt]
-    if prompt.variance <= EXACT**2 or not shape.driven:
+    if prompt.variance <= problem.floor or not shape.driven:
         return fits
     for zeros in (True, False)[: shape.order]:
         late = shape._replace(delayed=True, zeros=zeros)
