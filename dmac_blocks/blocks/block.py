@@ -19,7 +19,7 @@ from .history import History
 from .options import Options
 from .runtime import Runtime
 from .solver import advance_for, require
-from .warm import warm_recipe
+from .warm import logged_runs, warm_recipe
 
 OPTIONS = tuple(field.name for field in dataclasses.fields(Options))
 SETTINGS = tuple(f.name for f in dataclasses.fields(Recipe) if not f.name.startswith("logged_"))
@@ -134,19 +134,23 @@ class DMAC(ct.NonlinearIOSystem):
             self._check_warm_start_holds(recipe)
         return DMAC(recipe, name)
 
-    def warm_start(self, data: Any = None, *, inputs: Any = None, measurements: Any = None) -> DMAC:
+    def warm_start(self, data: Any = None, *, inputs: Any = None, measurements: Any = None, initial_input: Any = None) -> DMAC:
         """Return a controller that starts from the model in logged data.
+
+        `auto_dmac` leaves out, with a warning, data that are too poor to design a gain from.
 
         Parameters
         ----------
-        data : TimeResponseData, Log or path, optional
+        data : TimeResponseData, Log, path, DataFrame, dict or a list of those, optional
             A run or a log that has this controller's signals, by name, at its sample time.
         inputs, measurements : array_like, optional
             In place of `data`: one row for each control and for each measurement. Column k of
             `inputs` is applied after column k of `measurements` is read. NaN marks a hole.
+        initial_input : array_like, optional
+            The input under which the plant was at rest before the data began.
         """
-        given = self._recipe, self._signals, self._law
-        return DMAC(warm_recipe(*given, data, inputs, measurements), self.name)
+        runs = logged_runs(self._signals, self.dt, data, inputs, measurements)
+        return DMAC(warm_recipe(self._recipe, self._law, runs, initial_input), self.name)
 
     def _check_warm_start_holds(self, recipe: Recipe) -> None:
         old = self._recipe

@@ -36,6 +36,12 @@ def update(factor: Array, row: Array, forgetting: float) -> None:
     absorb(factor, row.reshape((1, len(row))), math.sqrt(forgetting))
 
 
+def forget_first(factor: Array) -> None:
+    """Forget all that is known of the first regressor's coefficients, and nothing of the rest."""
+    factor[0] = 0.0
+    factor[0, 0] = SMALLEST_PIVOT
+
+
 def solve(factor: Array, out: Array) -> None:
     """Write Θᵀ into `out`, for the model with as many regressors as `out` has rows."""
     size, targets = out.shape

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....numerics.kernels import SMALLEST_PIVOT, Array, absorb
+from ....numerics.estimation import forget_first
+from ....numerics.kernels import Array, absorb
 from ....numerics.threads import OneThread
 from ...sensing import regression_row
 from ...settings import Settings, signal_columns
-from ...state import RECENT, RELEARNING, TRACKING, State
+from ...state import RECENT, RELEARNING, TRACKING, State, state_length, unpack
 from ..estimate import TOLERANCE, take_in
 from .fit import EXACT, RIDGE, Model, by_column, fit, spreads
 from .review import Finding, review
@@ -93,6 +94,15 @@ def _attempt(law: Settings, s: State, task: Task, narrow: bool) -> tuple[Model |
         return model, None
 
 
+def supports_a_gain(law: Settings, factor: Array, rows: float) -> bool:
+    """Tell whether these data alone give a gain that could be applied."""
+    s = unpack(law.sizes, np.zeros(state_length(law.sizes)))
+    s.factor[:], s.rows, s.risk = factor, rows, np.inf
+    s.move[:] = s.size[:] = np.abs(law.design.C) @ spreads(law.sizes, factor)[law.sizes.m :] / np.sqrt(rows)
+    redesign(law, s)
+    return s.closed > 0 and s.risk < USABLE
+
+
 def model_of(law: Settings, s: State) -> Array:
     """Return Θ as sensors × lags × [u; ξ], for the present order."""
     order = max(int(s.order), 1)
@@ -132,8 +142,7 @@ def _close_incident(law: Settings, s: State) -> bool:
     elif finding != Finding.LOAD and incident < RECENT / 2:
         return False
     if law.sizes.constant:  # the next sample does nothing but set it
-        s.factor[0] = 0.0
-        s.factor[0, 0] = SMALLEST_PIVOT
+        forget_first(s.factor)
         s.rows = max(s.rows - 1, 0.0)
         take_in(law, s, regression_row(law, s, 0), 1.0)
     s.incident = s.surprise = 0.0
@@ -172,6 +181,8 @@ def _may_apply(law: Settings, s: State, model: Model, found: Design) -> bool:
         return True
     s.risk = min(risk, 1e6)
     s.trusted = max(s.trusted, 1.0) if risk < min(TRUSTED * max(s.since / WAITED, 1.0), 1.0) else 0.0
+    if s.trusted and s.age == 1:  # a warm start
+        s.phase = TRACKING
     s.unstable = max(model.growth - UNSTABLE, 0.0)
     if s.unstable and s.phase != TRACKING:
         return risk < URISK
