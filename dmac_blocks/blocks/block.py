@@ -134,7 +134,14 @@ class DMAC(ct.NonlinearIOSystem):
             self._check_warm_start_holds(recipe)
         return DMAC(recipe, name)
 
-    def warm_start(self, data: Any = None, *, inputs: Any = None, measurements: Any = None, initial_input: Any = None) -> DMAC:
+    def warm_start(
+        self,
+        data: Any = None,
+        *,
+        inputs: Any = None,
+        measurements: Any = None,
+        initial_input: Any = None,
+    ) -> DMAC:
         """Return a controller that starts from the model in logged data.
 
         `auto_dmac` leaves out, with a warning, data that are too poor to design a gain from.

@@ -10,12 +10,13 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from ..law.settings import Settings, regressors, signal_columns
-from ..law.state import HEALTH, PHASES, layout, unpack
+from ..law.state import HEALTH, layout, unpack
 from ..numerics.gains import augment
 from ..numerics.kernels import Array
 from .configure import Signals
 from .linear import Margins, margins, open_loop, realize
 
+PHASES = ("probing", "tracking", "relearning")
 _PLOTTED = 150  # designs whose margins are drawn; the paper's law makes one at every sample
 
 
@@ -49,14 +50,27 @@ class Snapshot:
         self._state = unpack(law.sizes, np.array(vector, dtype=float))
         now = self._state
         self.sample, self.order, self.risk = int(now.sample), int(now.order), float(now.risk)
-        self.phase, self.health = PHASES[int(now.phase)], HEALTH[int(now.health)]
+        self.phase, self.health = (
+            str(_phase(now.tracking, now.relearns, now.mending)),
+            HEALTH[int(now.health)],
+        )
         self.designs, self.failures = int(now.designs), int(now.failures)
         self.lost, self.wild, self.relearns = int(now.lost), int(now.wild), int(now.relearns)
         self.q, self.prediction_error = self._state.integrator, self._state.error
         now.order = max(now.order, 1.0)  # before the first fit, show a zero model
 
     def __repr__(self) -> str:
-        shown = ("sample", "health", "phase", "order", "risk", "failures", "lost", "wild", "relearns")
+        shown = (
+            "sample",
+            "health",
+            "phase",
+            "order",
+            "risk",
+            "failures",
+            "lost",
+            "wild",
+            "relearns",
+        )
         return f"Snapshot({', '.join(f'{key}={getattr(self, key)!r}' for key in shown)})"
 
     @property
@@ -114,6 +128,10 @@ class Snapshot:
         return np.linalg.eigvals(loop.A - loop.B @ loop.C)
 
 
+def _phase(tracking: Any, relearns: Any, mending: Any) -> Array:
+    return np.array(PHASES)[np.where((tracking > 0) & (mending == 0), 1, 2 * (relearns > 0))]
+
+
 def _columns(law: Settings, order: int) -> Array:
     """Return the estimator's columns for [state; uₖ]."""
     return np.roll(signal_columns(law.sizes, order), -law.sizes.m)
@@ -155,7 +173,10 @@ class History:
         self.A, self.B = np.split(self.theta, [-law.sizes.m], axis=2)
         self.K, self.q = read("gain").copy(), read("integrator").copy()
         self.prediction_error, self.risk = read("error").copy(), read("risk")
-        self.phase, self.order = np.array(PHASES)[count("phase")], count("order")
+        self.phase, self.order = (
+            _phase(*map(read, ("tracking", "relearns", "mending"))),
+            count("order"),
+        )
         self.health = np.array(HEALTH)[count("health")]
         self.designs, self.failures = count("designs"), count("failures")
         self.lost, self.wild, self.relearns = count("lost"), count("wild"), count("relearns")
@@ -170,7 +191,9 @@ class History:
     def margins(self) -> Margins:
         """The margins over time, worked out on first use, at some 20 ms for each design."""
         changes = self._changes()
-        return Margins(*np.repeat(self._margins_at(changes), np.diff([*changes, len(self)]), axis=1))
+        return Margins(
+            *np.repeat(self._margins_at(changes), np.diff([*changes, len(self)]), axis=1)
+        )
 
     def plot(self) -> Any:
         """Draw the health, phase, prediction error, risk, order and margins; return the figure."""
@@ -189,7 +212,9 @@ class History:
 
     def _changes(self) -> Array:
         """Return the samples at which the model or the gain is new."""
-        new = np.diff(self.theta, axis=0).any(axis=(1, 2)) | np.diff(self.K, axis=0).any(axis=(1, 2))
+        new = np.diff(self.theta, axis=0).any(axis=(1, 2)) | np.diff(self.K, axis=0).any(
+            axis=(1, 2)
+        )
         return np.flatnonzero(np.append(True, new))
 
     def _margins_at(self, samples: Array) -> Array:

@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from ..law.settings import Settings
-from ..law.state import LEARNING, OK, TRACKING, layout
+from ..law.state import LEARNING, OK, layout
 from ..numerics.kernels import Array
 
 # These mean in version 2 what they meant in version 1.
 _KEPT = """
     sample age gap lost manual control origin command rows order wait novelty factor coefficients
     error noise widest designs failures risk gain integrator bias excitation doubted wild largest
-    doubtful anchor reach peak move size phase since slow quick level relearns activity
+    doubtful anchor reach peak move size since slow quick level relearns activity
 """.split()  # noqa: SIM905
 
 
@@ -28,15 +28,18 @@ def from_version_1(old: dict[str, Array], law: Settings) -> dict[str, Array]:
     new["past"] = past[np.minimum(np.arange(len(new["past"])), len(past) - 1)]
     new["whole"] = np.minimum(old["age"], len(past))
     new["closed"], new["opened"] = np.sign(old["feedback"]), np.sign(old["age"])
-    new["designed_move"] = old["move"]
+    new["tracking"] = new["arrived"] = 1.0 * (old["phase"] == 1)
+    new["inherited"], new["trusted"] = 1.0 * (old["feedback"] == 2), new["tracking"]
+    new["designed_move"], new["hiss"] = old["move"], old["noise"]
     if law.sizes.tunes:
         new["ridge"] = old["ridge"]
     if not law.design.normalize:
         new["weight"] = old["detune"]
     outputs = past[0, m:] @ law.design.C.T
     new["expected"], new["resting"], new["outputs"] = outputs, outputs, np.array([outputs] * 2)
-    new["scale"] = old["peak"] if old["peak"].any() else np.abs(outputs)
+    new["first"] = old["anchor"]
+    new["scale"] = new["farthest"] = np.maximum(old["reach"], np.abs(outputs - old["anchor"]))
     new["jitter"] = old["output_noise"]
     new["pace"] = np.where(old["largest"] > 0, old["largest"], np.inf)
-    new["health"] = np.where(old["phase"] == TRACKING, OK, LEARNING)
+    new["health"] = np.where(new["tracking"], OK, LEARNING)
     return new

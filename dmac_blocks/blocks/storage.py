@@ -14,7 +14,7 @@ import numpy as np
 
 from .. import checks
 from ..law.settings import Settings, Sizes
-from ..law.state import HEALTH, PHASES, layout, state_length, unpack
+from ..law.state import HEALTH, layout, state_length, unpack
 from ..numerics.kernels import Array
 from .configure import Recipe, model_matrix, signals
 from .migration import from_version_1
@@ -135,7 +135,6 @@ def state_from(entries: dict[str, Array], law: Settings) -> tuple[Array, Array]:
             raise ValueError(f"{name} has shape {value.shape}, not {part.shape}")
         part[...] = value
     s = unpack(sizes, x)
-    known = s.phase in range(len(PHASES)) and s.health in range(len(HEALTH))
-    if np.isnan(x).any() or not (known and 0 <= s.order <= sizes.lags):
+    if np.isnan(x).any() or not (s.health in range(len(HEALTH)) and 0 <= s.order <= sizes.lags):
         raise ValueError("its state is not one that a controller can be in")
     return x, operator

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..law.auto.design.install import supports_a_gain
+from ..law.auto.design.update import supports_a_gain
 from ..law.auto.estimate import MEMORY
 from ..law.settings import Settings, Sizes, lag_column, regressors
 from ..logs.episodes import episodes, from_rest

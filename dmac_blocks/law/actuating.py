@@ -51,7 +51,7 @@ def integrate(
 ) -> None:
     """Set qₖ₊₁ = qₖ + s (rₖ - yₖ), except where that pushes an input past what it can do.
 
-    `cut` is what the limits took off this control, and `refused` what the actuator took off the last.
+    The limits took `cut` off this control, and the actuator took `refused` off the last.
     """
     m, p = law.sizes.m, law.sizes.p
     for j in range(p):

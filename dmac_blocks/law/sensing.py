@@ -8,7 +8,7 @@ import numpy as np
 
 from ..numerics.kernels import Array, all_below, assign, product, push
 from .settings import Operator, Settings, lag_column, regressors
-from .state import TRACKING, State
+from .state import State
 
 USABLE = 1e100  # larger measurements would overflow the estimator
 SHORT_GAP = 2  # the model bridges this many missing samples
@@ -24,10 +24,10 @@ def record(law: Settings, s: State, measurement: Array, operator: Operator) -> b
         push(s.past)
         s.age += 1
         s.whole += 1
-    elif usable:
-        start(law, s, measurement)
     else:
         assign(s.control, law.action.initial_input)
+        if usable:
+            start(law, s, measurement)
     if usable:
         assign(s.past[0, m:], measurement[:n])
     else:
@@ -38,8 +38,6 @@ def record(law: Settings, s: State, measurement: Array, operator: Operator) -> b
 def start(law: Settings, s: State, measurement: Array) -> None:
     """Fill a fresh state, as if the plant had been resting at this sample."""
     n, m = law.sizes.n, law.sizes.m
-    if s.sample == s.lost and s.manual == 0:
-        assign(s.control, law.action.initial_input)
     for row in range(len(s.past)):
         assign(s.past[row, :m], law.action.initial_input)
         assign(s.past[row, m:], measurement[:n])
@@ -50,8 +48,7 @@ def start(law: Settings, s: State, measurement: Array) -> None:
     assign(s.gain, law.design.initial_gain)
     s.age, s.whole, s.gap, s.rows = 1.0, 1.0, 0.0, law.learning.prior_rows
     s.closed = not all_below(s.gain.reshape(-1), 1e-300)
-    if not (law.design.gate or law.excitation.probe > 0 or law.learning.relearn):
-        s.phase = TRACKING
+    s.tracking = not (law.design.gate or law.excitation.probe > 0 or law.learning.relearn)
 
 
 def bridge(law: Settings, s: State, usable: bool) -> bool:

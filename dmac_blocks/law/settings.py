@@ -39,7 +39,10 @@ def regressors(sizes: Sizes, order: int) -> int:
 
 def signal_columns(sizes: Sizes, order: int) -> Array:
     """Return the columns of [u; ξ] for each of the first `order` lags."""
-    return np.add.outer(lag_column(sizes, 0) + (sizes.n + sizes.m + 1) * np.arange(order), np.arange(sizes.n + sizes.m)).ravel()
+    return np.add.outer(
+        lag_column(sizes, 0) + (sizes.n + sizes.m + 1) * np.arange(order),
+        np.arange(sizes.n + sizes.m),
+    ).ravel()
 
 
 class Learning(NamedTuple):

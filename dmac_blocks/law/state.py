@@ -17,8 +17,6 @@ import numpy as np
 from ..numerics.kernels import Array
 from .settings import Sizes, regressors
 
-PHASES = ("probing", "tracking", "relearning")
-PROBING, TRACKING, RELEARNING = 0.0, 1.0, 2.0
 HEALTH = ("learning", "ok", "saturated", "no response", "lost control")
 LEARNING, OK, SATURATED, NO_RESPONSE, LOST_CONTROL = 0.0, 1.0, 2.0, 3.0, 4.0
 RECENT = 80  # samples that the self-tuning law keeps beyond its lags, to replay and to review
@@ -63,6 +61,7 @@ class Estimator:
 
     rows: float  # samples in the fit, net of forgetting
     order: float  # lags of the present model; 0 before the first fit
+    growth: float  # spectral radius of the model; 0 if the fit is too poor to tell
     wait: float  # samples until the regressor is fit to learn from
     novelty: float  # leverage gathered since the last design
     factor: Array = _array("columns", "columns")  # see `numerics.estimation`
@@ -80,7 +79,8 @@ class Feedback:
 
     designs: float
     failures: float
-    closed: float  # whether there is a gain
+    closed: float  # whether the self-tuning law has a gain
+    inherited: float  # whether that gain is from before a change of plant
     weight: float  # log of the factor on R
     risk: float  # of the last gain designed
     lag: float  # samples by which the designed loop follows a command
@@ -116,10 +116,11 @@ class Gauge:
     """How large a move of each tracked output is."""
 
     steady: float  # samples since the command, the operator or the probe last moved the plant
+    stray: float  # how far the outputs are outside the span from anchor to command, in sizes
+    wander: float  # how far they are from `centre`, likewise
     anchor: Array = _array("p")  # outputs when the controller took over
     reach: Array = _array("p")  # farthest that the outputs have been from there
-    centre: Array = _array("p")
-    wander: float
+    centre: Array = _array("p")  # their running mean, from there
     peak: Array = _array("p")  # largest tracking error, within `reach`
     move: Array = _array("p")  # the error that the gain must cope with
     size: Array = _array("p")  # the move that bounds the probe
@@ -128,12 +129,11 @@ class Gauge:
 class Probe:
     """The search for a model that can be trusted."""
 
-    phase: float
+    tracking: float  # whether it is over
     since: float  # samples spent on it
+    barren: float  # samples since a design last showed promise
     trusted: float  # samples for which the last designs have been trusted
-    unstable: float  # fits in a row with a significantly unstable pole
     silent: float  # samples for which the full probe has had no response
-    stray: float  # how far the outputs are outside the span from anchor to command, in sizes
     slow: float  # the probe's held part, as a share of its largest size
     quick: float  # its sample-to-sample part, likewise
     level: Array = _array("m")  # the held level, in [-1, 1]
@@ -145,7 +145,10 @@ class Watch:
     incident: float  # samples held back from the fit since one surprised the model
     surprise: float  # running mean of the squared prediction error over its expected value
     relearns: float
+    mending: float  # samples for which a change of gain still counts as being relearned
     deaf: float  # whether the last review found that the inputs do nothing
+    alarms: float  # recent incidents that left the model as it was
+    unrest: Array = _array("n")  # running mean square of each prediction error
     activity: Array = _array("n")  # running mean square of each sensor's change
 
 
@@ -153,11 +156,14 @@ class Health:
     """What `health.py` judges from."""
 
     health: float
+    arrived: float  # whether the command has ever been met
     missed: float  # samples for which the command has lately been missed
     limited: float  # samples for which an input has lately been at a limit
     still: float  # samples for which the missing outputs have not moved
     expected: Array = _array("p")  # the command, lagged as the loop should lag it
-    scale: Array = _array("p")  # largest distance between that and the command
+    first: Array = _array("p")  # the outputs at the start
+    farthest: Array = _array("p")  # that they have been from there
+    scale: Array = _array("p")  # the part of that which was commanded
     jitter: Array = _array("p")  # the outputs' noise
     outputs: Array = _array("two", "p")  # their last two values
     resting: Array = _array("p")  # where they have been still

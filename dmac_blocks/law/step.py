@@ -5,7 +5,7 @@ from __future__ import annotations
 from ..numerics.kernels import Array, assign
 from . import paper
 from .auto import sample as auto
-from .auto.design.install import redesign
+from .auto.design.update import redesign
 from .health import judge
 from .settings import Settings, operator_of
 from .state import State, unpack

@@ -44,6 +44,11 @@ def absorb(factor: Array, rows: Array, keep: float) -> None:
         pivots[np.abs(pivots) < SMALLEST_PIVOT] = SMALLEST_PIVOT
 
 
+def triangle(rows: Array) -> Array:
+    """Return the R of QR(rows)."""
+    return np.asarray(np.linalg.qr(rows, "r"))
+
+
 def back_substitute(factor: Array, right: Array, out: Array) -> None:
     """Solve R @ out = right, where R is the leading triangle of `factor` that fits `right`."""
     size = len(right)

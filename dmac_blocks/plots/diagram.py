@@ -19,8 +19,10 @@ _COLORS = dict(zip(_ORDER, ("#dbe7fb", "#fdeecf", "#dcf2dc", "#fdeecf", "#eeeeee
 _INPUT = -1
 
 
-def draw_diagram(boxes: list[tuple[str, str]], links: dict[tuple[int, int], list[str]], ax: Any = None) -> Any:
-    """Draw boxes, each a role and a title, and the named signals between them; return the figure."""
+def draw_diagram(
+    boxes: list[tuple[str, str]], links: dict[tuple[int, int], list[str]], ax: Any = None
+) -> Any:
+    """Draw boxes, each a role and a title, and the signals between them; return the figure."""
     order = sorted(range(len(boxes)), key=lambda i: _ORDER.index(boxes[i][0]))
     place = {node: slot for slot, node in enumerate(order)} | {_INPUT: -1}
     wires = sorted(
@@ -36,9 +38,7 @@ def draw_diagram(boxes: list[tuple[str, str]], links: dict[tuple[int, int], list
         ax = plt.figure(figsize=size, layout="constrained").add_subplot()
     for slot, index in enumerate(order):
         (role, title), x = boxes[index], PITCH * slot
-        box = Rectangle(
-            (x - WIDTH / 2, -HEIGHT / 2), WIDTH, HEIGHT, fc=_COLORS[role], ec="0.2"
-        )
+        box = Rectangle((x - WIDTH / 2, -HEIGHT / 2), WIDTH, HEIGHT, fc=_COLORS[role], ec="0.2")
         ax.add_patch(box)
         ax.text(x, 0, literal(title), ha="center", va="center", fontsize=8)
     for source, target, text in wires:

@@ -47,7 +47,7 @@ def plot_run(run: Trace, tracked: Sequence[str], controls: Sequence[str], theta:
 
 
 def plot_comparison(runs: Mapping[str, Trace], names: Sequence[str]) -> Any:
-    """Overlay the runs, whose outputs and controls have `names`. Those that diverged set no scale."""
+    """Overlay the runs, whose outputs and controls have `names`. Diverged ones set no scale."""
     figure, axes = panels(len(names) + 1, width=9)
     for index, (label, run) in sorted(enumerate(runs.items()), key=lambda e: e[1][1].diverged):
         color, diverged = f"C{index}", run.diverged

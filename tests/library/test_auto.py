@@ -1,13 +1,13 @@
 import control as ct
 import numpy as np
 import pytest
+from dmac_blocks.numerics.uncertainty import growth, model_risk
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import dmac_blocks as db
 import dmac_models as dm
-from dmac_blocks.numerics.uncertainty import growth, model_risk
 from rigs import SPRING, Rig, auto, respond, times
 
 SISO = {"measurements": ["y"], "tracked": ["y"], "solver": "fast"}

@@ -1,1 +1,1 @@
-"""The self-tuning law. `sample.py` runs at every sample, and `design/install.py` now and then."""
+"""The self-tuning law. `sample.py` runs at every sample, and `design/update.py` now and then."""

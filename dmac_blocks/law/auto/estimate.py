@@ -8,49 +8,52 @@ from ...numerics.estimation import leverage_of, update
 from ...numerics.kernels import Array, assign, product
 from ..sensing import predict, regression_row
 from ..settings import Settings, regressors
-from ..state import TRACKING, State
-from .probe import SETTLING
+from ..state import LOST_CONTROL, State
 
 MEMORY = 1000.0  # samples' worth of information beyond which routine samples are passed over
 DRIFT = 0.99  # a sample; the constant alone forgets this fast, because loads move it
+WIPED = 1e-4  # weight left to the data of a plant that is no more
+SETTLING = 30.0  # samples that a model must stay trusted, and that a move is taken to last
 SURPRISING = 16.0  # squared prediction error, over its expected value, that opens an incident
 UNEASY = 3.0  # and the running mean of it that does
 TOLERANCE = 0.05  # share of the recent motion that may be mispredicted, or curvature would alarm
-CALM = 3.0  # factor on the redesign threshold once the model is trusted
+ACCUSTOMED = 200.0  # samples in which errors of a new size come to be expected
+CALM = 3.0  # factor on the redesign threshold, unless an unstable plant is still being learned
 RESIZED = 1.5  # factor by which a move must change to call for a new gain
 
 
 def estimate(law: Settings, s: State, frozen: bool) -> bool:
-    """Return whether a design is due."""
+    """Return whether a design, or the review of an incident, is due."""
     if s.age == 1:
         return True
     row = regression_row(law, s, 0)
-    error = s.past[0, law.sizes.m :] - predict(s, row)
-    for i in range(law.sizes.n):
-        # The mean size of a difference of two white samples is 1.13 standard deviations.
-        s.hiss[i] += (abs(error[i] - s.error[i]) / 1.13 - s.hiss[i]) / SETTLING
-        s.error[i] = error[i]
+    _note_error(law, s, row)
     waits = s.wait > 0
-    s.wait = max(s.wait - 1, 0.0)
+    s.wait, s.mending = max(s.wait - 1, 0.0), max(s.mending - 1, 0.0)
     if frozen or (waits and s.incident == 0):
         s.incident = 0.0
         return False
-    _count(s)
-    forgetting, leverage, size = law.learning.forgetting, 1.0, 1
+    if s.tracking == 0:
+        _count(s)
+    forgetting, leverage, size, useful = law.learning.forgetting, 1.0, 1, True
     if s.order > 0:
         size = regressors(law.sizes, int(s.order))
         leverage = leverage_of(s.factor, row[:size], law.sizes.constant)
-    if law.learning.relearn and _surprised(law, s, leverage):
-        s.incident += 1
-        return _review_is_due(s)
-    tracking = s.phase == TRACKING
-    if law.learning.relearn and tracking and not (s.missed > SETTLING * 3 and s.limited == 0):
-        forgetting = 1.0  # so that quiet cannot wind P up
-    if forgetting < 1 or s.rows < MEMORY or leverage > size / MEMORY or not law.learning.relearn:
+    if law.learning.relearn and s.tracking > 0:
+        if _surprised(law, s, leverage):
+            s.incident += 1
+            return _review_is_due(int(s.incident))
+        # Closed-loop data with no excitation teach only the controller's own inverse.
+        useful = not _disturbed(law, s)
+        if s.health == LOST_CONTROL and useful:
+            s.novelty += 1.0 / SETTLING
+        else:  # forget nothing, so that quiet cannot wind P up
+            forgetting, useful = 1.0, useful and (s.rows < MEMORY or leverage > size / MEMORY)
+    if useful:
         take_in(law, s, row, forgetting)
-        s.novelty += min(leverage, 1.0) / (1.0 if s.unstable > 0 or tracking else 3.0) + 1.0 - forgetting
-    due = s.novelty >= law.design.threshold * (CALM if tracking else 1.0)
-    return due or (tracking and _resized(law, s))
+        s.novelty += min(leverage, 1.0) + 1.0 - forgetting
+    hurried = s.tracking == 0 and s.growth > 1
+    return s.novelty >= law.design.threshold * (1.0 if hurried else CALM) or _resized(law, s)
 
 
 def take_in(law: Settings, s: State, row: Array, forgetting: float) -> None:
@@ -67,35 +70,63 @@ def take_in(law: Settings, s: State, row: Array, forgetting: float) -> None:
         assign(s.coefficients[0], (s.factor[0, size:] - explained) / s.factor[0, 0])
 
 
+def wipe(s: State) -> None:
+    """Start the search for a model afresh."""
+    for row in range(len(s.factor)):
+        assign(s.factor[row], WIPED * s.factor[row])
+    assign(s.ridge, WIPED * s.ridge)
+    s.unrest[:] = 0.0
+    s.rows = s.tracking = s.since = s.trusted = s.barren = s.narrow = 0.0
+    s.incident = s.surprise = s.alarms = 0.0
+
+
+def _note_error(law: Settings, s: State, row: Array) -> None:
+    predicted, m = predict(s, row), law.sizes.m
+    for i in range(law.sizes.n):
+        error = s.past[0, m + i] - predicted[i]
+        # Two white samples differ by 1.13 standard deviations on average.
+        s.hiss[i] += (abs(error - s.error[i]) / 1.13 - s.hiss[i]) / SETTLING
+        s.activity[i] += 0.2 * ((s.past[0, m + i] - s.past[1, m + i]) ** 2 - s.activity[i])
+        s.error[i] = error
+
+
 def _count(s: State) -> None:
-    if s.phase != TRACKING:
-        s.since += s.manual == 0
-        s.trusted += s.trusted > 0
-        if s.trusted > SETTLING:
-            s.phase = TRACKING
+    s.since += s.manual == 0
+    s.barren += s.manual == 0
+    s.trusted += s.trusted > 0
+    s.tracking = s.trusted > SETTLING
 
 
 def _surprised(law: Settings, s: State, leverage: float) -> bool:
-    n, m, worst, total = law.sizes.n, law.sizes.m, 0.0, 0.0
+    n, worst, total = law.sizes.n, 0.0, 0.0
     for i in range(n):
-        s.activity[i] += 0.2 * ((s.past[0, m + i] - s.past[1, m + i]) ** 2 - s.activity[i])
-        expected = s.noise[i] ** 2 * (1.0 + leverage) + TOLERANCE**2 * s.activity[i]
-        ratio = s.error[i] ** 2 / (expected + 1e-300)
+        expected = max(s.noise[i] ** 2 * (1.0 + leverage), s.unrest[i])
+        ratio = s.error[i] ** 2 / (expected + TOLERANCE**2 * s.activity[i] + 1e-300)
         worst, total = max(worst, ratio), total + min(ratio, SURPRISING)
-    if s.phase != TRACKING:
-        return False
     s.surprise += 0.1 * (total / n - s.surprise)
-    return s.incident > 0 or worst > SURPRISING or s.surprise > UNEASY
+    if s.incident > 0 or worst > SURPRISING or s.surprise > UNEASY:
+        return True
+    s.alarms = max(s.alarms - 1.0 / ACCUSTOMED, 0.0)
+    for i in range(n):
+        s.unrest[i] += (min(s.error[i] ** 2, UNEASY * s.unrest[i]) - s.unrest[i]) / ACCUSTOMED
+    return False
 
 
-def _review_is_due(s: State) -> bool:
-    """Review often at first, while a reversed plant could still be caught."""
-    age = int(s.incident)
-    return age >= 4 and age % (2 if age < 16 else 4) == 0
+def _disturbed(law: Settings, s: State) -> bool:
+    """Tell whether something unexplained is moving the plant while the command rests."""
+    disturbed = False
+    for i in range(law.sizes.n):
+        disturbed = disturbed or s.unrest[i] > UNEASY * s.noise[i] ** 2
+    return disturbed and s.steady > SETTLING
+
+
+def _review_is_due(incident: int) -> bool:
+    """Review often at first, while a reversed plant can still be caught."""
+    return incident >= 4 and incident % (2 if incident < 16 else 4) == 0
 
 
 def _resized(law: Settings, s: State) -> bool:
     resized = False
     for j in range(law.sizes.p):
         resized = resized or not 1.0 / RESIZED < s.designed_move[j] / s.move[j] < RESIZED
-    return resized and law.design.normalize
+    return resized and law.design.normalize and s.tracking > 0

@@ -13,6 +13,10 @@ from .observe import observe
 from .probe import add_probe
 from .screen import screen
 
+# A plant that grows faster than this is kept where it started until its model is trusted, for at
+# most this many samples: a move would use up the input that is needed to catch it.
+PRECARIOUS, STAYS = 1.03, 200.0
+
 
 def learn(law: Settings, s: State, reference: Array, sensed: Array, operator: Operator) -> bool:
     """Take the sample in; True asks for a design."""
@@ -52,8 +56,10 @@ def act(law: Settings, s: State, reference: Array, sensed: Array, operator: Oper
     refused = s.control - s.past[1, :m]
     cut = apply(law, s, demand + v)
     if law.action.incremental:
+        stays = s.growth > PRECARIOUS and s.trusted + s.tracking + s.relearns == 0
+        target = s.anchor if stays and s.since < STAYS and not operator.frozen else reference
         for j in range(law.sizes.p):
-            error = reference[j] - sensed[law.action.tracked[j]]
+            error = target[j] - sensed[law.action.tracked[j]]
             s.integrator[j] = law.action.integrator_step * error
     elif s.closed > 0 or not (law.excitation.probe > 0 or law.design.gate):
         integrate(law, s, reference, sensed, cut, refused)

@@ -85,10 +85,10 @@ def _start_again(law: Settings, s: State, sensed: Array) -> None:
     start(law, s, sensed)
     assign(s.past[1, :m], last)  # the rate limit counts from it
     s.wild += 1
-    s.order = s.novelty = s.wait = s.incident = s.surprise = s.trusted = s.unstable = 0.0
-    for part in (s.largest, s.ridge, s.widest, s.activity, s.noise, s.integrator, s.excitation):
+    s.order = s.novelty = s.wait = s.incident = s.surprise = s.trusted = s.growth = 0.0
+    for part in (s.largest, s.ridge, s.widest, s.activity, s.hiss, s.noise, s.error):
         part[:] = 0.0
-    for part in (s.reach, s.peak, s.scale, s.jitter, s.pace):
-        part[:] = 0.0
+    s.integrator[:] = 0.0
+    s.excitation[:] = 0.0
     s.coefficients[:] = 0.0
     s.innovations[:] = 0.0

@@ -44,6 +44,7 @@ class Case:
     spread: Any = 0.0  # of the initial state about rest
     noise: ArrayLike = 0.0  # standard deviation of each sensor
     peak: float = 5.0  # allowed, in steps
+    upright: str = ""  # an angle that must stay within a quarter turn
 
     @property
     def ports(self) -> dict[str, Any]:
@@ -79,6 +80,8 @@ class Case:
         worst = max(np.mean(error[end - n // 20 : end] ** 2) for end in (n // 2, 3 * n // 4, n))
         cost = float(np.sum((moved - level) ** 2) + np.sum(inputs**2))
         passed = bool(worst**0.5 <= 0.05 and peak <= self.peak)
+        if self.upright:
+            passed &= bool(np.abs(y[plant.output_labels.index(self.upright)]).max() < np.pi / 2)
         return Outcome(passed, peak, cost, float(error[n // 2 :].sum()))
 
     def _blocks(self, seed: int, upset: str) -> dict[str, Any]:

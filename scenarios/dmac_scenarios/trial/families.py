@@ -98,10 +98,10 @@ def unstable_rig(rng: Rng) -> Draw:
     return Draw(np.array(A), np.c_[B], np.eye(sensors, len(A)), 1, [delay], noise, 0.08)
 
 
-def _nonlinear(rates: Any, C: Any, *task: Any) -> Draw:
+def _nonlinear(rates: Any, C: Any, delays: Any, noise: float, spread: float) -> Draw:
     plant = ct.nlsys(lambda t, x, u, params: rates(x, u), inputs=1, states=C.shape[1])
     model = plant.linearize(0, 0)
-    return Draw(model.A, model.B, C, 1, *task, rates)
+    return Draw(model.A, model.B, C, 1, delays, noise, spread, rates)
 
 
 def curved_process(rng: Rng) -> Draw:
@@ -118,7 +118,7 @@ def curved_process(rng: Rng) -> Draw:
 
 
 def machine(rng: Rng) -> Draw:
-    """A robot's arm, a stiffening spring, a ball on a beam or a cart and pole, with true geometry."""
+    """An arm, a stiffening spring, a ball on a beam or a cart and pole, with true geometry."""
     w, kind, share = between(rng, 0.04, 0.15), int(rng.integers(4)), rng.uniform(0.1, 0.3)
     pose, length = rng.uniform(0, np.pi), between(rng, 0.7, 3)  # the length is in steps
 

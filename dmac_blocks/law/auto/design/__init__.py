@@ -1,5 +1,6 @@
-"""The occasional half, in ordinary Python: fit, design, judge and install.
+"""The occasional half, in ordinary Python. Start reading at `update.py`.
 
-`fit`, `regulator`, `loop` and `tuning` are pure functions from the estimator's factor to a
-`Design`. `review` explains surprising samples, and `install` alone changes the state.
+`fit`, `prior`, `regulator`, `loop` and `tuning` are pure functions from the estimator's factor to
+a `Design`, and `review` is one from recent samples to their explanation. `incident`, `trust` and
+`install` act on what those find.
 """

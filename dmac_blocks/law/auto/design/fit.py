@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from ....numerics.kernels import Array, absorb, column_norms
+from ....numerics.kernels import Array, absorb, column_norms, triangle
 from ...settings import Settings, Sizes, regressors, signal_columns
 from .prior import posterior
 
@@ -16,15 +16,14 @@ RIDGE = 1e-5  # regularisation under `normalize`, relative to each signal's spre
 EXACT = 1e-4  # relative residual below which a model counts as exact
 # A model that is not exact is fitted as if each sensor had at least this much noise, relative to
 # its spread. On clean data, many lags with huge coefficients would otherwise fit the curvature.
-BLUR = 3e-3
+BLUR = 1e-3
 SPARE_ROWS = 2.0  # samples beyond its number of regressors that a model needs
 THIN = 10.0  # spare samples at which the uncertainty is doubled, since few residuals flatter a fit
 # A short model cannot see dead time or an inverse response, yet looks certain. So a model has at
 # least this many coefficients for past sensors, unless the plant is too unstable to wait for them.
 AMPLE = 20
 HURRY = 1.04  # the growth in one sample that makes it so
-CLEAR = 0.1  # unexplained share of a sensor's variance below which the poles mean something
-CSPARE = 5
+CLEAR = 0.02  # unexplained share of a sensor's variance below which the poles mean something
 
 
 @dataclass(frozen=True)
@@ -64,7 +63,7 @@ class Model:
     @property
     def growth(self) -> float:
         """The spectral radius, or 0 if the fit is too poor to tell."""
-        clear = self.spare > CSPARE and self.unexplained < CLEAR
+        clear = self.spare > SPARE_ROWS + 1 and self.unexplained < CLEAR
         return float(np.abs(self.poles).max()) if clear else 0.0
 
 
@@ -108,7 +107,10 @@ def fit(law: Settings, factor: Array, rows: float, moves: Array, sensors: Array)
     # The prior shrinks a lag that is not needed, so one too many is better than one too few.
     model = data.with_prior(min(data.best_order() + 1, law.sizes.lags), ranges)
     ample = min(AMPLE // len(sensors) ** 2, law.sizes.lags)
-    return data.with_prior(ample, ranges) if model.order < ample and model.growth < HURRY else model
+    if model.order >= ample:
+        return model
+    long = data.with_prior(ample, ranges)
+    return model if min(model.growth, np.abs(long.poles).max()) > HURRY else long
 
 
 class _Data:
@@ -121,7 +123,7 @@ class _Data:
         self.columns = np.flatnonzero(by_column(law.sizes, used, 1.0))
         self.sizes, self.factor = law.sizes._replace(n=n), factor
         if n < law.sizes.n:
-            self.factor = np.linalg.qr(factor[:, self.columns], "r")
+            self.factor = triangle(factor[:, self.columns])
         self.norms = spreads(self.sizes, self.factor)
         self.own, self.units = self.norms / np.sqrt(max(rows, 1.0)), np.ones(n + m)
         if law.design.normalize:
@@ -132,7 +134,7 @@ class _Data:
         """Return the order with the least final prediction error, or 0 if none can be judged."""
         lags, n = self.sizes.lags, self.sizes.n
         orders = np.arange(1 if self.law.learning.select_order else lags, lags + 1)
-        sizes = np.array([regressors(self.sizes, order) for order in orders])
+        sizes = np.array([regressors(self.sizes, order) for order in orders.tolist()])
         sizes = sizes[self.rows - sizes >= SPARE_ROWS]
         if not len(sizes):
             return 0
@@ -179,13 +181,15 @@ class _Data:
     ) -> Model:
         n, m, units = self.sizes.n, self.sizes.m, self.units
         signals, scale = signal_columns(self.sizes, order), np.tile(units, order) / units[m:, None]
-        spread = roots[:, signals].transpose(0, 2, 1) * (scale * (1 + THIN / spare[:, None]))[:, None]
+        spread = (
+            roots[:, signals].transpose(0, 2, 1) * (scale * (1 + THIN / spare[:, None]))[:, None]
+        )
         whole = np.zeros((regressors(self.law.sizes, self.sizes.lags), self.law.sizes.n))
         whole[np.ix_(self.columns[: len(coefficients)], self.sensors)] = coefficients
         return Model(
             self.sensors,
             (coefficients[signals].T * scale).reshape(n, order, n + m),
-            np.linalg.qr(residuals / (units[m:] * np.sqrt(spare)), "r"),
+            triangle(residuals / (units[m:] * np.sqrt(spare))),
             spread.reshape(n, -1, order, n + m),
             units,
             self.own[m:] / units[m:],

@@ -10,6 +10,7 @@ from ....numerics.kernels import Array
 from .fit import Model
 from .regulator import Gains, Problem, from_history
 
+# The lowest frequencies show the error in the steady gain, however gentle the controller is.
 GRID = np.append([1e-6, 1e-4, 5e-4], np.geomspace(2e-3, np.pi, 48))  # radians a sample
 RESONANT = 0.9  # poles nearer the unit circle than this could fall between those frequencies
 DOUBLINGS = 8  # a step response is followed for 2**8 samples
@@ -40,7 +41,7 @@ class Loop:
         sharp = np.angle(model.poles[np.abs(model.poles) > RESONANT])
         self.angles = np.sort(np.append(GRID, sharp[sharp > GRID[0]]))
         self.shifts = np.exp(-1j * np.outer(self.angles, np.arange(order + 1)))
-        self.shifts *= problem.discount ** np.arange(order + 1)
+        self.shifts *= problem.discount ** np.arange(order + 1)  # a wider circle, if discounted
         self.histories = from_history(model.theta), from_history(whitening)
         # Each response below acts on [u; ξ].
         self.equations = np.eye(n, width, k=self.m) - self._response(model.theta, 1)
@@ -95,13 +96,12 @@ def _form(covariances: Array, responses: Array) -> Array:
     return np.abs(np.einsum("fji,fijk,fki->f", responses.conj(), covariances, responses))
 
 
-def free_response(closed: Array, start: Array) -> Array:
-    """Return the states from each column of `start`, as samples × states × columns."""
-    states, power = start, closed
+def step_errors(closed: Array, outputs: int) -> Array:
+    """Return the errors after a unit step of each command, as samples × outputs × commands."""
+    states, power = np.eye(len(closed))[:, -outputs:], closed
     for _ in range(DOUBLINGS):
-        states = np.hstack([states, power @ states])
-        power = power @ power
-    return states.reshape(len(start), -1, start.shape[1]).transpose(1, 0, 2)
+        states, power = np.hstack([states, power @ states]), power @ power
+    return states[-outputs:].reshape(outputs, -1, outputs).transpose(1, 0, 2)
 
 
 def mean_lag(closed: Array, outputs: int) -> float:

@@ -16,13 +16,12 @@ from scipy.linalg import lapack
 from ....numerics.kernels import Array
 
 # Typical sizes of the coefficients of the newest lag.
-LEVEL, OWN_CHANGE, OTHER_CHANGE, INPUT, MARKER = 0.03, 0.5, 0.15, 0.05, 0.1
+LEVEL, OWN_CHANGE, OTHER_CHANGE, INPUT, MARKER = 0.1, 0.5, 0.15, 0.05, 0.1
 SENSOR_DECAY = 0.8  # a lag
 INPUT_DECAY = 0.9  # a lag; slower, because of dead time
-FREEDOM = 0.3  # of the Student-t; this few make its tails very heavy
+FREEDOM = 0.1  # of the Student-t; this few make its tails very heavy
 ROUNDS = 6  # of re-estimating the coefficients' variances and the noise
-START = 10.0
-NOISE0 = 0.1
+LOOSE = 10.0  # they start from variances this much above the typical, and noise this much below
 
 
 class Posterior(NamedTuple):
@@ -34,9 +33,7 @@ class Posterior(NamedTuple):
     spare: Array  # samples beyond the number of coefficients that the data determine
 
 
-def posterior(
-    factor: Array, rows: float, order: int, inputs: int, explored: Array
-) -> Posterior:
+def posterior(factor: Array, rows: float, order: int, inputs: int, explored: Array) -> Posterior:
     """Fit `order` lags to a factor with no constant column.
 
     `explored` is the share of its expected range that each sensor has covered. A level that has
@@ -73,7 +70,7 @@ def _equation(
     size = len(typical)
     data = np.zeros((size + 1, size + 1), order="F")
     data[:size, :size], data[:size, size] = regressors[:size], target[:size]
-    variances, noise = START * typical, NOISE0 * (target @ target) / rows
+    variances, noise = LOOSE * typical, target @ target / (LOOSE * rows)
     for _ in range(ROUNDS):
         ridge = np.diag(np.append(np.sqrt(noise / variances), 0.0))
         solved = lapack.dtpqrt(size + 1, min(size, 8), data, ridge)[0]

@@ -25,7 +25,7 @@ class Gains(NamedTuple):
     closed: Array  # the matrix of the closed loop on [x; Δq]
 
 
-def whitener(model: Model) -> Array | None:
+def whitener(model: Model) -> Array:
     """Return the Cᵢ of `observe.py` as sensors × lags × sensors, from the dual problem.
 
     The load w and the residual e add B(z) w + Δe to the increments. The Kalman filter of that
@@ -39,7 +39,9 @@ def whitener(model: Model) -> Array | None:
     parts = 0.5 * (walk + walk.T), (1 + BIAS**2) * noise, -first @ noise
     scale = np.trace(noise)
     found = riccati(np.eye(n * order, k=-n), first, *(part / scale for part in parts))
-    return None if found is None else -found[0].T.reshape(order, n, n).transpose(1, 0, 2)
+    if found is None:
+        raise np.linalg.LinAlgError("the model has no observer")
+    return -found[0].T.reshape(order, n, n).transpose(1, 0, 2)
 
 
 def from_history(polynomial: Array) -> Array:
@@ -66,7 +68,7 @@ class Problem:
     innovation: Array  # how ε enters the next state
     outputs: int
     integrator_step: float
-    discount: float
+    discount: float  # of the state, for each sample ahead
 
     def gains(self, weight: float) -> Gains | None:
         """Return the gains for exp(weight) R, or None if none stabilise the model."""
@@ -84,13 +86,18 @@ class Problem:
         return Gains(K[:, :-p], K[:, -p:], innovation, closed)
 
 
-def problem(model: Model, whitening: Array, C: Array, Q: Array, R: Array, step: float, discount: float) -> Problem:
+def problem(
+    model: Model, whitening: Array, C: Array, Q: Array, R: Array, step: float, discount: float
+) -> Problem:
     """Return the problem for the weights Q on [ξ; q] and R on u."""
     n, order, _ = model.theta.shape
     p, size = len(C), n * order
     A = np.eye(size + p)
     A[:size, :size], A[size:, :n] = model.A, -C
-    B, entry = (np.vstack([part, np.zeros((p, part.shape[1]))]) for part in (stacked(model.theta[:, :, :-n]), stacked(whitening)))
+    B, entry = (
+        np.vstack([part, np.zeros((p, part.shape[1]))])
+        for part in (stacked(model.theta[:, :, :-n]), stacked(whitening))
+    )
     weights, weighted = np.zeros_like(A), np.r_[:n, size : size + p]
     weights[np.ix_(weighted, weighted)] = Q
     return Problem(A, B, weights, R, entry, p, step, discount)

@@ -36,18 +36,22 @@ class Review(NamedTuple):
 
     finding: Finding
     factors: Array
+    variance: Array  # of the residuals, for each sensor
 
 
 def review(theta: Array, noise: Array, signals: Array, incident: int, excited: bool) -> Review:
     """Judge the last `incident` rows of `signals`, which are [u; ξ] with the oldest first."""
     n, order, width = theta.shape
     m, count = width - n, min(incident + order + LOOK_BACK, len(signals) - order)
-    ones = np.ones(m)
+    ones, variance = np.ones(m), np.zeros(n)
     if count <= QUIET:
-        return Review(Finding.UNCLEAR, ones)
-    lagged = signals[len(signals) - count - 1 + np.subtract.outer(np.arange(count), np.arange(order))]
+        return Review(Finding.UNCLEAR, ones, variance)
+    lagged = signals[
+        len(signals) - count - 1 + np.subtract.outer(np.arange(count), np.arange(order))
+    ]
     lagged = lagged - signals[-count]
     residuals = signals[-count:, m:] - signals[-count, m:] - np.einsum("ilw,klw->ki", theta, lagged)
+    variance = np.var(residuals[-incident:], axis=0)
     theta, residuals = theta / noise[:, None, None], residuals / noise
 
     # Each explanation is a regression, tried for each sample at which the change might have come.
@@ -56,9 +60,14 @@ def review(theta: Array, noise: Array, signals: Array, incident: int, excited: b
     after = (since >= 0).astype(float)  # onsets × samples × lags
     constant = np.broadcast_to(np.eye(n), (len(onsets), count, n, n))
     load = np.tensordot(after, theta[:, :, :m], (2, 1))
-    offset = after[:, :, 0, None, None] * np.diag(1 / noise) - np.tensordot(since >= 1, theta[:, :, m:], (2, 1))
+    offset = after[:, :, 0, None, None] * np.diag(1 / noise) - np.tensordot(
+        since >= 1, theta[:, :, m:], (2, 1)
+    )
     gain = np.einsum("okl,ilj,klj->okij", after, theta[:, :, :m], lagged[:, :, :m], optimize=True)
-    loaded = min(_regress(np.concatenate([constant, step], axis=3), residuals, 0)[0] for step in (load, offset))
+    loaded = min(
+        _regress(np.concatenate([constant, step], axis=3), residuals, 0)[0]
+        for step in (load, offset)
+    )
     left, change, error = _regress(np.concatenate([constant, load, gain], axis=3), residuals, m)
 
     factors, fitting = 1 + change, FITS * n * min(incident, count) + n * max(count - incident, 0)
@@ -68,19 +77,19 @@ def review(theta: Array, noise: Array, signals: Array, incident: int, excited: b
             changed &= (factors < LOAD_LIKE[0]) | (factors > LOAD_LIKE[1])
         alive = np.abs(factors) > np.maximum(KNOWN * error, FAINTEST)
         if np.any(changed & alive):
-            return Review(Finding.GAIN, np.where(changed & alive, factors, 1.0))
+            return Review(Finding.GAIN, np.where(changed & alive, factors, 1.0), variance)
         if np.any((np.abs(factors) < FAINTEST) & (KNOWN * error < 0.5)):
-            return Review(Finding.DEAF, ones)
+            return Review(Finding.DEAF, ones, variance)
     if incident < order + QUIET:
-        return Review(Finding.UNCLEAR, ones)
+        return Review(Finding.UNCLEAR, ones, variance)
     passed = np.mean(np.var(residuals[-max(QUIET, incident - order) :], axis=0, ddof=1)) < FITS
     if loaded < fitting or (passed and not excited):
-        return Review(Finding.LOAD, ones)
-    return Review(Finding.UNEXPLAINED, ones)
+        return Review(Finding.LOAD, ones, variance)
+    return Review(Finding.UNEXPLAINED, ones, variance)
 
 
 def _regress(regressors: Array, residuals: Array, gains: int) -> tuple[float, Array, Array]:
-    """Return the least sum of squares over the onsets, with the last `gains` coefficients and their errors."""
+    """Return the best onset's sum of squares, its last `gains` coefficients, and their errors."""
     X, y = regressors.reshape(len(regressors), residuals.size, -1), residuals.ravel()
     normal = X.transpose(0, 2, 1) @ X
     size = normal.shape[1]

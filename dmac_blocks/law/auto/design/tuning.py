@@ -3,32 +3,32 @@
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ....numerics.kernels import Array
+from ....numerics.kernels import Array, column_norms
 from ...settings import Settings
 from .fit import Model
-from .loop import Controller, Loop, Verdict, free_response, mean_lag
-from .regulator import Gains, problem, whitener
+from .loop import Controller, Loop, Verdict, mean_lag, step_errors
+from .regulator import problem, whitener
 
-# Under `normalize`, errors are measured in moves and inputs in half ranges.
-FIRST_WEIGHT, BRISKEST, GENTLEST = 6.0, 3.5, 24.0  # logs of R
+# Under `normalize`, errors are measured in moves and inputs in half ranges. These are logs of R.
+FIRST_WEIGHT, GENTLEST = 6.0, 24.0
+BRISKEST = 3.5  # a move then changes the input by about a sixth of a half range a sample
+QUICKENED = -5.0  # the least log of the factor on a given R, to meet a response time
 SENSOR_WEIGHT = 0.01  # damps, and makes detectable, the modes that the errors do not show
-JITTER = 0.02  # of the inputs at rest
-SWING = 2.0  # of the inputs during a move
+JITTER = 0.02  # of the inputs at rest, in half ranges
+HISS = 1.5  # allowance for the scatter in the running estimate of the noise
 # The bounds are soft, since an unstable plant cannot meet them: R rises by a factor of e only if
-# that brings them this much nearer, in logs.
+# that lowers the peak by this share, or the jitter by three times it.
 WORTHWHILE = 0.05
+CAUTION = 1.0  # the peak counts as 1 + CAUTION risk² times what it is
 LEADS = np.arange(0.0, 6.1, 0.5)  # samples by which the feedforward may advance a command
-OVERSHOOT = 3.0
-CAUTION = 1.0
-HISS = 1.5
-DISCOUNT = 0.98
-HOLDW = 1.0
-HOLDE = 1.0
+OVERSHOOT = 3.0  # what an error past the command costs on top, when choosing among them
+DISCOUNT = 0.98  # a sample, in a holding design: it looks about 50 samples ahead
 
 
 class Task(NamedTuple):
@@ -36,10 +36,9 @@ class Task(NamedTuple):
 
     move: Array  # of each tracked output
     widest: Array  # the largest variation that each sensor has had
-    weight: float  # where the search for log R starts
-    strides: tuple[float, ...]  # its steps, from coarse to fine
     hiss: Array  # the white part of each sensor's recent prediction errors
-    holds: bool = False
+    weight: float  # where the search for log R starts
+    strides: Sequence[float]  # its steps, from coarse to fine
 
 
 @dataclass(frozen=True)
@@ -51,76 +50,100 @@ class Design:
     outputs: Array  # the unit of each tracked output
     weight: float
     verdict: Verdict
-    lag: float  # samples
-    lead: float  # samples of that lag which the feedforward removes
-    cost: float  # what the search for R minimised
+    lag: float = 0.0  # samples by which the feedback alone follows a command
+    lead: float = 0.0  # samples of that which the feedforward removes
 
 
-class _Trial(NamedTuple):
-    cost: float
-    gains: Gains
-    controller: Controller
-    verdict: Verdict
+class _Candidates:
+    """The controllers for one model, one for each control weight."""
+
+    def __init__(self, law: Settings, model: Model, task: Task, holds: bool) -> None:
+        n = len(model.sensors)
+        self.observes = law.design.normalize and law.action.incremental
+        self.whitening = whitener(model) if self.observes else np.zeros((n, model.order, n))
+        self.outputs, C, Q, R = _weights(law, model, task, holds)
+        step, discount = law.action.integrator_step, DISCOUNT if holds else 1.0
+        self.problem = problem(model, self.whitening, C, Q, R, step, discount)
+        self.loop = Loop(model, self.whitening, self.problem, C)
+        self._tried: dict[float, tuple[Design, Array] | None] = {}
+
+    def at(self, weight: float) -> tuple[Design, Array] | None:
+        """Return the design and its closed loop's matrix, or None if it does not stabilise."""
+        if weight not in self._tried:
+            self._tried[weight] = None
+            if (gains := self.problem.gains(weight)) is not None:
+                controller = self.loop.controller(gains)
+                verdict = self.loop.judge(controller)
+                found = Design(controller, self.whitening, self.outputs, weight, verdict)
+                self._tried[weight] = (found, gains.closed) if np.isfinite(verdict).all() else None
+        return self._tried[weight]
 
 
 def design(law: Settings, model: Model, task: Task) -> Design | None:
     """Return the briskest design that keeps its bounds, or None if no gain stabilises the model."""
-    n, p = len(model.sensors), law.sizes.p
-    settings, step = law.design, law.action.integrator_step
-    observes = settings.normalize and law.action.incremental
-    whitening = whitener(model) if observes else np.zeros((n, model.order, n))
-    if whitening is None:
-        return None
-    outputs, C, Q, R = _weights(law, model, task)
-    lqr = problem(model, whitening, C, Q, R, step, DISCOUNT if task.holds else 1.0)
-    loop, commands = Loop(model, whitening, lqr, C), np.eye(len(lqr.A))[:, -p:]
-
+    settings, p = law.design, law.sizes.p
+    candidates = _Candidates(law, model, task, holds=False)
     # Residuals also hold curvature, which does not shake the inputs at rest.
-    residuals = model.units[-n:] * np.linalg.norm(model.noise, axis=0)
-    white = min(HISS * np.max(task.hiss[model.sensors] / residuals), 1.0)
+    residuals = model.units[law.sizes.m :] * column_norms(model.noise)
+    white = min(HISS * np.max(task.hiss[model.sensors] / residuals), 1.0) * settings.normalize
 
     @functools.cache
-    def trial(weight: float) -> _Trial | None:
-        gains = lqr.gains(weight)
-        if gains is None:
-            return None
-        controller = loop.controller(gains)
-        verdict = loop.judge(controller)
-        excess = [0.0]
+    def cost(weight: float) -> float:
+        if (tried := candidates.at(weight)) is None:
+            return np.inf
+        peak, risk, jitter = tried[0].verdict
+        excess = np.log(max(white * jitter / JITTER, 1.0)) / 3
         if settings.peak > 0:
-            excess.append(np.log(verdict.peak * (1 + CAUTION * settings.gate * verdict.risk**2) / settings.peak))
-        if settings.normalize and not task.holds:
-            inputs = np.hstack([gains.state, gains.integral]) @ free_response(gains.closed, step * commands)
-            excess.append(np.log(white * verdict.jitter / JITTER) / 3)
-            excess.append(np.log(np.abs(inputs.cumsum(axis=0)).max() / SWING) / 2)
-        cost = max(excess) / WORTHWHILE + weight
+            cautious = peak * (1 + CAUTION * settings.gate * risk**2)
+            excess = max(excess, np.log(cautious / settings.peak))
         if settings.delay > 0:
-            cost += 100 * max(np.log(settings.delay * step / max(mean_lag(gains.closed, p) * step, 1e-3)), 0.0)
-        return _Trial(cost, gains, controller, verdict) if np.isfinite(cost) else None
+            excess = max(excess, np.log(settings.delay / max(mean_lag(tried[1], p), 1.0)))
+        return weight + excess / WORTHWHILE
+
+    least = BRISKEST if settings.normalize else QUICKENED * (settings.delay > 0)
+    strides = task.strides if settings.peak > 0 or settings.delay > 0 else ()
+    if (best := candidates.at(_descend(cost, task.weight, least, strides))) is None:
+        return None
+    found, closed = best
+    lag, lead = mean_lag(closed, p), 0.0
+    if candidates.observes:
+        lead = min(_lead(step_errors(closed, p)), max(lag - settings.delay, 0.0))
+    return replace(found, lag=lag, lead=lead)
+
+
+def holding_design(law: Settings, model: Model, task: Task) -> Design | None:
+    """Return a gain that only stops the sensors from running away.
+
+    Its cost is discounted, so it ignores the slow modes, of which the first samples say least.
+    """
+    if not law.design.normalize:
+        return None
+    candidates = _Candidates(law, model, task, holds=True)
 
     def cost(weight: float) -> float:
-        return found.cost if (found := trial(weight)) else np.inf
+        if (tried := candidates.at(weight)) is None:
+            return np.inf
+        return weight + max(np.log(tried[0].verdict.peak / law.design.peak), 0.0) / WORTHWHILE
 
-    weight, least = task.weight, BRISKEST if settings.normalize else 0.0
-    if settings.delay > 0 and not settings.normalize:
-        least = -5.0
-    for stride in task.strides if settings.peak > 0 or settings.delay > 0 else ():
-        for move in (stride, -stride):
+    best = candidates.at(_descend(cost, BRISKEST, BRISKEST, [2.0]))
+    return None if best is None else best[0]
+
+
+def _descend(
+    cost: Callable[[float], float], weight: float, least: float, strides: Sequence[float]
+) -> float:
+    """Walk downhill on a grid, whose choices rounding cannot sway."""
+    for stride in strides:
+        for step in (stride, -stride):
             start = weight
-            while cost(following := min(max(weight + move, least), GENTLEST)) < cost(weight):
+            while cost(following := min(max(weight + step, least), GENTLEST)) < cost(weight):
                 weight = following
             if weight != start:
                 break
-    best = trial(weight)
-    if best is None:
-        return None
-    lag, lead = 0.0 if task.holds else mean_lag(best.gains.closed, p), 0.0
-    if observes and settings.delay == 0 and not task.holds:
-        lead = _lead(free_response(best.gains.closed, commands)[:, -p:])
-    return Design(best.controller, whitening, outputs, weight, best.verdict, lag, lead, best.cost)
+    return weight
 
 
-def _weights(law: Settings, model: Model, task: Task) -> tuple[Array, Array, Array, Array]:
+def _weights(law: Settings, model: Model, task: Task, holds: bool) -> tuple[Array, ...]:
     """Return the outputs' units, and C, Q and R in them."""
     m, p, settings = law.sizes.m, law.sizes.p, law.design
     if not settings.normalize:
@@ -128,11 +151,9 @@ def _weights(law: Settings, model: Model, task: Task) -> tuple[Array, Array, Arr
     sensors, C = model.units[m:], settings.C[:, model.sensors]
     outputs = np.maximum(task.move, 1e-6 * np.abs(C) @ sensors)
     # A sensor that has fallen quiet keeps the weight that it had in motion.
-    untracked = SENSOR_WEIGHT * ~C.any(axis=0) * np.minimum(sensors / task.widest[model.sensors], 1) ** 2
-    if task.holds:
-        untracked = np.full(len(sensors), HOLDW)
-    C = C * sensors / outputs[:, None]
-    return outputs, C, np.diag(np.append(untracked, np.full(p, HOLDE if task.holds else 1.0))), np.eye(m)
+    untracked = SENSOR_WEIGHT * ~C.any(axis=0) * (sensors / task.widest[model.sensors]) ** 2
+    weights = np.append(np.ones(len(sensors)) if holds else untracked, np.ones(p))
+    return outputs, C * sensors / outputs[:, None], np.diag(weights), np.eye(m)
 
 
 def _lead(errors: Array) -> float:

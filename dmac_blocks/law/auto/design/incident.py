@@ -1,0 +1,94 @@
+"""Act on the review of the samples that surprised a trusted model."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ....numerics.estimation import forget_first
+from ....numerics.kernels import Array
+from ...health import GRACE
+from ...sensing import regression_row
+from ...settings import Settings
+from ...state import RECENT, State
+from ..estimate import MEMORY, SETTLING, TOLERANCE, take_in, wipe
+from .fit import by_column
+from .install import model_of
+from .review import FITS, Finding, review
+
+LONGEST = RECENT // 2  # samples after which errors that nothing explains count as a disturbance
+REPEATED = 1.5  # recent incidents beyond which a missed command is the loop's own fault
+WILD_SWING = 0.5  # share of its range through which an input swings to show the same
+UNSTABLE = 1.02  # growth a sample beyond which a plant cannot be left without a gain
+MILD = 0.3  # share of the motion that is mispredicted by mere curvature, not by a new plant
+KEPT = MEMORY / 4  # samples' worth of old data left after a change of gain, which may go on
+
+
+def close_incident(law: Settings, s: State) -> bool:
+    """Review the samples that were held back; return True if the model needs refitting."""
+    m, incident = law.sizes.m, int(s.incident)
+    recent = s.past[: incident + 1]
+    swing = np.ptp(recent[:, :m], axis=0) / (law.action.upper - law.action.lower)
+    failing = s.missed > 0 and (s.alarms > REPEATED or swing.max() > WILD_SWING)
+    excited = s.steady < incident + s.order
+    variance = s.noise**2 if failing else np.maximum(s.noise**2, s.unrest)
+    motion = np.mean(np.diff(recent[:, m:], axis=0) ** 2, axis=0)
+    variance = variance + TOLERANCE**2 * motion
+    signals = s.past[: int(s.whole)][::-1]
+    found = review(model_of(law, s), np.sqrt(variance) + 1e-100, signals, incident, excited)
+    if found.finding not in (Finding.UNCLEAR, Finding.LOAD):
+        s.deaf = found.finding == Finding.DEAF and (s.missed > GRACE or s.limited > 0)
+    if found.finding == Finding.UNEXPLAINED and (excited or failing):
+        if failing or np.any(found.variance > MILD**2 * motion + FITS * variance):
+            _restart(law, s, failing)
+        else:
+            _fade(s)
+        _take_in_held(law, s, incident)
+        return True
+    if found.finding == Finding.GAIN:
+        _rescale(law, s, found.factors)
+    elif found.finding == Finding.LOAD:
+        s.alarms += 1
+    elif incident >= LONGEST:
+        s.alarms += 1
+        s.unrest[:] = found.variance
+    else:
+        return False
+    _take_in_held(law, s, law.sizes.constant)
+    return found.finding == Finding.GAIN
+
+
+def _fade(s: State) -> None:
+    """Leave the old data no more weight than KEPT samples."""
+    keep = np.sqrt(min(KEPT / s.rows, 1.0))
+    s.factor[:] *= keep
+    s.ridge[:] *= keep
+    s.rows *= keep**2
+
+
+def _rescale(law: Settings, s: State, factors: Array) -> None:
+    """Keep the old data, as if their inputs had been those that would do the same now."""
+    _fade(s)
+    scale = by_column(law.sizes, np.append(1 / factors, np.ones(law.sizes.n)), 1.0)
+    s.factor[:] *= scale
+    s.ridge[:] *= np.abs(scale)
+    s.relearns += 1
+    s.mending = SETTLING
+
+
+def _restart(law: Settings, s: State, failing: bool) -> None:
+    """Drop the old data. The gain stays until there is a better, unless it does more harm."""
+    s.inherited = s.closed * (s.growth > UNSTABLE or not failing)
+    if law.action.incremental:
+        s.bias[:] = s.past[: int(s.whole), : law.sizes.m].mean(axis=0)
+    wipe(s)
+    s.relearns += 1
+
+
+def _take_in_held(law: Settings, s: State, count: int) -> None:
+    """Close the incident, and learn from its last `count` samples. The first sets the constant."""
+    if law.sizes.constant:
+        forget_first(s.factor)
+        s.rows = max(s.rows - 1, 0.0)
+    for ago in reversed(range(min(count, int(s.whole) - law.sizes.lags))):
+        take_in(law, s, regression_row(law, s, ago), 1.0)
+    s.incident = s.surprise = 0.0

@@ -1,0 +1,87 @@
+"""Decide whether a gain may be applied, and whether its model can be trusted."""
+
+from __future__ import annotations
+
+import enum
+
+import numpy as np
+
+from ....numerics.kernels import Array
+from ...settings import Settings
+from ...state import State
+from ..estimate import SETTLING
+from .fit import Model
+from .tuning import Design
+
+# Risks below which the probe fades, a gain is applied, and one is applied for want of a better.
+TRUSTED, USABLE, TOLERATED = 0.3, 0.5, 3.0
+WAITED = 120.0  # samples after which the first two ease, since some plants never get below them
+RUNAWAY = 1.5  # moves; outputs that have strayed this far cannot wait for a better model
+UNEXPLAINED = 0.5  # share of the sensors' variance above which nothing has been seen to move
+# A plant with dead time looks unstable as it starts to respond, but only a controller with a high
+# sensitivity peak could stabilise such a model. A truly unstable plant needs no such peak.
+PLAUSIBLE_PEAK, ABSURD_PEAK = 2.2, 3.0
+URGENT = 2.0  # risk that is accepted on an unstable plant
+STEEP = 0.05  # growth a sample beyond which the risk accepted for a holding gain rises in step
+HOPEFUL_LAG, HOPEFUL_RISK = 500.0, 10.0  # a design within these, and no absurd peak, shows promise
+BARREN = 60.0  # samples without such a design, after which other sensors are tried
+
+
+class Ruling(enum.Enum):
+    """What is to be done with a new design."""
+
+    APPLY = enum.auto()
+    WAIT = enum.auto()  # keep the gain that is in use
+    WITHDRAW = enum.auto()  # the model behind that gain has been contradicted, so open the loop
+
+
+def choose_sensors(law: Settings, s: State) -> Array:
+    """Return the sensors to model: all, or the tracked ones if all have got nowhere.
+
+    On a nonlinear plant, sensors far from the actuator can explain each other's motion by
+    accident, and bury the input's effect.
+    """
+    if s.barren > BARREN and law.design.gate and law.design.normalize:
+        s.narrow, s.barren = not s.narrow, -BARREN
+    return np.flatnonzero(law.design.C.any(axis=0) | (s.narrow == 0))
+
+
+def has_moved(law: Settings, s: State, model: Model) -> bool:
+    """Tell whether there is anything but noise to design for, if the law waits for that."""
+    waits = law.design.gate or law.excitation.probe > 0
+    if s.tracking > 0 or not waits or model.unexplained <= UNEXPLAINED:
+        return True
+    s.trusted = s.growth = 0.0
+    return False
+
+
+def rule(law: Settings, s: State, model: Model, found: Design) -> Ruling:
+    """Rule on a design, and note in the state whether its model is trusted."""
+    peak, risk, _ = found.verdict
+    if not law.design.gate:
+        s.trusted = max(s.trusted, model.spare > SETTLING)
+        return Ruling.APPLY
+    s.risk, s.growth, eased = min(risk, 1e6), model.growth, max(s.since / WAITED, 1.0)
+    s.trusted = max(s.trusted, 1.0) if risk < min(TRUSTED * eased, 1.0) else 0.0
+    if s.trusted > 0 and s.age == 1:  # a warm start has nothing to confirm
+        s.tracking = 1.0
+    if found.lag < HOPEFUL_LAG and peak < ABSURD_PEAK and risk < HOPEFUL_RISK:
+        s.barren = min(s.barren, 0.0)
+    if s.tracking > 0:
+        return Ruling.APPLY if risk < TOLERATED else Ruling.WAIT
+    if s.growth > 1:
+        accepted = URGENT if peak < PLAUSIBLE_PEAK else USABLE
+        contradicted = peak > ABSURD_PEAK
+    else:
+        pressed = s.stray > RUNAWAY or (s.closed > 0 and s.inherited == 0)
+        accepted = TOLERATED if pressed else min(USABLE * eased**2, TOLERATED)
+        contradicted = s.stray < RUNAWAY and risk > TOLERATED
+    if risk < accepted:
+        return Ruling.APPLY
+    return Ruling.WITHDRAW if contradicted and s.inherited == 0 else Ruling.WAIT
+
+
+def may_hold(s: State, held: Design) -> bool:
+    """Tell whether a holding design may be applied to a plant that is getting away."""
+    accepted = TOLERATED * max(1.0, (s.growth - 1) / STEEP)
+    return held.verdict.risk < accepted and held.verdict.peak < PLAUSIBLE_PEAK
