@@ -44,3 +44,32 @@ class Rig:
             log.append((self.x[0], u[0]))
             self.x = SPRING.A @ self.x + SPRING.B @ u
         return np.array(log).T
+
+
+class Loop:
+    """`auto_dmac` on a process with one noisy sensor. Its parts can be swapped in mid-run."""
+
+    def __init__(self, plant=None, delay=4.0, noise=0.005, seed=0, **knobs):
+        knobs = {"input_limits": (-5, 5), "solver": "fast", "seed": seed, **knobs}
+        self.runtime = auto(dt=1.0, measurements="y", tracked="y", **knobs).runtime()
+        self.plant = db.sample(ct.tf(1, [60, 19, 1]) if plant is None else plant, 1.0, delays=delay)
+        self.x, self.k = np.zeros(self.plant.nstates), 0
+        self.noise, self.rng = noise, np.random.default_rng(seed)
+        self.actuator, self.sensor = (lambda u: u), (lambda k, y: y)
+
+    def run(self, count, command=1.0, load=0.0):
+        """Return the true outputs, the controls and the health. Command and load may be series."""
+        log = []
+        for r, d in np.c_[command * np.ones(count), load * np.ones(count)]:
+            y = (self.plant.C @ self.x)[0]
+            u = self.runtime.step(r, self.sensor(self.k, y + self.noise * self.rng.normal()))[0]
+            self.x, self.k = (
+                self.plant.A @ self.x + self.plant.B[:, 0] * (self.actuator(u) + d),
+                self.k + 1,
+            )
+            log.append((y, u, self.runtime.status.health))
+        return np.rec.fromrecords(log, names="y,u,health")
+
+    def true_peak(self):
+        z = np.exp(1j * np.geomspace(1e-3, np.pi, 2000))
+        return np.abs(1 / (1 - self.plant(z) * self.runtime.status.controller()[0, 1](z))).max()

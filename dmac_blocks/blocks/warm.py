@@ -10,13 +10,13 @@ import numpy as np
 
 from .. import checks
 from ..law.auto.design.update import supports_a_gain
-from ..law.auto.estimate import MEMORY
 from ..law.settings import Settings, Sizes, lag_column, regressors
 from ..logs.episodes import episodes, from_rest
 from ..numerics.estimation import forget_first
 from ..numerics.kernels import Array, absorb
 from .configure import Recipe, Signals, rows_needed
 
+HEAVIEST = 1000.0  # samples' worth that a log counts for at most
 _CHUNK = 4096
 
 
@@ -66,8 +66,8 @@ def warm_recipe(recipe: Recipe, law: Settings, runs: list[Array], initial_input:
             count = count * keep ** (2 * len(rows)) + float(np.sum(weights**2))
         if sizes.constant:  # the next run, or the plant, may rest elsewhere
             forget_first(factor)
-    if law.learning.relearn and count > MEMORY:  # leave room to adapt
-        factor, count = factor * np.sqrt(MEMORY / count), MEMORY
+    if law.learning.relearn and count > HEAVIEST:  # leave room to adapt
+        factor, count = factor * np.sqrt(HEAVIEST / count), HEAVIEST
     if law.design.gate and law.excitation.probe > 0 and not supports_a_gain(law, factor, count):
         warnings.warn(f"the data were left out, since {_lack(runs, sizes.m)}", stacklevel=3)
         return recipe

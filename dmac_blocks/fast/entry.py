@@ -55,9 +55,11 @@ def _published(digest: str) -> Any:
         law, reference, sensed = borrow(given), borrow(r), borrow(y)
         s, operator = view(law.places, x), operator_of(borrow(orders))
         if not resume and paper.learn(law, s, reference, sensed, operator):
-            if not paper.design(law, s):
-                return False  # `dlqr` has the last word
+            found = paper.design(law, s)
+            if not found and s.coefficients[: law.sizes.m].any():
+                return False  # `dlqr` has the last word, unless B = 0 as it is at first
             s.designs += 1
+            s.failures += not found
         paper.act(law, s, reference, sensed, operator)
         step.finish(law, s, reference, sensed)
         return True

@@ -89,6 +89,7 @@ class Feedback:
     bias: Array = _array("m")  # the input that the feedback adds to
     excitation: Array = _array("m")  # the last v
     owed: Array = _array("m")  # increments that lost samples have left unapplied
+    easing: Array = _array("p")  # from the command to the target, after manual control
     feedforward: Array = _array("m", "p")  # from a change of command to one of input
     designed_move: Array = _array("p")  # the `move` that the gain was designed for
 

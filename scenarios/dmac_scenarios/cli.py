@@ -14,7 +14,7 @@ import matplotlib
 from .catalogue import EXPERIMENTS, SCRIPTS, SUMMARIES
 from .commands import compare, identify, run, soak, studies
 from .experiment import SETTINGS, quickest_solver
-from .trial import scorecard
+from .trial import ablation, batch, scorecard
 
 
 def _override(text: str) -> tuple[str, Any]:
@@ -107,13 +107,17 @@ def _parser() -> argparse.ArgumentParser:
         help="runs at the nominal settings (default: 50)",
     )
     trial = command(
-        "trial", "score untuned controllers on named and random plants", "seeds solver jobs"
+        "trial", "score untuned controllers on named and random plants", "out seeds solver jobs"
     )
     trial.add_argument(
         "--plants", type=_at_least(0), default=200, metavar="N", help="random plants (default: 200)"
     )
-    trial.add_argument(
-        "--ablate", action="store_true", help="also switch off each mechanism of auto_dmac"
+    instead = trial.add_mutually_exclusive_group()
+    instead.add_argument(
+        "--batch", action="store_true", help="judge auto_dmac beside the best PID on 134 processes"
+    )
+    instead.add_argument(
+        "--ablate", action="store_true", help="take away each mechanism of auto_dmac in turn"
     )
     bench = command("bench", "measure speed against a plain NumPy loop")
     bench.add_argument(
@@ -174,8 +178,11 @@ def _dispatch(args: argparse.Namespace) -> int:
             studies.sensitivity(EXPERIMENTS[args.name], args.out, *options)
         case "paper":
             return studies.paper(args.out, solver, args.seeds, args.starts, args.jobs)
+        case "trial" if args.batch:
+            batch.report(args.out, solver, args.jobs)
         case "trial":
-            scorecard.report(args.seeds, args.plants, args.ablate, solver, args.jobs)
+            study = ablation if args.ablate else scorecard
+            study.report(args.seeds, args.plants, solver, args.jobs)
         case "bench":
             from .bench import report
 

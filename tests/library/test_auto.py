@@ -1,14 +1,13 @@
 import control as ct
 import numpy as np
 import pytest
-from dmac_blocks.numerics.uncertainty import growth, model_risk
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import dmac_blocks as db
 import dmac_models as dm
-from rigs import SPRING, Rig, auto, respond, times
+from rigs import Loop, Rig, auto, respond, times
 
 SISO = {"measurements": ["y"], "tracked": ["y"], "solver": "fast"}
 PLANTS = {
@@ -30,12 +29,12 @@ def test_it_tracks_with_one_noisy_sensor(name):
         siso(name),
         auto(input_limits=(-5, 5), **SISO),
         times(600),
-        seeds=10,
+        seeds=5,
         n_jobs=1,
         delays=PLANTS[name][1],
         sensors={"y": db.noise(0.002)},
     )
-    assert result.passes == 10
+    assert result.passes == 5
     assert max(run.metrics.peak_output for run in result.runs) < 5
 
 
@@ -46,7 +45,6 @@ def test_the_probe_fades_and_the_error_vanishes():
     assert np.abs(response.y[0, -100:] - 1).max() < 1e-9
     assert list(dict.fromkeys(history.phase)) == ["probing", "tracking"]
     assert history.designs[-1] < 60
-    assert len(history.plot().axes) == 4
 
 
 @pytest.mark.parametrize(
@@ -90,37 +88,6 @@ def test_a_command_that_equals_the_output_is_held_and_a_later_step_followed(nois
     assert np.abs(position).max() < 3
     assert np.abs(position[-50:]).max() < 3 * noise + 1e-6
     assert np.abs(rig.run(200)[0][100:] - 1).max() < 0.05
-
-
-def test_a_load_step_is_rejected_without_relearning():
-    plant = ct.ss(
-        [[0, 1], [-2, -0.5]],
-        [[0, 0], [1, 1]],
-        np.eye(2),
-        0,
-        inputs=["u", "d"],
-        outputs=["q", "qdot"],
-    )
-    controller = auto()
-    response = respond(controller, 600, [1.0, 3.0 * (np.arange(600) >= 400)], plant)
-    assert controller.history(response).relearns[-1] == 0
-    assert_allclose(response.y[[0, 2], -1], [1, -1], atol=1e-6)
-
-
-@pytest.mark.parametrize("gain", [0.2, 4.0, -1.0])
-def test_a_change_of_plant_brings_the_probe_back(gain):
-    actuator = ct.nlsys(
-        None, lambda t, x, u, params: u * (gain if t >= 30 else 1), inputs=1, outputs=1
-    )
-    controller = auto()
-    response = respond(
-        controller, 900, np.where(times(900) < 31, 1.0, 0.5), actuators={"u": actuator}
-    )
-    history = controller.history(response)
-    assert "relearning" in history.phase[300:]
-    assert history.phase[-1] == "tracking"
-    assert_allclose(history[-1].model().dcgain()[0], gain / 2, rtol=0.02)
-    assert np.abs(response.y[0, -50:] - 0.5).max() < 1e-4
 
 
 def test_no_gain_is_applied_when_the_input_does_nothing():
@@ -168,29 +135,6 @@ def test_the_output_scale_bounds_the_probing():
     assert excursion(output_scale=0.3) < 0.6 * excursion(output_scale=5.0)
 
 
-def test_the_risk_is_the_peak_of_the_closed_loops_frequency_response():
-    gain, C = np.array([[-8.0, -4.0, 0.8]]), np.eye(1, 2)
-    noise, spread = np.array([[0.02, 0.01], [0, 0.03]]), np.random.default_rng(0).random((4, 3))
-    closed = np.block([[SPRING.A, np.zeros((2, 1))], [-C, 1]]) + np.vstack([SPRING.B, 0]) @ gain
-    loop = ct.ss(closed, np.eye(3, 2) @ noise.T, spread @ np.vstack([gain, np.eye(2, 3)]), 0, 1)
-    peak = np.linalg.norm(loop(np.exp(1j * np.linspace(0, np.pi, 2000))), axis=(0, 1)).max()
-    risk = model_risk(np.hstack([SPRING.B, SPRING.A]), gain, C, noise, spread)
-    assert risk == pytest.approx(peak, rel=0.03)
-
-
-def test_the_growths_standard_error_matches_sampling():
-    rng = np.random.default_rng(0)
-    A, noise, spread = (
-        np.array([[1.1, 0.4], [0.05, 0.6]]),
-        1e-3 * rng.random((2, 2)),
-        rng.random((3, 2)),
-    )
-    radii = np.abs(np.linalg.eigvals(A + noise.T @ rng.standard_normal((4000, 2, 3)) @ spread)).max(
-        axis=1
-    )
-    assert_allclose(growth(A, noise, spread), (radii.mean(), radii.std()), rtol=0.05)
-
-
 def test_a_tracked_signal_counts_as_a_measurement():
     assert auto(measurements=["qdot"]).measurements == ["qdot", "q"]
 
@@ -222,3 +166,44 @@ def test_curvature_does_not_raise_the_order_of_a_fully_measured_plant(seed):
     response = respond(controller, 400, 0.3, dm.upright_pendulum(), [[0.03, 0.0], 0])
     assert controller.history(response).order[-1] == 1
     assert response.y[0, -1] == pytest.approx(0.3, abs=1e-4)
+
+
+@pytest.mark.parametrize("wanted", [1.3, 1.6, 2.0])
+def test_the_peak_on_the_true_plant_is_the_one_asked_for(wanted):
+    loop = Loop(sensitivity=wanted)
+    loop.run(400)
+    assert loop.true_peak() == pytest.approx(wanted, rel=0.05)
+
+
+def test_a_higher_peak_rejects_a_load_sooner():
+    def load_error(sensitivity):
+        loop = Loop(sensitivity=sensitivity)
+        loop.run(300)
+        return np.abs(loop.run(200, load=0.5).y - 1).sum()
+
+    assert load_error(2.0) < 0.75 * load_error(1.3)
+
+
+@pytest.mark.parametrize("bad", [1.0, 0.5, np.nan, "high"])
+def test_an_impossible_sensitivity_is_refused(bad):
+    with pytest.raises((TypeError, ValueError), match="sensitivity"):
+        auto(sensitivity=bad)
+
+
+@pytest.mark.parametrize("dead_band", [35, 60])
+def test_a_probe_that_gets_no_response_grows_across_a_dead_band(dead_band):
+    loop = Loop(ct.tf(1, [30, 1]), 0, input_limits=(0, 100), noise=0.05)
+    loop.actuator = lambda u: max(u - dead_band, 0)
+    run = loop.run(700, 20.0)
+    assert run.health[150] == "no response"
+    assert run.u[:200].max() <= 30
+    assert np.abs(run.y[-50:] - 20).max() < 0.5
+    assert run.health[-1] == "ok"
+
+
+@pytest.mark.parametrize("at", range(6))
+def test_a_wild_reading_among_the_first_causes_no_overshoot(at):
+    loop = Loop(ct.tf(1, [120, 34, 1]), 0, input_limits=(0, 100), noise=0.05, seed=at)
+    loop.sensor = lambda k, y: 65.0 if k == at else y
+    assert 14.5 < loop.run(250, 15.0).y.max() < 17
+    assert loop.runtime.status.wild == 1

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import dmac_blocks as db
 import dmac_models as dm
 from dmac_blocks.loop.network import Network
-from rigs import SPRING, START, auto, paper, respond, times
+from rigs import SPRING, START, Rig, auto, paper, respond, times
 
 
 @settings(max_examples=12)
@@ -115,3 +115,24 @@ db.dmac(solver="fast", **ports)
 """
     errors = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
     assert errors.endswith("needs numba; install the extra dmac-blocks[fast]\n")
+
+
+@pytest.mark.parametrize("solver", ["dlqr", "fast"])
+def test_an_interrupted_design_leaves_the_runtime_as_it_was(solver):
+    rig = Rig(auto(solver=solver), noise=0.01)
+    with (
+        mock.patch.object(ct, "dlqr", side_effect=KeyboardInterrupt),
+        pytest.raises(KeyboardInterrupt),
+    ):
+        for _ in range(50):
+            before = rig.runtime.state
+            rig.run(1)
+    assert_array_equal(rig.runtime.state, before)
+
+
+def test_the_compiled_loop_hands_each_design_back_to_python():
+    sensors = {"q": db.noise(0.01)}
+    expected = respond(auto(), 120, sensors=sensors)
+    with mock.patch.object(Network, "signals", side_effect=AssertionError("not compiled")):
+        response = respond(auto(solver="fast"), 120, sensors=sensors)
+    assert_allclose(response.y, expected.y, atol=1e-6)

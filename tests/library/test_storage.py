@@ -1,3 +1,4 @@
+import json
 import subprocess
 import sys
 from pathlib import Path
@@ -10,9 +11,12 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import dmac_blocks as db
+from dmac_blocks.blocks import storage
 from rigs import SPRING, Rig, auto, paper, respond
 
-FIXTURE = Path(__file__).parent.parent / "data" / "runtime-v1.npz"
+# Files that releases saved. None of them is ever written again.
+DATA = Path(__file__).parent.parent / "data"
+FIXTURE = DATA / "runtime-v1.npz"
 
 
 @pytest.mark.parametrize(
@@ -48,25 +52,53 @@ def test_manual_control_survives_a_restart(tmp_path):
     assert db.load_runtime(tmp_path / "a.npz").step(0, [0, 0]) == 1.5
 
 
-def test_the_version_1_file_opens_whole(tmp_path):
+def test_the_version_1_file_opens_whole():
     """It holds auto_dmac after 300 samples on the spring, at rest at q = 1."""
     runtime = db.load_runtime(FIXTURE)
     assert (runtime.status.sample, runtime.status.phase) == (300, "tracking")
     assert_allclose(runtime.status.theta, np.hstack([SPRING.A, SPRING.B]), atol=1e-6)
-    runtime.save(tmp_path / "again.npz")
-    with np.load(FIXTURE) as old, np.load(tmp_path / "again.npz") as new:
-        for name in old:
-            assert_array_equal(new[name], old[name])
     rig = Rig(runtime)
     rig.x = np.array([1.0, 0.0])
     assert_allclose(rig.run(20)[1], 2, atol=1e-4)
     assert rig.run(100, command=0.5)[0][-1] == pytest.approx(0.5, abs=1e-4)
 
 
+@pytest.mark.parametrize("name", ["paper", "lags", "probing", "tracking", "warm"])
+def test_version_1_files_keep_their_data_model_and_gain(name, tmp_path):
+    db.load_runtime(DATA / f"v1-{name}.npz").save(tmp_path / "new.npz")
+    with np.load(DATA / f"v1-{name}.npz") as old, np.load(tmp_path / "new.npz") as new:
+        assert new["version"] == 2
+        for part in ("factor", "coefficients", "gain", "integrator", "control", "sample", "rows"):
+            assert_array_equal(new[f"state_{part}"], old[f"state_{part}"])
+        before, after = (json.loads(file["settings"].item()) for file in (old, new))
+        before["options"]["sensitivity"] = None
+        assert after == before
+        sensed = old["state_past"][0, 1:]
+    rig = Rig(db.load_runtime(tmp_path / "new.npz"), noise=0.01 * (name in ("probing", "tracking")))
+    rig.x = sensed
+    if rig.runtime.status.phase == "tracking":
+        assert np.abs(rig.run(100)[0] - 1).max() < 0.05
+    assert np.abs(rig.run(900, 0.5)[0][-50:] - 0.5).max() < 0.05
+
+
+def test_the_stored_fields_are_those_of_their_version(tmp_path):
+    """If this fails, raise the version, write a migration, and add a fixture."""
+    fixture = DATA / f"runtime-v{storage.VERSION}.npz"
+    db.load_runtime(fixture).save(tmp_path / "again.npz")
+    auto().runtime().save(tmp_path / "fresh.npz")
+    with np.load(fixture) as old, np.load(tmp_path / "again.npz") as again:
+        assert sorted(again) == sorted(old)
+        for name in old:
+            assert_array_equal(again[name], old[name])
+        with np.load(tmp_path / "fresh.npz") as fresh:
+            settings = [json.loads(file["settings"].item()) for file in (old, fresh)]
+    assert len({(*sorted(each), *sorted(each["options"])) for each in settings}) == 1
+
+
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"version": 2}, "format version 2, newer"),
+        ({"version": 3}, "format version 3, newer"),
         ({"format": "other"}, "not a saved dmac-blocks controller"),
         ({"format": None}, "not a saved dmac-blocks controller"),
         ({"state_gain": None}, "damaged: it lacks 'state_gain'"),

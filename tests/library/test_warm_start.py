@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import dmac_blocks as db
-from rigs import SPRING, Rig, auto, paper, respond, times
+from rigs import SPRING, Loop, Rig, auto, paper, respond, times
 
 TRUE_THETA = np.hstack([SPRING.A, SPRING.B])
 
@@ -74,3 +74,43 @@ def test_unsuitable_data_are_refused():
         auto().warm_start(logged(names=("q", "v")))
     with pytest.raises(ValueError, match="lags is part of the warm start"):
         auto().warm_start(logged()).replace(lags=2)
+
+
+def heater_log(u, seed=0):
+    plant = db.sample(ct.tf(0.6, [600, 70, 1]), 1.0, delays=3.0)
+    y = ct.forced_response(plant, inputs=u).outputs
+    return {"u": u, "y": y + np.random.default_rng(seed).normal(0, 0.05, len(u))}
+
+
+def time_to_settle(controller):
+    loop = Loop(ct.tf(0.6, [600, 70, 1]), 3.0, noise=0.05)
+    loop.runtime = controller.runtime()
+    return np.flatnonzero(np.abs(loop.run(400, 20.0).y - 20) > 1)[-1]
+
+
+COLD = auto(dt=1.0, measurements="y", tracked="y", input_limits=(0, 100))
+
+
+@pytest.mark.parametrize(
+    ("log", "cause"),
+    [
+        (heater_log(np.full(500, 50.0)), "an input never moves"),
+        (heater_log(np.full(500, 50.0)) | {"u": np.sin(np.arange(500))}, "do not show"),
+    ],
+)
+def test_data_that_give_no_gain_are_left_out_with_a_warning(log, cause):
+    with pytest.warns(UserWarning, match=cause):
+        warm = COLD.warm_start(log)
+    assert time_to_settle(warm) == time_to_settle(COLD)
+
+
+@pytest.mark.parametrize(
+    ("data", "initial_input"),
+    [
+        (heater_log(np.full(400, 50.0)), 0),
+        (heater_log(50.0 * (np.arange(400) > 2)), None),
+        ([heater_log(np.repeat([0.0, 40, 10], 30 * n), n) for n in (1, 2)], None),
+    ],
+)
+def test_step_tests_and_lists_of_logs_start_sooner_than_cold(data, initial_input):
+    assert time_to_settle(COLD.warm_start(data, initial_input=initial_input)) < time_to_settle(COLD)

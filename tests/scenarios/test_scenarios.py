@@ -1,3 +1,4 @@
+import dataclasses
 import os
 import signal
 from unittest import mock
@@ -16,6 +17,7 @@ from dmac_scenarios.commands.soak import soak
 from dmac_scenarios.experiment import random_start
 from dmac_scenarios.trial import scorecard
 from dmac_scenarios.trial.generator import random_case
+from dmac_scenarios.trial.hard import HARD
 from dmac_scenarios.trial.named import NAMED
 from rigs import SPRING
 
@@ -60,6 +62,12 @@ def test_auto_dmac_passes_each_named_case(name):
     assert all(outcome.passed for outcome in outcomes)
 
 
+@pytest.mark.parametrize("name", HARD)
+def test_auto_dmac_passes_most_runs_of_each_hard_case(name):
+    case = dataclasses.replace(HARD[name](), samples=1000 if name == "dead-band oven" else 800)
+    assert sum(case.run(case.untuned(seed, "fast"), seed).passed for seed in range(3)) >= 2
+
+
 def test_the_generator_is_seeded_and_the_trial_can_fail():
     case = random_case(3)
     assert_allclose(random_case(3).plant.A, case.plant.A)
@@ -68,10 +76,10 @@ def test_the_generator_is_seeded_and_the_trial_can_fail():
 
 
 def test_the_scorecard_counts_its_runs(capsys):
-    with mock.patch.object(scorecard, "NAMED", {"column": NAMED["Wood-Berry column"]}):
-        scorecard.report(seeds=1, plants=2, ablate=False, solver="fast", jobs=1)
-    last = capsys.readouterr().out.splitlines()[-1].split("|")
-    assert (last[1].strip(), last[4].split(",")[0].strip()) == ("all random plants", "2/2")
+    with mock.patch.multiple(scorecard, NAMED={"column": NAMED["Wood-Berry column"]}, HARD={}):
+        scorecard.report(seeds=1, plants=2, solver="fast", jobs=1)
+    last = capsys.readouterr().out.strip().splitlines()[-1].split("|")
+    assert (last[1].strip(), last[4].strip()) == ("all", "2/2")
 
 
 @pytest.mark.parametrize("noise", [0.0, 0.02])
@@ -107,10 +115,11 @@ def test_the_known_model_open_loop_is_the_textbook_one(tmp_path):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_tclab_model_settles_within_a_degree(seed, tmp_path):
+def test_the_tclab_model_is_within_a_degree_in_a_quarter_of_an_hour(seed, tmp_path):
     assert tclab_rig.main(tmp_path, seed) == 0
     log = db.read_log(tmp_path / "tclab.csv", ["T1", "T2"]).signals
-    assert np.abs([log["T1"][-50:] - 45, log["T2"][-50:] - 38]).max() < 1
+    errors = np.abs([log["T1"] - 45, log["T2"] - 38])
+    assert errors[:, round(15 * 60 / tclab_rig.DT) :].max() < 1
 
 
 @pytest.mark.parametrize("ending", [KeyboardInterrupt, OSError, SystemExit])

@@ -10,7 +10,9 @@ from ..sensing import predict, regression_row
 from ..settings import Settings, regressors
 from ..state import LOST_CONTROL, State
 
-MEMORY = 1000.0  # samples' worth of information beyond which routine samples are passed over
+# Samples' worth of information beyond which routine ones are passed over. They are mostly noise
+# that has been round the loop, and would bias the model.
+MEMORY = 200.0
 DRIFT = 0.99  # a sample; the constant alone forgets this fast, because loads move it
 WIPED = 1e-4  # weight left to the data of a plant that is no more
 SETTLING = 30.0  # samples that a model must stay trusted, and that a move is taken to last

@@ -77,6 +77,9 @@ def _grow(law: Settings, s: State) -> None:
         s.slow, s.quick = FIRST_SLOW, FIRST_QUICK
     growth = GROW_SLOW ** min(1.0, EAGER / (s.since + 1.0))
     roomy = min(s.stray, s.wander) < eased * ROOM
+    for j in range(law.sizes.p):  # a move under way is a better experiment
+        under_way = abs(s.command[j] - s.outputs[0, j]) > ROOM * s.size[j]
+        roomy = roomy and not (under_way and s.closed > 0 and s.risk < 1 and s.lag < PATIENCE)
     s.slow = min(max(s.slow, LEAST_SLOW) * (growth if roomy else FADE), 1.0)
     useless = s.closed > 0 and s.growth <= 1 and s.lag > SLOW_LOOP
     growth = HALVE if jolted else FADE if useless else GROW_QUICK

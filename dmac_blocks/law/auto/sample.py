@@ -16,6 +16,8 @@ from .screen import screen
 # A plant that grows faster than this is kept where it started until its model is trusted, for at
 # most this many samples: a move would use up the input that is needed to catch it.
 PRECARIOUS, STAYS = 1.03, 200.0
+FARTHEST = 1.5  # moves; no error within the outputs' reach is larger
+EASING = 0.97  # a sample; after manual control, the target moves from the outputs to the command
 
 
 def learn(law: Settings, s: State, reference: Array, sensed: Array, operator: Operator) -> bool:
@@ -37,6 +39,9 @@ def act(law: Settings, s: State, reference: Array, sensed: Array, operator: Oper
         Δuₖ = K [Δstate; Δqₖ] + M [εₖ; εₖ₋₁; …] + F Δrₖ + Δvₖ
     """
     m, differenced = law.sizes.m, law.action.incremental and s.closed > 0
+    for j in range(law.sizes.p):
+        by_hand = s.manual > 0 and s.gap == 0
+        s.easing[j] = s.anchor[j] - reference[j] if by_hand else EASING * s.easing[j]
     if overridden(law, s, operator):
         if differenced and 0 < s.gap <= SHORT_GAP and s.doubted == 0 and s.manual == 0:
             # Only the full sum of the increments cancels sensor noise.
@@ -46,9 +51,11 @@ def act(law: Settings, s: State, reference: Array, sensed: Array, operator: Oper
     if law.excitation.probe > 0 and not operator.frozen:
         add_probe(law, s, v)
     if differenced:
+        change = reference - s.command if s.age > 1 else 0.0 * reference
+        if law.design.normalize:
+            _forget_the_unreached(law, s, change)
         demand = s.past[1, :m] - s.excitation + s.owed + _increment(law, s)
-        if s.age > 1:
-            demand += product(s.feedforward, reference - s.command)
+        demand += product(s.feedforward, change)
     else:
         demand = s.bias + feedback(law, s)
     assign(s.excitation, v)
@@ -57,9 +64,10 @@ def act(law: Settings, s: State, reference: Array, sensed: Array, operator: Oper
     cut = apply(law, s, demand + v)
     if law.action.incremental:
         stays = s.growth > PRECARIOUS and s.trusted + s.tracking + s.relearns == 0
-        target = s.anchor if stays and s.since < STAYS and not operator.frozen else reference
+        stays = stays and s.since < STAYS and not operator.frozen
         for j in range(law.sizes.p):
-            error = target[j] - sensed[law.action.tracked[j]]
+            target = s.anchor[j] if stays else reference[j] + s.easing[j]
+            error = target - sensed[law.action.tracked[j]]
             s.integrator[j] = law.action.integrator_step * error
     elif s.closed > 0 or not (law.excitation.probe > 0 or law.design.gate):
         integrate(law, s, reference, sensed, cut, refused)
@@ -67,3 +75,12 @@ def act(law: Settings, s: State, reference: Array, sensed: Array, operator: Oper
 
 def _increment(law: Settings, s: State) -> Array:
     return feedback(law, s) + product(s.correction, s.innovations.reshape(-1))
+
+
+def _forget_the_unreached(law: Settings, s: State, change: Array) -> None:
+    """Keep a last command that was far out of reach from kicking a gain made for nearer ones."""
+    for j in range(law.sizes.p):
+        most = FARTHEST * s.move[j]
+        change[j] = min(max(change[j], -most), most)
+        most *= law.action.integrator_step
+        s.integrator[j] = min(max(s.integrator[j], -most), most)

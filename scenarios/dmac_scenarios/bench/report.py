@@ -167,8 +167,8 @@ def report(repeats: int) -> None:
         raise ImportError("the benchmark needs numba and slycot; install dmac-blocks[bench]")
     print(f"{platform.platform()}, {joblib.cpu_count()} cores, Python {platform.python_version()}")
     warm_ups = {
-        "the law": SPRING.controller("authors", solver="fast").runtime,
-        "auto_dmac's design": SPRING.controller("auto", solver="fast").runtime,
+        "the paper's law": SPRING.controller("authors", solver="fast").runtime,
+        "the self-tuning law": SPRING.controller("auto", solver="fast").runtime,
         **{
             f"the loop with {e.name}": _simulate(e, "fast", 2)
             for e in (SPRING, OSCILLATOR, BURGERS)

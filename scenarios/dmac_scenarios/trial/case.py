@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -13,17 +12,12 @@ from numpy.typing import ArrayLike, NDArray
 
 import dmac_blocks as db
 
-# The first three strike soon after the second command. A doubled gain comes with a load, a wild
-# sample is 1000 steps off, and a late actuator does nothing for the first 100 samples.
-UPSETS = ("doubled gain", "reversed gain", "wild sample", "late actuator")
-
 
 class Outcome(NamedTuple):
-    """Outputs are measured in steps from rest, and inputs in half ranges."""
+    """Outputs are measured in steps from rest."""
 
     passed: bool = False
     peak: float = np.inf  # largest output
-    cost: float = np.inf  # sum over the samples of error² + input²
     lag: float = np.inf  # sum of |error| over the second half: samples to follow one step
 
 
@@ -56,8 +50,12 @@ class Case:
     def half_range(self) -> NDArray[Any]:
         return np.full(len(self.controls), np.subtract(self.limits[1], self.limits[0]) / 2)
 
-    def run(self, controller: Any, seed: int, upset: str = "") -> Outcome:
-        """Run once. `upset` is one of `UPSETS`, or nothing.
+    def untuned(self, seed: int, solver: str) -> db.DMAC:
+        """Return `auto_dmac` for this case."""
+        return db.auto_dmac(seed=seed, solver=solver, initial_input=self.input, **self.ports)
+
+    def run(self, controller: Any, seed: int, wild: bool = False) -> Outcome:
+        """Run once. If `wild`, one sample soon after the second command is 1,000 steps off.
 
         The run passes if the output stays within `peak`, and the RMS error is at most 5 % of the
         step over the twentieth of the run before each change of command and before the end.
@@ -71,41 +69,32 @@ class Case:
         start = at_rest + self.spread * np.random.default_rng(seed).standard_normal(len(at_rest))
         task = self.dt * k, rest + level * step, [start, 0]
         try:
-            y = db.simulate(plant, controller, *task, states=False, **self._blocks(seed, upset)).y
+            y = db.simulate(
+                plant, controller, *task, states=False, sensors=self._sensors(seed, wild)
+            ).y
         except db.DivergenceError:
             return Outcome()
         moved = (y[tracked] - rest) / step
-        inputs = (y[plant.noutputs :][: len(self.controls)].T - self.input) / self.half_range
         error, peak = np.abs(moved - level).max(axis=0), float(np.abs(moved).max())
         worst = max(np.mean(error[end - n // 20 : end] ** 2) for end in (n // 2, 3 * n // 4, n))
-        cost = float(np.sum((moved - level) ** 2) + np.sum(inputs**2))
         passed = bool(worst**0.5 <= 0.05 and peak <= self.peak)
         if self.upright:
             passed &= bool(np.abs(y[plant.output_labels.index(self.upright)]).max() < np.pi / 2)
-        return Outcome(passed, peak, cost, float(error[n // 2 :].sum()))
+        return Outcome(passed, peak, float(error[n // 2 :].sum()))
 
-    def _blocks(self, seed: int, upset: str) -> dict[str, Any]:
-        """Return the sensors and actuators."""
+    def _sensors(self, seed: int, wild: bool) -> dict[str, Any]:
         levels = np.full(len(self.measurements), self.noise)
         sensors = {
             name: [db.noise(std, seed=100 * seed + i)] if std else []
             for i, (name, std) in enumerate(zip(self.measurements, levels, strict=True))
         }
-        when, actuators = self.dt * (0.55 * self.samples - 0.25), {}
-        if upset == "wild sample":
-            size = 1000 * np.ravel(self.step)[0]
-            spike = _static(lambda t, y: y + size * (when <= t < when + self.dt))
-            sensors[self.measurements[0]].append(spike)
-        faults = {
-            "doubled gain": lambda t, u, half: 2 * u + 0.05 * half if t >= when else u,
-            "reversed gain": lambda t, u, half: -u if t >= when else u,
-            "late actuator": lambda t, u, half: u * (t >= 99.5 * self.dt),
-        }
-        if upset in faults:
-            for name, half in zip(self.controls, self.half_range, strict=True):
-                actuators[name] = _static(functools.partial(faults[upset], half=half))
-        return {"sensors": {k: v for k, v in sensors.items() if v}, "actuators": actuators}
+        if wild:
+            when, size = self.dt * (0.55 * self.samples - 0.25), 1000 * np.ravel(self.step)[0]
 
+            def spike(t: float, x: Any, y: Any, params: Any) -> Any:
+                return y + size * (when <= t < when + self.dt)
 
-def _static(function: Any) -> ct.NonlinearIOSystem:
-    return ct.nlsys(None, lambda t, x, u, params: function(t, u), inputs=1, outputs=1, dt=None)
+            sensors[self.measurements[0]].append(
+                ct.nlsys(None, spike, inputs=1, outputs=1, dt=None)
+            )
+        return {name: blocks for name, blocks in sensors.items() if blocks}

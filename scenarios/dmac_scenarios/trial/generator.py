@@ -12,6 +12,7 @@ from .case import Case
 from .families import Draw, Rng, between
 from .reference import BRISK, gentlest_brisk_step, known_model_lqr, sampled_model
 
+FIRST_FRESH_SEED = 10_000  # the mechanisms were tuned on lower seeds only
 FAMILIES = (
     *(families.process, families.process, families.coupled_process, families.vehicle),
     *(families.vehicle, families.unstable_rig, families.curved_process, families.machine),

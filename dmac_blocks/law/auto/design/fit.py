@@ -23,6 +23,7 @@ THIN = 10.0  # spare samples at which the uncertainty is doubled, since few resi
 # least this many coefficients for past sensors, unless the plant is too unstable to wait for them.
 AMPLE = 20
 HURRY = 1.04  # the growth in one sample that makes it so
+RIVAL = 1.5  # and the short model must then leave no more than this times the long one's variance
 CLEAR = 0.02  # unexplained share of a sensor's variance below which the poles mean something
 
 
@@ -110,7 +111,8 @@ def fit(law: Settings, factor: Array, rows: float, moves: Array, sensors: Array)
     if model.order >= ample:
         return model
     long = data.with_prior(ample, ranges)
-    return model if min(model.growth, np.abs(long.poles).max()) > HURRY else long
+    unstable = min(model.growth, np.abs(long.poles).max()) > HURRY
+    return model if unstable and model.unexplained < RIVAL * long.unexplained else long
 
 
 class _Data:

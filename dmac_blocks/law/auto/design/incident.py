@@ -20,7 +20,6 @@ REPEATED = 1.5  # recent incidents beyond which a missed command is the loop's o
 WILD_SWING = 0.5  # share of its range through which an input swings to show the same
 UNSTABLE = 1.02  # growth a sample beyond which a plant cannot be left without a gain
 MILD = 0.3  # share of the motion that is mispredicted by mere curvature, not by a new plant
-KEPT = MEMORY / 4  # samples' worth of old data left after a change of gain, which may go on
 
 
 def close_incident(law: Settings, s: State) -> bool:
@@ -58,8 +57,8 @@ def close_incident(law: Settings, s: State) -> bool:
 
 
 def _fade(s: State) -> None:
-    """Leave the old data no more weight than KEPT samples."""
-    keep = np.sqrt(min(KEPT / s.rows, 1.0))
+    """Leave the old data no more weight than MEMORY samples."""
+    keep = np.sqrt(min(MEMORY / s.rows, 1.0))
     s.factor[:] *= keep
     s.ridge[:] *= keep
     s.rows *= keep**2

@@ -75,7 +75,7 @@ def rule(law: Settings, s: State, model: Model, found: Design) -> Ruling:
     else:
         pressed = s.stray > RUNAWAY or (s.closed > 0 and s.inherited == 0)
         accepted = TOLERATED if pressed else min(USABLE * eased**2, TOLERATED)
-        contradicted = s.stray < RUNAWAY and risk > TOLERATED
+        contradicted = s.stray < RUNAWAY and risk > TOLERATED and eased == 1
     if risk < accepted:
         return Ruling.APPLY
     return Ruling.WITHDRAW if contradicted and s.inherited == 0 else Ruling.WAIT

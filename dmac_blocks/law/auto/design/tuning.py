@@ -20,6 +20,9 @@ FIRST_WEIGHT, GENTLEST = 6.0, 24.0
 BRISKEST = 3.5  # a move then changes the input by about a sixth of a half range a sample
 QUICKENED = -5.0  # the least log of the factor on a given R, to meet a response time
 SENSOR_WEIGHT = 0.01  # damps, and makes detectable, the modes that the errors do not show
+DAMPING = (
+    2.0  # samples; an output's rate costs as much as the error that it would make in that time
+)
 JITTER = 0.02  # of the inputs at rest, in half ranges
 HISS = 1.5  # allowance for the scatter in the running estimate of the noise
 # The bounds are soft, since an unstable plant cannot meet them: R rises by a factor of e only if
@@ -152,8 +155,10 @@ def _weights(law: Settings, model: Model, task: Task, holds: bool) -> tuple[Arra
     outputs = np.maximum(task.move, 1e-6 * np.abs(C) @ sensors)
     # A sensor that has fallen quiet keeps the weight that it had in motion.
     untracked = SENSOR_WEIGHT * ~C.any(axis=0) * (sensors / task.widest[model.sensors]) ** 2
-    weights = np.append(np.ones(len(sensors)) if holds else untracked, np.ones(p))
-    return outputs, C * sensors / outputs[:, None], np.diag(weights), np.eye(m)
+    C = C * sensors / outputs[:, None]
+    Q = np.diag(np.append(np.ones(len(sensors)) if holds else untracked, np.ones(p)))
+    Q[:-p, :-p] += DAMPING**2 * C.T @ C
+    return outputs, C, Q, np.eye(m)
 
 
 def _lead(errors: Array) -> float:

@@ -1,0 +1,139 @@
+"""`dmac trial --ablate`: take away each mechanism, and measure what it is there to improve."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+from unittest import mock
+
+import control as ct
+import numpy as np
+
+from ..output import table
+from . import batch
+from .case import Case
+from .generator import FIRST_FRESH_SEED, random_case
+from .hard import HARD
+from .named import NAMED
+from .processes import processes
+from .workers import in_parallel
+
+_LAW = "dmac_blocks.law.auto."
+EVERY = 6  # of the batch's processes, one in this many is used
+
+
+class Removal(NamedTuple):
+    """How to take a mechanism away: by its switch, or by replacing what it has none for."""
+
+    switches: Mapping[str, Any] = {}
+    patches: Mapping[str, Any] = {}
+
+
+class Mechanism(NamedTuple):
+    """A row of the table."""
+
+    name: str
+    removal: Removal
+    study: str  # "batch", "random", "wild sample", or the name of a case
+    measure: str = "passed"
+
+
+def _no_observer(model: Any) -> Any:
+    return np.zeros((len(model.theta), model.order, len(model.theta)))
+
+
+def _no_prior(data: Any, order: int, ranges: Any) -> Any:
+    return data.least_squares(data.best_order())
+
+
+def _patch(name: str, value: Any) -> Removal:
+    return Removal(patches={_LAW + name: value})
+
+
+MECHANISMS = (
+    Mechanism("`lags`", Removal({"lags": 1}), "random"),
+    Mechanism("`select_order`", Removal({"select_order": False}), "random"),
+    Mechanism("`offset`", Removal({"offset": False}), "hilly road"),
+    Mechanism("`normalize`", Removal({"normalize": False}), "random"),
+    Mechanism("`incremental`", Removal({"incremental": False}), "batch", "load"),
+    Mechanism("`probe_size`", Removal({"probe_size": 0.0}), "random"),
+    Mechanism("`gate`", Removal({"gate": False}), "batch", "excursion"),
+    Mechanism("`relearn`", Removal({"relearn": False}), "batch", "reversed sign"),
+    Mechanism("`redesign_threshold`", Removal({"redesign_threshold": 0.0}), "heater", "designs"),
+    Mechanism("`reject_outliers`", Removal({"reject_outliers": False}), "wild sample"),
+    Mechanism("`sensitivity`", Removal({"sensitivity": 100.0}), "batch", "peak"),
+    Mechanism("load observer", _patch("design.tuning.whitener", _no_observer), "batch", "load"),
+    Mechanism("feedforward", _patch("design.tuning.LEADS", np.zeros(1)), "batch", "command"),
+    Mechanism("caution", _patch("design.tuning.CAUTION", 0.0), "batch", "excursion"),
+    Mechanism("sparse prior", _patch("design.fit._Data.with_prior", _no_prior), "cart and pole"),
+    Mechanism("blur", _patch("design.fit.BLUR", 1e-9), "Van der Pol"),
+    Mechanism("holding gain", _patch("design.update.holding_design", lambda *_: None), "quadrotor"),
+    Mechanism("withdrawal", _patch("design.update.withdraw", lambda s: None), "random", "peak"),
+    Mechanism("tracked sensors only", _patch("design.trust.BARREN", np.inf), "Burgers"),
+    Mechanism("gain review", _patch("design.review.DECISIVE", np.inf), "batch", "reversed sign"),
+    Mechanism("widening probe", _patch("probe.WIDENS", np.inf), "dead-band oven"),
+)
+
+
+def _case(study: str, index: int) -> Case:
+    if study in ("random", "wild sample"):
+        return random_case(FIRST_FRESH_SEED + index)
+    case = (NAMED | HARD)[study]()
+    return dataclasses.replace(case, samples=min(case.samples, 3000))
+
+
+def _run(removal: Removal, study: str, index: int, solver: str) -> dict[str, float]:
+    # Compiled code does not see a patch to the per-sample half.
+    solver = solver if all(".design." in name for name in removal.patches) else "dlqr"
+    with contextlib.ExitStack() as stack:
+        for name, value in removal.patches.items():
+            stack.enter_context(mock.patch(name, value))
+        if study == "batch":
+            runtime = batch.untuned(index, solver).replace(**removal.switches).runtime()
+            return batch.measure(processes()[index], runtime, index, ["reversed sign"])
+        case = _case(study, index)
+        controller = case.untuned(index, solver).replace(**removal.switches)
+        if controller.options.probe_size == 0:  # something must excite the plant
+            controller = controller.replace(dither=0.02 * case.half_range)
+        with mock.patch.object(ct, "dlqr", wraps=ct.dlqr) as spy:
+            outcome = case.run(controller, index, study == "wild sample")
+        return {**outcome._asdict(), "designs": spy.call_count}
+
+
+_TITLES = {
+    "passed": "runs that pass",
+    "reversed sign": "survive a reversed sign",
+    "designs": "median `dlqr` calls",
+    "peak": "peak, 9 in 10",
+    "load": "median load error",
+    "command": "median command error",
+    "excursion": "excursion, 9 in 10",
+}
+
+
+def _summary(rows: list[dict[str, float]], measure: str) -> str:
+    values = [row[measure] for row in rows]
+    if measure in ("passed", "reversed sign"):
+        return f"{sum(values):.0f}/{len(values)}"
+    share = 90 if "9 in 10" in _TITLES[measure] else 50
+    return f"{np.percentile(values, share, method='nearest'):.4g}"
+
+
+def report(seeds: int, plants: int, solver: str, jobs: int) -> None:
+    """Print the table."""
+    batch.untuned(0, solver).runtime()  # compiles once, not in every worker
+    counts = {"batch": range(0, len(processes()), EVERY), "random": range(max(plants, 1))}
+    counts["wild sample"] = range(max(plants // 4, 1))
+
+    def results(removal: Removal, study: str) -> list[dict[str, float]]:
+        indices = counts.get(study, range(seeds))
+        return in_parallel(_run, [(removal, study, index, solver) for index in indices], jobs)
+
+    whole = {study: results(Removal(), study) for study in {m.study for m in MECHANISMS}}
+    rows = []
+    for name, removal, study, measure in MECHANISMS:
+        sides = whole[study], results(removal, study)
+        rows.append([name, study, _TITLES[measure], *(_summary(side, measure) for side in sides)])
+    print(table(["mechanism", "plants", "measure", "with", "without"], rows))

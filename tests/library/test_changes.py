@@ -1,0 +1,106 @@
+"""Loads, and changes of the plant."""
+
+import control as ct
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import dmac_blocks as db
+from dmac_blocks.law.auto.design.review import Finding, review
+from rigs import Loop, auto, respond, times
+
+K = np.arange(600)
+LOADS = {
+    "step": 1.0 * (K > 50),
+    "steps": 0.8 * (K // 70 % 2),
+    "ramp": K / 400,
+    "slow wave": 0.5 * np.sin(K / 40),
+    "quick wave": 0.5 * np.sin(K / 6),
+    "random walk": np.random.default_rng(0).normal(0, 0.02, 600).cumsum(),
+}
+
+
+@pytest.mark.parametrize("load", LOADS)
+@pytest.mark.parametrize("place", ["input", "output"])
+@pytest.mark.parametrize("noise", [0.0, 0.005])
+def test_a_load_is_not_taken_for_a_new_plant(load, place, noise):
+    loop = Loop(noise=noise)
+    loop.run(300)
+    if place == "output":
+        loop.sensor = lambda k, y: y + 0.3 * LOADS[load][k - 300]
+    loop.run(600, load=LOADS[load] * (place == "input"))
+    assert (loop.runtime.status.relearns, loop.runtime.status.phase) == (0, "tracking")
+    assert loop.true_peak() < 1.8
+
+
+def test_a_load_on_a_second_input_is_rejected_exactly():
+    names = {"inputs": ["u", "d"], "outputs": ["q", "qdot"]}
+    plant = ct.ss([[0, 1], [-2, -0.5]], [[0, 0], [1, 1]], np.eye(2), 0, **names)
+    controller = auto()
+    response = respond(controller, 600, [1.0, 3.0 * (np.arange(600) >= 400)], plant)
+    assert controller.history(response).relearns[-1] == 0
+    assert_allclose(response.y[[0, 2], -1], [1, -1], atol=1e-6)
+
+
+@pytest.mark.parametrize("gain", [0.2, 4.0, -1.0])
+def test_a_new_gain_is_learned(gain):
+    actuator = ct.nlsys(
+        None, lambda t, x, u, params: u * (gain if t >= 30 else 1), inputs=1, outputs=1
+    )
+    controller = auto()
+    response = respond(
+        controller, 900, np.where(times(900) < 31, 1.0, 0.5), actuators={"u": actuator}
+    )
+    history = controller.history(response)
+    assert "relearning" in history.phase[300:]
+    assert history.phase[-1] == "tracking"
+    assert_allclose(history[-1].model().dcgain()[0], gain / 2, rtol=0.02)
+    assert np.abs(response.y[0, -50:] - 0.5).max() < 1e-4
+
+
+@pytest.mark.parametrize("gain", [-1.0, 5.0])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_loop_that_turns_unstable_at_a_steady_command_recovers(gain, seed):
+    loop = Loop(seed=seed)
+    loop.run(300, 1.0)
+    loop.run(200, 0.0)
+    loop.actuator = lambda u: gain * u
+    run = loop.run(600, 0.0)
+    assert np.abs(run.y).max() < 2
+    assert np.abs(run.y[-100:]).max() < 0.03
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_new_dynamics_restore_the_margins(seed):
+    loop = Loop(seed=seed)
+    loop.run(300)
+    slower = db.sample(ct.tf(1.5, [60, 8, 1]), 1.0, delays=9.0)
+    loop.plant, loop.x = (
+        slower,
+        np.linalg.solve(np.eye(slower.nstates) - slower.A, slower.B[:, 0] / 1.5),
+    )
+    for command in (0.5, 1.0, 0.5):
+        error = loop.run(300, command).y - command
+    assert np.abs(error[-100:]).max() < 0.03
+    assert loop.runtime.status.relearns > 0
+    assert loop.true_peak() < 1.9
+
+
+@pytest.mark.parametrize(
+    ("factor", "load", "finding"),
+    [
+        (1.0, 0.5, Finding.LOAD),
+        (2.5, 0.0, Finding.GAIN),
+        (-1, 0.3, Finding.GAIN),
+        (0, 0, Finding.DEAF),
+    ],
+)
+def test_a_review_finds_what_was_done_to_the_data(factor, load, finding):
+    rng, theta = np.random.default_rng(0), np.array([[[0.3, 1.2], [0.1, -0.4]]])
+    u, y = rng.standard_normal(60), np.zeros(60)
+    acting = np.where(np.arange(60) >= 47, factor * u + load, u)
+    for k in range(2, 60):
+        y[k] = np.sum(theta[0] * np.c_[acting, y][[k - 1, k - 2]]) + 0.01 * rng.normal()
+    found = review(theta, np.array([0.01]), np.c_[u, y], 12, excited=True)
+    assert found.finding == finding
+    assert found.factors == pytest.approx(factor if finding == Finding.GAIN else 1, abs=0.05)

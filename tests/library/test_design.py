@@ -1,0 +1,103 @@
+"""The occasional half of the self-tuning law, against independent answers."""
+
+import control as ct
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from dmac_blocks.blocks.block import settings_of
+from dmac_blocks.law.auto.design import regulator
+from dmac_blocks.law.auto.design.fit import Model, fit
+from dmac_blocks.law.auto.design.loop import Loop
+from dmac_blocks.numerics.gains import augment
+from rigs import SPRING, auto, paper
+
+
+def random_model(seed, n, m, order):
+    rng = np.random.default_rng(seed)
+    theta = 0.4 * rng.standard_normal((n, order, n + m)) / order
+    noise = 0.01 * (np.eye(n) + 0.3 * np.triu(rng.standard_normal((n, n))))
+    spread = 0.01 * rng.standard_normal((n, 3, order, n + m))
+    return Model(np.arange(n), theta, noise, spread, np.ones(n + m), np.ones(n), None, 100.0)
+
+
+def loop_for(model, whitening):
+    n, _, width = model.theta.shape
+    C = np.eye(1, n)
+    problem = regulator.problem(model, whitening, C, np.eye(n + 1), np.eye(width - n), 1.0, 1.0)
+    loop = Loop(model, whitening, problem, C)
+    return loop, loop.controller(problem.gains(0.0))
+
+
+MODELS = given(st.builds(random_model, st.integers(0, 999), *[st.integers(1, 3)] * 3))
+
+
+@MODELS
+def test_the_gain_is_dlqrs_on_the_papers_augmented_model(model):
+    n, _, width = model.theta.shape
+    controller = loop_for(model, regulator.whitener(model))[1]
+    A, B = augment(model.theta.reshape(n, -1), width - n, np.eye(1, n))
+    Q = np.diag(np.r_[np.ones(n), np.zeros(len(A) - n - 1), 1])
+    expected = -ct.dlqr(A, B, Q, np.eye(width - n))[0]
+    assert_allclose(
+        np.hstack([controller.state, controller.integral]), expected, rtol=1e-5, atol=1e-7
+    )
+
+
+@MODELS
+def test_the_observer_whitens_the_load_and_the_noise(model):
+    n, order, _ = model.theta.shape
+    noise = model.noise.T @ model.noise + regulator.QUIETEST**2 * np.eye(n)
+    whitening, spectra = regulator.whitener(model), []
+    for angle in (0.01, 0.3, 2.0):
+        shifts = np.exp(-1j * angle * np.arange(1, order + 1))
+        B = regulator.LOAD * np.tensordot(shifts, model.theta[:, :, :-n], (0, 1))
+        inverse = np.linalg.inv(np.eye(n) + np.tensordot(shifts, whitening, (0, 1)))
+        added = B @ B.conj().T + (abs(1 - shifts[0]) ** 2 + regulator.BIAS**2) * noise
+        spectra.append(inverse @ added @ inverse.conj().T)
+    assert_allclose(spectra[1:], [spectra[0]] * 2, atol=1e-6 * np.abs(spectra).max())
+
+
+def test_the_peak_and_the_risk_are_those_of_the_closed_loop():
+    model = random_model(0, 2, 1, 1)
+    loop, controller = loop_for(model, np.zeros((2, 1, 2)))
+    A, B = augment(model.theta[:, 0], 1, np.eye(1, 2))
+    K, z = np.hstack([controller.state, controller.integral]), np.exp(1j * loop.angles)
+    verdict = loop.judge(controller)
+    assert verdict.peak == pytest.approx(np.abs(ct.ss(A + B @ K, B, K, 1, 1)(z)).max())
+    closed = ct.ss(A + B @ K, np.eye(3, 2), np.vstack([K, np.eye(2, 3)]), 0, 1)(z)
+    opened = np.vstack([np.ones((1, len(z))), ct.ss(A[:2, :2], B[:2], np.eye(2), 0, 1)(z)[:, 0]])
+    risks = [
+        np.linalg.norm(np.einsum("irj,jif->irf", model.spread[:, :, 0], path), axis=(0, 1))
+        for path in (closed, opened[:, None] * closed[0])
+    ]
+    assert verdict.risk == pytest.approx(np.minimum(*risks).max())
+
+
+def spring_data(count, noise, seed=0):
+    rng = np.random.default_rng(seed)
+    u, x = rng.standard_normal(count + 1), np.zeros((count + 1, 2))
+    for k in range(count):
+        x[k + 1] = SPRING.A @ x[k] + SPRING.B[:, 0] * u[k] + noise * rng.standard_normal(2)
+    return np.c_[u[:-1], x[:-1]], x[1:]
+
+
+def test_without_the_prior_the_fit_is_batch_least_squares():
+    phi, xi = spring_data(200, 0.01)
+    model = fit(
+        settings_of(paper()), np.linalg.qr(np.c_[phi, xi], "r"), 200, np.ones(1), np.arange(2)
+    )
+    assert_allclose(model.theta[:, 0], np.linalg.lstsq(phi, xi)[0].T, atol=1e-12)
+
+
+@pytest.mark.parametrize("count", [40, 2000])
+def test_the_priors_error_bars_hold_the_true_model(count):
+    law, scores = settings_of(auto().replace(lags=1, offset=False)), []
+    for seed in range(20):
+        factor = np.linalg.qr(np.hstack(spring_data(count, 0.02, seed)), "r")
+        model = fit(law, factor, count, np.zeros(1), np.arange(2))
+        true = np.hstack([SPRING.B, SPRING.A]) * model.units / model.units[1:, None]
+        scores.append((model.theta[:, 0] - true) / np.linalg.norm(model.spread[:, :, 0], axis=1))
+    assert 0.5 < np.median(np.abs(scores)) / 0.674 < 1.5
