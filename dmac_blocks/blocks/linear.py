@@ -45,7 +45,7 @@ def realize(law: Settings, s: State, outputs: Array) -> tuple[Array, Array, Arra
     Its state is [uₖ₋₁; ξₖ₋₁; uₖ₋₂; …], then the observer's summed innovations, then q.
     """
     n, m, p = law.sizes[:3]
-    memory = _blocks(s.correction, n)
+    memory = _blocks(s.predictor, n + m) if s.correction.any() else 0
     older = (n + m) * max(_blocks(s.gain[:, n:-p], n + m), memory)
     size = older + n * memory + p
     # Each signal is held as its row of coefficients on [state; r; sensed].

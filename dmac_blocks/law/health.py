@@ -41,10 +41,14 @@ def judge(law: Settings, s: State, reference: Array, sensed: Array) -> None:
     s.limited = min(max(s.limited + (1.0 if at_limit else -1.0), 0.0), 2.0 * BRIEF)
     if s.missed == 0:
         s.deaf, s.arrived = 0.0, max(s.arrived, steady)
-    lost = s.missed >= patience
-    if s.deaf > 0 or s.silent > GRACE or (s.still > patience and effort > EFFORT):
+    lost, stays = s.missed >= patience, s.health == LOST_CONTROL and s.arrived > 0
+    if (
+        (s.deaf > 0 and s.limited > 0)
+        or s.silent > GRACE
+        or (s.still > patience and effort > EFFORT)
+    ):
         s.health = NO_RESPONSE
-    elif lost and (fleeing or (s.health == LOST_CONTROL and s.limited < 2.0 * BRIEF)):
+    elif lost and (fleeing or (stays and s.limited < 2.0 * BRIEF)):
         s.health = LOST_CONTROL
     elif s.limited > BRIEF and (miss > 1 or lost):
         s.health = SATURATED

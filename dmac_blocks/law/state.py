@@ -149,6 +149,7 @@ class Watch:
     mending: float  # samples for which a change of gain still counts as being relearned
     deaf: float  # whether the last review found that the inputs do nothing
     alarms: float  # recent incidents that left the model as it was
+    span: float  # the farthest that the outputs swung in any of those, in sizes
     unrest: Array = _array("n")  # running mean square of each prediction error
     activity: Array = _array("n")  # running mean square of each sensor's change
 

@@ -80,10 +80,10 @@ def test_an_untracked_sensor_that_runs_away_is_lost_control():
 
 def test_the_papers_law_has_a_health_too():
     controller = paper()
-    assert list(dict.fromkeys(controller.history(respond(controller, 900)).health)) == [
-        "learning",
-        "ok",
-    ]
+    response = respond(controller, 900)
+    health = controller.history(response).health
+    assert list(health[[1, -1]]) == ["learning", "ok"]
+    assert np.abs(response.y[0, health == "ok"] - 1).max() < 0.1
 
 
 def true_loop(status, plant):

@@ -8,7 +8,7 @@ from ...numerics.estimation import leverage_of, update
 from ...numerics.kernels import Array, assign, product
 from ..sensing import predict, regression_row
 from ..settings import Settings, regressors
-from ..state import LOST_CONTROL, State
+from ..state import State
 
 # Samples' worth of information beyond which routine ones are passed over. They are mostly noise
 # that has been round the loop, and would bias the model.
@@ -33,7 +33,7 @@ def estimate(law: Settings, s: State, frozen: bool) -> bool:
     waits = s.wait > 0
     s.wait, s.mending = max(s.wait - 1, 0.0), max(s.mending - 1, 0.0)
     if frozen or (waits and s.incident == 0):
-        s.incident = 0.0
+        s.incident, s.steady = 0.0, s.steady * (not frozen)  # what was missed is worth learning
         return False
     if s.tracking == 0:
         _count(s)
@@ -45,22 +45,20 @@ def estimate(law: Settings, s: State, frozen: bool) -> bool:
         if _surprised(law, s, leverage):
             s.incident += 1
             return _review_is_due(int(s.incident))
-        # Closed-loop data with no excitation teach only the controller's own inverse.
-        useful = not _disturbed(law, s)
-        if s.health == LOST_CONTROL and useful:
-            s.novelty += 1.0 / SETTLING
-        else:  # forget nothing, so that quiet cannot wind P up
-            forgetting, useful = 1.0, useful and (s.rows < MEMORY or leverage > size / MEMORY)
+        # While nothing known moves the plant, the loop's data teach only the controller's inverse.
+        stirred = s.steady < 2.0 * SETTLING and leverage > size / MEMORY
+        useful, forgetting = (stirred or s.rows < MEMORY) and not _disturbed(law, s), 1.0
     if useful:
         take_in(law, s, row, forgetting)
         s.novelty += min(leverage, 1.0) + 1.0 - forgetting
+    elif law.sizes.constant:
+        _follow_the_load(s, row)
     hurried = s.tracking == 0 and s.growth > 1
     return s.novelty >= law.design.threshold * (1.0 if hurried else CALM) or _resized(law, s)
 
 
 def take_in(law: Settings, s: State, row: Array, forgetting: float) -> None:
     """Update the factor, and with it the constant."""
-    size = len(s.coefficients)
     if law.sizes.constant:
         assign(s.factor[0], DRIFT * s.factor[0])
     update(s.factor, row, forgetting)
@@ -68,8 +66,20 @@ def take_in(law: Settings, s: State, row: Array, forgetting: float) -> None:
     if forgetting < 1:
         assign(s.ridge, math.sqrt(forgetting) * s.ridge)
     if law.sizes.constant:
-        explained = product(s.coefficients[1:].T, s.factor[0, 1:size])
-        assign(s.coefficients[0], (s.factor[0, size:] - explained) / s.factor[0, 0])
+        _solve_constant(s)
+
+
+def _follow_the_load(s: State, row: Array) -> None:
+    """Take the sample into the constant's row of the factor, and no further."""
+    old = DRIFT**2 * s.factor[0, 0]
+    assign(s.factor[0], (old * s.factor[0] + row) / math.sqrt(old * s.factor[0, 0] + 1.0))
+    _solve_constant(s)
+
+
+def _solve_constant(s: State) -> None:
+    size = len(s.coefficients)
+    explained = product(s.coefficients[1:].T, s.factor[0, 1:size])
+    assign(s.coefficients[0], (s.factor[0, size:] - explained) / s.factor[0, 0])
 
 
 def wipe(s: State) -> None:
@@ -115,11 +125,11 @@ def _surprised(law: Settings, s: State, leverage: float) -> bool:
 
 
 def _disturbed(law: Settings, s: State) -> bool:
-    """Tell whether something unexplained is moving the plant while the command rests."""
+    """Tell whether something unexplained has been moving the plant."""
     disturbed = False
     for i in range(law.sizes.n):
         disturbed = disturbed or s.unrest[i] > UNEASY * s.noise[i] ** 2
-    return disturbed and s.steady > SETTLING
+    return disturbed
 
 
 def _review_is_due(incident: int) -> bool:

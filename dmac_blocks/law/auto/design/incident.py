@@ -6,7 +6,6 @@ import numpy as np
 
 from ....numerics.estimation import forget_first
 from ....numerics.kernels import Array
-from ...health import GRACE
 from ...sensing import regression_row
 from ...settings import Settings
 from ...state import RECENT, State
@@ -16,7 +15,9 @@ from .install import model_of
 from .review import FITS, Finding, review
 
 LONGEST = RECENT // 2  # samples after which errors that nothing explains count as a disturbance
-REPEATED = 1.5  # recent incidents beyond which a missed command is the loop's own fault
+# A missed command is the loop's own fault after more than this many recent incidents, if the
+# outputs now swing this much farther than in any of them.
+REPEATED, WORSE = 1.5, 1.5
 WILD_SWING = 0.5  # share of its range through which an input swings to show the same
 UNSTABLE = 1.02  # growth a sample beyond which a plant cannot be left without a gain
 MILD = 0.3  # share of the motion that is mispredicted by mere curvature, not by a new plant
@@ -26,16 +27,19 @@ def close_incident(law: Settings, s: State) -> bool:
     """Review the samples that were held back; return True if the model needs refitting."""
     m, incident = law.sizes.m, int(s.incident)
     recent = s.past[: incident + 1]
-    swing = np.ptp(recent[:, :m], axis=0) / (law.action.upper - law.action.lower)
-    failing = s.missed > 0 and (s.alarms > REPEATED or swing.max() > WILD_SWING)
+    swing = np.max(np.ptp(recent[:, :m], axis=0) / (law.action.upper - law.action.lower))
+    span = np.max(np.ptp(recent[:, m:] @ law.design.C.T, axis=0) / s.size)
+    worsening = s.alarms > REPEATED and span > WORSE * s.span
+    failing = s.missed > 0 and (worsening or swing > WILD_SWING)
+    urgent = s.missed > 0 and max(swing, span) > WILD_SWING
     excited = s.steady < incident + s.order
     variance = s.noise**2 if failing else np.maximum(s.noise**2, s.unrest)
     motion = np.mean(np.diff(recent[:, m:], axis=0) ** 2, axis=0)
     variance = variance + TOLERANCE**2 * motion
     signals = s.past[: int(s.whole)][::-1]
-    found = review(model_of(law, s), np.sqrt(variance) + 1e-100, signals, incident, excited)
+    found = review(model_of(law, s), np.sqrt(variance) + 1e-100, signals, incident, excited, urgent)
     if found.finding not in (Finding.UNCLEAR, Finding.LOAD):
-        s.deaf = found.finding == Finding.DEAF and (s.missed > GRACE or s.limited > 0)
+        s.deaf = found.finding == Finding.DEAF
     if found.finding == Finding.UNEXPLAINED and (excited or failing):
         if failing or np.any(found.variance > MILD**2 * motion + FITS * variance):
             _restart(law, s, failing)
@@ -45,11 +49,11 @@ def close_incident(law: Settings, s: State) -> bool:
         return True
     if found.finding == Finding.GAIN:
         _rescale(law, s, found.factors)
-    elif found.finding == Finding.LOAD:
+    elif found.finding == Finding.LOAD or incident >= LONGEST:
+        s.span = max(span, s.span * (s.alarms > 0))
         s.alarms += 1
-    elif incident >= LONGEST:
-        s.alarms += 1
-        s.unrest[:] = found.variance
+        if found.finding != Finding.LOAD:
+            s.unrest[:] = found.variance
     else:
         return False
     _take_in_held(law, s, law.sizes.constant)

@@ -12,6 +12,8 @@ from ....numerics.kernels import Array
 LOOK_BACK = 8  # samples, beyond the order, by which a change may precede the first surprise
 FITS = 2.5  # mean squared residual, over the noise's, below which an explanation fits
 DECISIVE = 60.0  # drop in the sum of squares that speaks for a new gain
+NEARLY = 0.05  # share of the load's sum of squares below which a new gain fits, whatever the noise
+CYCLE = 24  # samples in which a wave of load could still pass for a loop that is going unstable
 QUIET = 6  # samples with constant residuals that show a load to have passed
 GAIN_PRIOR = 3.0  # standard deviation of a change of gain
 KNOWN = 4.0  # standard deviations by which a factor must differ from 1, and from 0
@@ -39,66 +41,92 @@ class Review(NamedTuple):
     variance: Array  # of the residuals, for each sensor
 
 
-def review(theta: Array, noise: Array, signals: Array, incident: int, excited: bool) -> Review:
-    """Judge the last `incident` rows of `signals`, which are [u; ξ] with the oldest first."""
+def review(
+    theta: Array, noise: Array, signals: Array, incident: int, excited: bool, urgent: bool = False
+) -> Review:
+    """Judge the last `incident` rows of `signals`, which are [u; ξ] with the oldest first.
+
+    `excited` says that something known has been moving the plant, and `urgent` that the loop
+    cannot wait for more samples.
+    """
     n, order, width = theta.shape
-    m, count = width - n, min(incident + order + LOOK_BACK, len(signals) - order)
-    ones, variance = np.ones(m), np.zeros(n)
+    count, ones = min(incident + order + LOOK_BACK, len(signals) - order), np.ones(width - n)
     if count <= QUIET:
-        return Review(Finding.UNCLEAR, ones, variance)
-    lagged = signals[
-        len(signals) - count - 1 + np.subtract.outer(np.arange(count), np.arange(order))
-    ]
-    lagged = lagged - signals[-count]
-    residuals = signals[-count:, m:] - signals[-count, m:] - np.einsum("ilw,klw->ki", theta, lagged)
-    variance = np.var(residuals[-incident:], axis=0)
-    theta, residuals = theta / noise[:, None, None], residuals / noise
+        return Review(Finding.UNCLEAR, ones, np.zeros(n))
+    signals = signals - signals[-count]
+    lagged = signals[np.subtract.outer(np.arange(-count, 0), np.arange(1, order + 1))]
+    residuals = signals[-count:, -n:] - np.einsum("ilw,klw->ki", theta, lagged)
+    variance, residuals = np.var(residuals[-incident:], axis=0), residuals / noise
+    loaded, left, factors, errors = _explain(theta, noise, lagged, residuals, incident, not excited)
 
-    # Each explanation is a regression, tried for each sample at which the change might have come.
-    onsets = np.append(-order - 1, np.arange(0, max(count - incident, 0) + 1))
-    since = np.arange(count)[:, None] - np.arange(order) - onsets[:, None, None]
-    after = (since >= 0).astype(float)  # onsets × samples × lags
-    constant = np.broadcast_to(np.eye(n), (len(onsets), count, n, n))
-    load = np.tensordot(after, theta[:, :, :m], (2, 1))
-    offset = after[:, :, 0, None, None] * np.diag(1 / noise) - np.tensordot(
-        since >= 1, theta[:, :, m:], (2, 1)
+    fitting = n * (count + (FITS - 1) * min(incident, count))
+    decisive = loaded - left > max(DECISIVE, left) and left < max(
+        fitting, excited * NEARLY * loaded
     )
-    gain = np.einsum("okl,ilj,klj->okij", after, theta[:, :, :m], lagged[:, :, :m], optimize=True)
-    loaded = min(
-        _regress(np.concatenate([constant, step], axis=3), residuals, 0)[0]
-        for step in (load, offset)
-    )
-    left, change, error = _regress(np.concatenate([constant, load, gain], axis=3), residuals, m)
-
-    factors, fitting = 1 + change, FITS * n * min(incident, count) + n * max(count - incident, 0)
-    if loaded - left > max(DECISIVE, left) and left < max(fitting, 0.05 * loaded):
-        changed = np.abs(change) > KNOWN * error
+    if decisive and (excited or urgent or incident >= CYCLE):
+        changed = np.abs(factors - 1) > KNOWN * errors
+        changed &= np.abs(factors) > np.maximum(KNOWN * errors, FAINTEST)
         if not excited:
             changed &= (factors < LOAD_LIKE[0]) | (factors > LOAD_LIKE[1])
-        alive = np.abs(factors) > np.maximum(KNOWN * error, FAINTEST)
-        if np.any(changed & alive):
-            return Review(Finding.GAIN, np.where(changed & alive, factors, 1.0), variance)
-        if np.any((np.abs(factors) < FAINTEST) & (KNOWN * error < 0.5)):
-            return Review(Finding.DEAF, ones, variance)
+        if changed.any():
+            return Review(Finding.GAIN, np.where(changed, factors, 1.0), variance)
+    if decisive and np.any((np.abs(factors) < FAINTEST) & (KNOWN * errors < 0.5)):
+        return Review(Finding.DEAF, ones, variance)
     if incident < order + QUIET:
         return Review(Finding.UNCLEAR, ones, variance)
-    passed = np.mean(np.var(residuals[-max(QUIET, incident - order) :], axis=0, ddof=1)) < FITS
-    if loaded < fitting or (passed and not excited):
-        return Review(Finding.LOAD, ones, variance)
-    return Review(Finding.UNEXPLAINED, ones, variance)
+    # A load on any other path leaves constant residuals, once it has passed through the lags.
+    passed = np.mean(np.var(residuals[order - incident :], axis=0, ddof=1)) < FITS
+    is_load = loaded < fitting or (passed and not excited)
+    return Review(Finding.LOAD if is_load else Finding.UNEXPLAINED, ones, variance)
 
 
-def _regress(regressors: Array, residuals: Array, gains: int) -> tuple[float, Array, Array]:
-    """Return the best onset's sum of squares, its last `gains` coefficients, and their errors."""
-    X, y = regressors.reshape(len(regressors), residuals.size, -1), residuals.ravel()
-    normal = X.transpose(0, 2, 1) @ X
-    size = normal.shape[1]
+def _explain(
+    theta: Array, noise: Array, lagged: Array, residuals: Array, incident: int, pulses: bool
+) -> tuple[float, float, Array, Array]:
+    """Regress the residuals on each explanation, for each sample at which it might have begun.
+
+    Return the sum of squares left by a step at the inputs or the sensors, or by two if `pulses`.
+    Then return that left by new gains with a step at the inputs, their factors, and those errors.
+    """
+    (count, order, width), n = lagged.shape, len(theta)
+    B, A = np.split(theta / noise[:, None, None], [width - n], axis=2)
+    onsets = np.append(-order - 1, np.arange(count))  # the first is long ago
+    early = slice(max(count - incident, 0) + 2)  # up to the first surprise
+    since = np.arange(count)[:, None] - np.arange(order) - onsets[:, None, None]
+    after = (since >= 0).astype(float)  # onsets × samples × lags
+    constant = np.broadcast_to(np.eye(n), (1, count, n, n))
+    load = np.tensordot(after, B, (2, 1))
+    offset = after[:, :, 0, None, None] * np.diag(1 / noise) - np.tensordot(since >= 1, A, (2, 1))
+    loaded = np.inf
+    for step in (load, offset):
+        found = _regress(residuals, constant, step[early])
+        if pulses:
+            found = _regress(residuals, constant, step[[found.onset]], step)
+        loaded = min(loaded, found.squares)
+    gain = np.einsum("okl,ilj,klj->okij", after[early], B, lagged[:, :, :-n], optimize=True)
+    found = _regress(residuals, constant, load[early], gain, gains=width - n)
+    return loaded, found.squares, 1 + found.changes, found.errors
+
+
+class _Regression(NamedTuple):
+    onset: int
+    squares: float
+    changes: Array  # of the gains
+    errors: Array
+
+
+def _regress(residuals: Array, *parts: Array, gains: int = 0) -> _Regression:
+    """Fit at the best onset. Each part is onsets × samples × sensors × any; `gains` come last."""
+    onsets, y = max(map(len, parts)), residuals.ravel()
+    X = np.concatenate([np.broadcast_to(p, (onsets, *p.shape[1:])) for p in parts], axis=3)
+    X = X.reshape(onsets, len(y), -1)
+    normal, size = X.transpose(0, 2, 1) @ X, X.shape[2]
     normal += (1e-10 * np.einsum("oii->oi", normal) + 1e-100)[:, :, None] * np.eye(size)
     if gains:  # actuators tend to change together
         normal[:, -gains:, -gains:] += np.linalg.inv(GAIN_PRIOR**2 * (0.8 + 0.2 * np.eye(gains)))
     covariance = np.linalg.inv(normal)
     estimates = covariance @ (y @ X)[:, :, None]
     squares = np.sum((y - (X @ estimates)[:, :, 0]) ** 2, axis=1)
-    best, last = np.argmin(squares), slice(size - gains, size)
+    best, last = int(np.argmin(squares)), slice(size - gains, size)
     variance = np.diag(covariance[best])[last] * max(squares[best] / len(y), 1.0)
-    return float(squares[best]), estimates[best, last, 0], np.sqrt(variance)
+    return _Regression(best, float(squares[best]), estimates[best, last, 0], np.sqrt(variance))
