@@ -4,6 +4,7 @@ from .blocks.block import DMAC
 from .blocks.factories import auto_dmac, dmac
 from .blocks.hardware import delay, noise, quantizer, rate_limit, saturation
 from .blocks.history import History, Snapshot
+from .blocks.linear import Margins
 from .blocks.multirate import multirate
 from .blocks.options import Options
 from .blocks.rls import rls, rls_block
@@ -28,6 +29,7 @@ __all__ = [
     "History",
     "Identification",
     "Log",
+    "Margins",
     "Metrics",
     "Options",
     "Runtime",

@@ -146,7 +146,7 @@ def auto_dmac(
     output_scale : float or array_like, optional
         A typical move of each tracked output. By default it is taken from the command.
     solver : {"dlqr", "fast"}
-        "fast" compiles the law with numba and refines the previous gain.
+        "fast" compiles what runs at every sample. The occasional design is the same under both.
     ports : list of str
         Further inputs, from "applied", "manual", "freeze" and "reset".
     name : str, optional

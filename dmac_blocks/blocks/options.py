@@ -16,6 +16,8 @@ SENSITIVITY = 1.6  # the middle of what engineers accept, which is 1.4 to 2
 class Options:
     """Additions to the paper's algorithm, for `dmac`. The defaults are all off.
 
+    With any of them on, `dmac` runs the self-tuning law, of which `auto_dmac` is the whole.
+
     Parameters
     ----------
     lags : int
@@ -27,13 +29,16 @@ class Options:
     normalize : bool
         Derive `regularization`, `Q` and `R` from the input limits and the signals' sizes.
     incremental : bool
-        Apply the gain to increments, so that a new gain causes no bump.
+        Apply the gain to increments, so that a new gain causes no bump. With `normalize`, also
+        observe the load and feed the command forward.
     probe_size : float
         Probe the plant until the model is trusted, by at most this share of the input range.
+        Only a probe that has had no response for 175 samples grows further.
     gate : bool
         Apply no gain that the model's uncertainty could easily destabilise.
     relearn : bool
-        Once tracking, forget only while predictions or tracking fail; restart on a new plant.
+        Once tracking, forget only when predictions fail and no load explains it; restart on a
+        new plant.
     redesign_threshold : float
         Refit and redesign only after new samples have brought this much leverage φᵀ P φ.
     reject_outliers : bool

@@ -74,7 +74,8 @@ def test_an_untracked_sensor_that_runs_away_is_lost_control():
     rig = Rig(auto(measurements=["q", "qdot", "hidden"], solver="fast"), noise=0.001)
     rig.run(300, corrupt=lambda k, y: [*y, 0.001 * rig.rng.normal()])
     assert rig.runtime.status.health == "ok"
-    rig.run(150, corrupt=lambda k, y: [*y, 0.001 * 1.08**k])
+    rig.runtime.freeze()
+    rig.run(110, corrupt=lambda k, y: [*y, 0.001 * 1.08**k])
     assert rig.runtime.status.health == "lost control"
 
 
