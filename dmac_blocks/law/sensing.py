@@ -47,7 +47,7 @@ def start(law: Settings, s: State, measurement: Array) -> None:
     assign(s.factor, law.learning.prior)
     assign(s.gain, law.design.initial_gain)
     s.age, s.whole, s.gap, s.rows = 1.0, 1.0, 0.0, law.learning.prior_rows
-    s.closed = not all_below(s.gain.reshape(-1), 1e-300)
+    s.closed = s.inherited = not all_below(s.gain.reshape(-1), 1e-300)
     s.tracking = not (law.design.gate or law.excitation.probe > 0 or law.learning.relearn)
 
 

@@ -80,7 +80,7 @@ class Feedback:
     designs: float
     failures: float
     closed: float  # whether the self-tuning law has a gain
-    inherited: float  # whether that gain is from before a change of plant
+    inherited: float  # whether that gain was given, or is from before a change of plant
     weight: float  # log of the factor on R
     risk: float  # of the last gain designed
     lag: float  # samples by which the designed loop follows a command

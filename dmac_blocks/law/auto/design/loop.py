@@ -50,11 +50,7 @@ class Loop:
         outputs = np.hstack([np.zeros((len(C), self.m)), C])
         self.integrals = -problem.integrator_step * back / (1 - back) * outputs
         plant = -np.linalg.solve(self.equations[:, :, self.m :], self.equations[:, :, : self.m])
-        # For each equation, the covariance of the error in its response to [u; ξ], and to u alone.
-        unsure = np.tensordot(self.shifts[:, 1:], model.spread, (1, 2))
-        self.unsure = unsure.conj().swapaxes(2, 3) @ unsure
-        opened = np.concatenate([np.tile(np.eye(self.m), (len(plant), 1, 1)), plant], 1)[:, None]
-        self.unsure_open = opened.conj().swapaxes(2, 3) @ self.unsure @ opened
+        self.opened = np.concatenate([np.tile(np.eye(self.m), (len(plant), 1, 1)), plant], axis=1)
 
     def _response(self, polynomial: Array, delay: int) -> Array:
         shifts = self.shifts[:, delay : delay + polynomial.shape[1]]
@@ -85,15 +81,21 @@ class Loop:
         sensitivity = closed[:, :m, :m] @ law[:, :, :m]
         gains = np.abs(sensitivity) if m == 1 else np.linalg.svd(sensitivity, compute_uv=False)
         driven = closed[:, :, m:]
-        risk = np.minimum(_form(self.unsure, driven), _form(self.unsure_open, driven[:, :m]))
+        risk = np.minimum(self._unsure(driven), self._unsure(self.opened @ driven[:, :m]))
         power = np.sum(np.abs(driven[:, :m] @ self.model.noise.T) ** 2, axis=(1, 2))
         variance = np.diff(self.angles) @ (power[1:] + power[:-1]) / (2 * np.pi * m)
         return Verdict(float(gains.max()), float(np.sqrt(risk.max())), float(np.sqrt(variance)))
 
+    def _unsure(self, responses: Array) -> Array:
+        """Return the squared gain around a typical error in Θ, at each frequency.
 
-def _form(covariances: Array, responses: Array) -> Array:
-    """Return Σᵢ hᵢᴴ Pᵢ hᵢ at each frequency, where hᵢ is the response to an error in equation i."""
-    return np.abs(np.einsum("fji,fijk,fki->f", responses.conj(), covariances, responses))
+        `responses` are those of [u; ξ] to an error in each equation.
+        """
+        n, count = self.model.spread.shape[:2]
+        lagged = np.einsum("fl,fwi->ilwf", self.shifts[:, 1:], responses, order="C")
+        parts = lagged.reshape(n, -1, len(responses)).view(float)  # real and imaginary, in turn
+        errors = self.model.spread.reshape(n, count, -1) @ parts
+        return np.einsum("irf,irf->f", errors, errors).reshape(-1, 2).sum(axis=1)
 
 
 def step_errors(closed: Array, outputs: int) -> Array:
