@@ -28,7 +28,8 @@ def from_version_1(old: dict[str, Array], law: Settings) -> dict[str, Array]:
     new["past"] = past[np.minimum(np.arange(len(new["past"])), len(past) - 1)]
     new["whole"] = np.minimum(old["age"], len(past))
     new["closed"], new["opened"] = np.sign(old["feedback"]), np.sign(old["age"])
-    new["tracking"] = new["arrived"] = 1.0 * (old["phase"] == 1)
+    new["tracking"] = 1.0 * (old["phase"] == 1)
+    new["approach"] = 1 - new["tracking"]
     new["inherited"], new["trusted"] = 1.0 * (old["feedback"] == 2), new["tracking"]
     new["designed_move"], new["hiss"] = old["move"], old["noise"]
     if law.sizes.tunes:

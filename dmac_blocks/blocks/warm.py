@@ -46,7 +46,7 @@ def warm_recipe(recipe: Recipe, law: Settings, runs: list[Array], initial_input:
     """Return the recipe with the runs in its estimator; or, with a warning, as it is."""
     sizes = law.sizes
     if sizes.lags > 1 or initial_input is not None:
-        runs = [from_rest(run, sizes.m, sizes.lags, initial_input) for run in runs]
+        runs = [from_rest(run, sizes.m, sizes.lags, initial_input, assumes=False) for run in runs]
     windows = [_whole_windows(run, sizes.m, sizes.lags) for run in runs]
     if (usable := sum(map(len, windows))) < rows_needed(law):
         raise ValueError(
@@ -77,9 +77,10 @@ def warm_recipe(recipe: Recipe, law: Settings, runs: list[Array], initial_input:
 def _lack(runs: list[Array], m: int) -> str:
     """Say why the data give no gain. Kept, they would only outweigh what the probe then shows."""
     inputs = np.vstack(runs)[:, :m]
+    lack = "they do not show the inputs' effect well enough to design a gain"
     if np.any(np.nanmin(inputs, axis=0) == np.nanmax(inputs, axis=0)):
-        return "an input never moves in them; if it stepped as they began, give initial_input"
-    return "they do not show the inputs' effect well enough to design a gain; move the inputs more"
+        lack = "an input never moves in them"
+    return f"{lack}. If the plant was at rest as they began, give the input then as initial_input"
 
 
 def _whole_windows(signals: Array, m: int, lags: int) -> Array:

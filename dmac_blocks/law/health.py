@@ -2,22 +2,38 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 from ..numerics.kernels import Array, assign
 from .settings import Settings
 from .state import LEARNING, LOST_CONTROL, NO_RESPONSE, OK, SATURATED, State
 
 # An error is no miss if it is within any of these.
 BAND = 0.05  # of the largest move that was commanded and made
-REMNANT = 0.002  # of the farthest that the output has been; it matters if no move was commanded
+REMNANT = 0.002  # of the farthest that the output has been
+IDLE = 0.1  # or BAND of that, while the moves commanded are less than this share of it
 NOISE_BAND = 5.0  # times the noise
-SLOWEST = 30.0  # samples of lag that a loop is allowed, unless `response_time` asks for more
+STEPS = 1.5  # of a quantised sensor
+SLOWEST = 30.0  # samples of lag that a loop is allowed, unless its settings ask for more
 GRACE = 20.0  # samples, on top of three lags, for which a load may keep the command missed
 BRIEF = 8.0  # samples at a limit, or without a measurement, that are not worth reporting
 FAR = 2.0  # moves; a growing error beyond this is running away
-RACING = 4.0  # times its usual pace at which any sensor is
+GROSS = 6.0  # bands; a probe does not excuse an error of this size
+RACING = 4.0  # times its usual pace at which any sensor is running away
 HASTE = 3.0  # a runaway uses up the patience this much faster
-EFFORT = 0.1  # share of its range through which an input must move before stillness counts
+EFFORT = 0.05  # share of its range through which an input must move before stillness counts
 APPROACH = 1000.0  # samples for which a first approach to the command counts as learning
+
+
+class _Errors(NamedTuple):
+    """The worst of the tracked outputs, at one sample."""
+
+    miss: float  # the error over its band, with an allowance for the loop's lag
+    owing: bool  # whether the error is outside the band itself
+    off: bool  # whether it is more than noise
+    fleeing: bool
+    moved: bool  # whether an output has left the place where it was still
+    steady: bool  # whether the commands are at rest
 
 
 def judge(law: Settings, s: State, reference: Array, sensed: Array) -> None:
@@ -28,72 +44,109 @@ def judge(law: Settings, s: State, reference: Array, sensed: Array) -> None:
         return
     if s.age == 1:
         _start(law, s, sensed)
-    lag = max(min(s.lag, SLOWEST) if s.lag > 0 else SLOWEST, law.design.delay, 2.0)
-    patience = GRACE + 3.0 * lag
-    miss, fleeing, steady = _outputs(law, s, reference, sensed, lag)
-    fleeing = _racing(law, s, steady and s.arrived > 0 and s.tracking > 0) or fleeing
-    if s.manual > 0:  # the operator is not following the command
-        miss, fleeing = 0.0, False
-    # An oscillation passes through the band, so a good sample counts for less than a bad one.
-    step = HASTE if fleeing else 1.0 if miss > 1 else -0.5
-    s.missed = min(max(s.missed + step, 0.0), patience + BRIEF)
-    at_limit, effort = _inputs(law, s)
-    s.limited = min(max(s.limited + (1.0 if at_limit else -1.0), 0.0), 2.0 * BRIEF)
-    if s.missed == 0:
-        s.deaf, s.arrived = 0.0, max(s.arrived, steady)
-    lost, stays = s.missed >= patience, s.health == LOST_CONTROL and s.arrived > 0
-    if (
-        (s.deaf > 0 and s.limited > 0)
-        or s.silent > GRACE
-        or (s.still > patience and effort > EFFORT)
-    ):
+    lag = _allowed_lag(law, s)
+    patience, errors = GRACE + 3.0 * lag, _errors(law, s, reference, sensed, lag)
+    racing = _racing(law, s, errors.steady and s.approach == 0 and s.tracking > 0)
+    fleeing = racing or errors.fleeing
+    _count(law, s, errors, fleeing, patience)
+    lost, stays = s.missed >= patience, s.health == LOST_CONTROL and s.approach == 0
+    relearning = s.tracking == 0 or s.mending > 0
+    if _no_response(law, s, errors, patience):
         s.health = NO_RESPONSE
     elif lost and (fleeing or (stays and s.limited < 2.0 * BRIEF)):
         s.health = LOST_CONTROL
-    elif s.limited > BRIEF and (miss > 1 or lost):
+    elif s.limited > BRIEF and (errors.off or lost):
         s.health = SATURATED
-    elif s.tracking == 0 or s.mending > 0 or (s.arrived == 0 and s.age < APPROACH):
+    elif 0 < s.approach < APPROACH or s.manual > 0:
         s.health = LEARNING
+    elif lost and (errors.miss > GROSS or not relearning):
+        s.health = LOST_CONTROL
     else:
-        s.health = LOST_CONTROL if lost else OK
+        s.health = LEARNING if relearning else OK
 
 
 def _start(law: Settings, s: State, sensed: Array) -> None:
     s.pace[:] = 0.0
+    s.approach = 1.0
     for j in range(law.sizes.p):
         y = sensed[law.action.tracked[j]]
         s.first[j] = s.expected[j] = s.outputs[0, j] = s.outputs[1, j] = s.resting[j] = y
-        s.scale[j] = s.farthest[j] = s.jitter[j] = 0.0
+        s.scale[j] = s.farthest[j] = s.jitter[j] = s.resolution[j] = 0.0
 
 
-def _outputs(
-    law: Settings, s: State, reference: Array, sensed: Array, lag: float
-) -> tuple[float, bool, bool]:
-    """Return the worst error over its allowance, whether one flees, and whether commands rest."""
-    worst, fleeing, steady, moved = 0.0, False, True, False
+def _allowed_lag(law: Settings, s: State) -> float:
+    slowest, action = SLOWEST, law.action
+    for i in range(law.sizes.m):
+        if action.slew[i] < 1e300 and action.upper[i] - action.lower[i] < 1e300:
+            slowest = max(slowest, 0.5 * (action.upper[i] - action.lower[i]) / action.slew[i])
+    return max(min(s.lag, slowest) if s.lag > 0 else SLOWEST, law.design.delay, 2.0)
+
+
+def _count(law: Settings, s: State, errors: _Errors, fleeing: bool, patience: float) -> None:
+    # An oscillation passes through the band, so a good sample counts for less than a bad one.
+    step = HASTE if fleeing else 1.0 if errors.miss > 1 else 0.0 if errors.owing else -0.5
+    s.missed = min(max(s.missed + step, 0.0), patience + BRIEF)
+    s.still = 0.0 if errors.moved else s.still + 1
+    s.approach += s.approach > 0
+    if s.manual > 0:  # the operator is not following the command
+        s.missed, s.still, s.approach = 0.0, 0.0, 1.0
+    elif s.missed == 0 and not errors.owing:
+        s.deaf, s.approach = 0.0, s.approach * (not errors.steady)
+    at_limit = False
+    for i in range(law.sizes.m):
+        at_limit = at_limit or not law.action.lower[i] < s.control[i] < law.action.upper[i]
+    s.limited = min(max(s.limited + (1.0 if at_limit else -1.0), 0.0), 2.0 * BRIEF)
+
+
+def _no_response(law: Settings, s: State, errors: _Errors, patience: float) -> bool:
+    """Tell whether the inputs have moved and the outputs have not.
+
+    So does a loop that cancels a drifting load. But that meets its command, stays off its limits,
+    and has a live sensor.
+    """
+    amiss = errors.miss > 1 or s.flat > patience or (s.limited > BRIEF and errors.off)
+    unmoved = _effort(law, s) > EFFORT and s.still > patience and amiss
+    before = s.health == NO_RESPONSE and s.still > patience and s.tracking > 0
+    return unmoved or before or s.silent > GRACE or (s.deaf > 0 and s.limited > 0)
+
+
+def _errors(law: Settings, s: State, reference: Array, sensed: Array, lag: float) -> _Errors:
+    worst, owing, off, fleeing, moved, steady, flat = 0.0, False, False, False, False, True, False
     for j in range(law.sizes.p):
         y, last = sensed[law.action.tracked[j]], s.outputs[0, j]
+        if s.manual > 0 or s.ramp > 0:
+            s.expected[j] = y
         owed, error = abs(reference[j] - s.expected[j]), abs(reference[j] - y)
         s.expected[j] += (reference[j] - s.expected[j]) / lag
         s.farthest[j] = max(s.farthest[j], abs(y - s.first[j]))
         s.scale[j] = max(s.scale[j], min(abs(reference[j] - s.first[j]), s.farthest[j]))
         scale = law.design.output_scale[j] if law.design.output_scale[j] > 0 else s.scale[j]
-        band = max(BAND * scale, REMNANT * s.farthest[j], NOISE_BAND * s.jitter[j], 1e-100)
+        noise = max(NOISE_BAND * s.jitter[j], STEPS * s.resolution[j], 1e-100)
+        idle = scale < IDLE * s.farthest[j] and scale < noise / BAND
+        band = max(BAND * scale, (BAND if idle else REMNANT) * s.farthest[j], noise)
         miss = error / (band + 2.0 * owed)
         if band == BAND * scale and error > abs(reference[j] - last):
             fleeing = fleeing or min(error - 2.0 * owed, abs(y - s.first[j])) > FAR * scale
-        # Half the second difference is about one standard deviation of white noise.
-        rough = 0.5 * abs(y - 2.0 * last + s.outputs[1, j])
-        if s.age < GRACE:
-            s.jitter[j] += (rough - s.jitter[j]) / s.age
-        elif miss < 1 or s.tracking == 0:  # or a failing loop's ringing would pass for noise
-            s.jitter[j] += (min(rough, 3.0 * s.jitter[j]) - s.jitter[j]) / SLOWEST
-        s.outputs[1, j], s.outputs[0, j] = last, y
-        if error > band and abs(y - s.resting[j]) > max(NOISE_BAND * s.jitter[j], BAND * error):
+        if abs(y - s.resting[j]) > max(noise, BAND * error):
             s.resting[j], moved = y, True
-        worst, steady = max(worst, miss), steady and owed <= band
-    s.still = 0.0 if moved or worst < 1 else s.still + 1
-    return worst, fleeing, steady
+        worst, steady, flat = max(worst, miss), steady and owed <= band, flat or y == last
+        owing, off = owing or error > band, off or error > noise + 2.0 * owed
+        # A failing loop's ringing must not pass for noise.
+        _measure_noise(s, j, y, miss < 1 or s.tracking == 0)
+    s.flat = s.flat + 1 if flat else 0.0
+    return _Errors(worst, owing, off, fleeing, moved, steady)
+
+
+def _measure_noise(s: State, j: int, y: float, calm: bool) -> None:
+    # Half the second difference is about one standard deviation of white noise.
+    step, rough = abs(y - s.outputs[0, j]), 0.5 * abs(y - 2.0 * s.outputs[0, j] + s.outputs[1, j])
+    if s.age < GRACE:
+        s.jitter[j] += (rough - s.jitter[j]) / s.age
+    elif calm:
+        s.jitter[j] += (min(rough, 3.0 * s.jitter[j]) - s.jitter[j]) / SLOWEST
+    if step > 0 and not 0 < s.resolution[j] < step:
+        s.resolution[j] = step
+    s.outputs[1, j], s.outputs[0, j] = s.outputs[0, j], y
 
 
 def _racing(law: Settings, s: State, settled: bool) -> bool:
@@ -107,18 +160,17 @@ def _racing(law: Settings, s: State, settled: bool) -> bool:
     return racing
 
 
-def _inputs(law: Settings, s: State) -> tuple[bool, float]:
-    """Return whether an input is at a limit, and the widest swing while the outputs were still."""
-    action, at_limit, effort = law.action, False, 0.0
+def _effort(law: Settings, s: State) -> float:
+    """Return the widest swing of an input, over its range, while the outputs have been still."""
+    effort = 0.0
     if s.still == 0:
         assign(s.swing[0], s.control)
         assign(s.swing[1], s.control)
     for i in range(law.sizes.m):
-        u, span = s.control[i], action.upper[i] - action.lower[i]
+        u, span = s.control[i], law.action.upper[i] - law.action.lower[i]
         low, high = min(s.swing[0, i], u), max(s.swing[1, i], u)
         s.swing[0, i], s.swing[1, i] = low, high
-        at_limit = at_limit or not action.lower[i] < u < action.upper[i]
         if not span < 1e300:  # with no limits, the input's own size stands in
             span = abs(low) + abs(high) + 1e-100
         effort = max(effort, (high - low) / span)
-    return at_limit, effort
+    return effort

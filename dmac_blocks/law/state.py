@@ -83,13 +83,13 @@ class Feedback:
     inherited: float  # whether that gain was given, or is from before a change of plant
     weight: float  # log of the factor on R
     risk: float  # of the last gain designed
+    ramp: float  # share of the way from the command back to where manual control left off
     lag: float  # samples by which the designed loop follows a command
     gain: Array = _array("m", "gains")  # K for [state; q], with zeros at unused lags
     integrator: Array = _array("p")  # q, or its increment under `incremental`
     bias: Array = _array("m")  # the input that the feedback adds to
     excitation: Array = _array("m")  # the last v
-    owed: Array = _array("m")  # increments that lost samples have left unapplied
-    easing: Array = _array("p")  # from the command to the target, after manual control
+    owed: Array = _array("m")  # increments that lost samples, or a limit, have left unapplied
     feedforward: Array = _array("m", "p")  # from a change of command to one of input
     designed_move: Array = _array("p")  # the `move` that the gain was designed for
 
@@ -122,7 +122,7 @@ class Gauge:
     anchor: Array = _array("p")  # outputs when the controller took over
     reach: Array = _array("p")  # farthest that the outputs have been from there
     centre: Array = _array("p")  # their running mean, from there
-    peak: Array = _array("p")  # largest tracking error, within `reach`
+    peak: Array = _array("p")  # largest move called for, within `reach`
     move: Array = _array("p")  # the error that the gain must cope with
     size: Array = _array("p")  # the move that bounds the probe
 
@@ -158,15 +158,17 @@ class Health:
     """What `health.py` judges from."""
 
     health: float
-    arrived: float  # whether the command has ever been met
+    approach: float  # samples since the start or manual control; 0 once the command has been met
     missed: float  # samples for which the command has lately been missed
     limited: float  # samples for which an input has lately been at a limit
-    still: float  # samples for which the missing outputs have not moved
+    still: float  # samples for which the outputs have not moved
+    flat: float  # samples for which a reading has not changed at all
     expected: Array = _array("p")  # the command, lagged as the loop should lag it
     first: Array = _array("p")  # the outputs at the start
     farthest: Array = _array("p")  # that they have been from there
     scale: Array = _array("p")  # the part of that which was commanded
     jitter: Array = _array("p")  # the outputs' noise
+    resolution: Array = _array("p")  # their least change, other than none
     outputs: Array = _array("two", "p")  # their last two values
     resting: Array = _array("p")  # where they have been still
     swing: Array = _array("two", "m")  # least and greatest input meanwhile

@@ -122,12 +122,14 @@ def samples(log: Log, names: list[str]) -> Array:
     return values
 
 
-def from_rest(episode: Array, inputs: int, rows: int, initial_input: Any = None) -> Array:
+def from_rest(
+    episode: Array, inputs: int, rows: int, initial_input: Any = None, assumes: bool = True
+) -> Array:
     """Return the episode after `rows` samples at rest, or the episode itself if it shows no rest.
 
     Its first `inputs` columns are the inputs. `initial_input` says that the plant was at rest
     under that input. Without it, the outputs must be still until the inputs first move, and that
-    must last long enough to tell, unless the move is an input's only one.
+    must last long enough to tell, unless it `assumes` rest before an input's only move.
     """
     if initial_input is not None:
         initial_input = checks.vector("initial_input", initial_input, inputs)
@@ -139,7 +141,8 @@ def from_rest(episode: Array, inputs: int, rows: int, initial_input: Any = None)
     moved = np.abs(u - before) > HELD * np.ptp(np.vstack([before, u]), axis=0)
     lead = int(np.argmax(moved.any(axis=1)))
     first = y[: lead + 1]  # a row's input acts after its outputs are read
-    if initial_input is None and not (moved.any() and _is_still(first, y, _steps_once(u, lead))):
+    lone_step = _steps_once(u, lead) and (assumes or len(first) > _STILL_ROWS)
+    if initial_input is None and not (moved.any() and _is_still(first, y, lone_step)):
         return episode
     level = np.concatenate([before, first[: 4 * _STILL_ROWS].mean(axis=0)])
     return np.vstack([np.tile(level, (rows, 1)), episode])

@@ -25,14 +25,16 @@ def gauge(law: Settings, s: State, reference: Array, sensed: Array) -> None:
         command, output = reference[j] - s.anchor[j], y - s.anchor[j]
         error, floor = abs(command - output), DISTINCT * output_noise(law, s, j)
         s.reach[j] = max(s.reach[j], abs(output))
-        s.peak[j] = max(s.peak[j], min(error, s.reach[j]))
+        # Once tracking only commands count, or one upset would lower the gain for good.
+        owed = abs(reference[j] - s.expected[j])
+        s.peak[j] = max(s.peak[j], min(error, s.reach[j], owed if s.tracking > 0 else error))
         # A large error lowers the gain while it lasts, which keeps the input off its limits.
         s.move[j] = max(given if given > 0 else s.peak[j], error, 1e-100)
         size = max(abs(command), s.peak[j] if s.tracking > 0 or s.relearns > 0 else 0.0)
         if not size > floor:
             size = TYPICAL / DISTINCT * floor + 1e-100
         s.size[j] = given if given > 0 else size
-        if abs(reference[j] - s.expected[j]) > max(STIRRING * s.size[j], floor):
+        if owed > max(STIRRING * s.size[j], floor):
             s.steady = 0.0
         stray = abs(output)
         if s.closed > 0:

@@ -7,7 +7,7 @@ from ..actuating import apply, dither, feedback, integrate, overridden
 from ..sensing import SHORT_GAP
 from ..settings import Operator, Settings
 from ..state import State
-from .estimate import estimate
+from .estimate import SETTLING, estimate
 from .gauge import gauge
 from .observe import observe
 from .probe import add_probe
@@ -16,8 +16,8 @@ from .screen import screen
 # A plant that grows faster than this is kept where it started until its model is trusted, for at
 # most this many samples: a move would use up the input that is needed to catch it.
 PRECARIOUS, STAYS = 1.03, 200.0
+CARRIED = 0.03  # share of the input range: three times the jitter that a design allows
 FARTHEST = 1.5  # moves; no error within the outputs' reach is larger
-EASING = 0.97  # a sample; after manual control, the target moves from the outputs to the command
 
 
 def learn(law: Settings, s: State, reference: Array, sensed: Array, operator: Operator) -> bool:
@@ -39,9 +39,7 @@ def act(law: Settings, s: State, reference: Array, sensed: Array, operator: Oper
         Δuₖ = K [Δstate; Δqₖ] + M [εₖ; εₖ₋₁; …] + F Δrₖ + Δvₖ
     """
     m, differenced = law.sizes.m, law.action.incremental and s.closed > 0
-    for j in range(law.sizes.p):
-        by_hand = s.manual > 0 and s.gap == 0
-        s.easing[j] = s.anchor[j] - reference[j] if by_hand else EASING * s.easing[j]
+    s.ramp = 1.0 if s.manual > 0 else max(s.ramp - 1.0 / SETTLING, 0.0)
     if overridden(law, s, operator):
         if differenced and 0 < s.gap <= SHORT_GAP and s.doubted == 0 and s.manual == 0:
             # Only the full sum of the increments cancels sensor noise.
@@ -62,11 +60,13 @@ def act(law: Settings, s: State, reference: Array, sensed: Array, operator: Oper
     s.owed[:] = 0.0
     refused = s.control - s.past[1, :m]
     cut = apply(law, s, demand + v)
+    if differenced and law.design.normalize:
+        _owe(law, s, cut)
     if law.action.incremental:
         stays = s.growth > PRECARIOUS and s.trusted + s.tracking + s.relearns == 0
         stays = stays and s.since < STAYS and not operator.frozen
         for j in range(law.sizes.p):
-            target = s.anchor[j] if stays else reference[j] + s.easing[j]
+            target = reference[j] + (1.0 if stays else s.ramp) * (s.anchor[j] - reference[j])
             error = target - sensed[law.action.tracked[j]]
             s.integrator[j] = law.action.integrator_step * error
     elif s.closed > 0 or not (law.excitation.probe > 0 or law.design.gate):
@@ -75,6 +75,14 @@ def act(law: Settings, s: State, reference: Array, sensed: Array, operator: Oper
 
 def _increment(law: Settings, s: State) -> Array:
     return feedback(law, s) + product(s.correction, s.innovations.reshape(-1))
+
+
+def _owe(law: Settings, s: State, cut: Array) -> None:
+    """Carry a little of what a limit cut off, or noise would ratchet the input away from it."""
+    action = law.action
+    for i in range(law.sizes.m):
+        most = min(CARRIED * (action.upper[i] - action.lower[i]), action.slew[i])
+        s.owed[i] = min(max(cut[i], -most), most)
 
 
 def _forget_the_unreached(law: Settings, s: State, change: Array) -> None:

@@ -12,6 +12,7 @@ OPENING = 5  # samples that are judged together, since none has a past to be jud
 APART = 20.0  # one of them is wild if it lies this many times farther out than any other
 JUMP = 5.0  # a later sample is doubted if it jumps this many times farther than any before
 YOUTH = 200.0  # added to JUMP, over the age: the plant has yet to show what it can do
+BURST = 8.0  # samples for which a tracking loop doubts a jump that is JUMP times farther still
 RETURNED = 0.05  # share of the jump within which the next sample shows that it was wild
 
 
@@ -46,14 +47,16 @@ def _doubt(law: Settings, s: State, xi: Array) -> bool:
 
 
 def _settle_doubt(law: Settings, s: State, xi: Array, frozen: bool) -> None:
-    """Take the doubted sample back in, unless the sensor that jumped has returned."""
+    """Take the doubted sample back in, unless its sensor has returned or may yet return."""
     m, s.doubted = law.sizes.m, 0.0
     before = s.past[1, m:]
     for i in range(len(xi)):
         jump = abs(s.doubtful[i] - before[i])
         if jump > JUMP * s.largest[i] and abs(xi[i] - before[i]) < RETURNED * jump:
             return
-    s.wild -= 1
+        if s.tracking > 0 and s.gap < BURST and jump > JUMP**2 * s.largest[i] > 0:
+            return
+    s.wild = max(s.wild - s.gap, 0.0)
     for i in range(len(xi)):
         s.largest[i] = max(s.largest[i], abs(s.doubtful[i] - before[i]))
     if s.gap == 1:

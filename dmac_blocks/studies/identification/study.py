@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ... import checks
-from ...logs.episodes import logs, samples
+from ...logs.episodes import from_rest, logs, samples
 from ...logs.log import Log
 from ...logs.reading import checked_request, column_names
 from ...numerics.kernels import Array
@@ -17,6 +17,10 @@ from .runs import SHORTEST, Run, divide, spans, tests_the_input
 from .scoring import gather, percent, score
 
 _FEWEST_FITTED = 12
+_ASSUMED_REST = (
+    "assumed: the plant was at rest before the step, which comes too early to show it. If it was "
+    "still moving, the gain is wrong by more than its interval"
+)
 
 
 def identify(
@@ -56,7 +60,10 @@ def identify(
         runs = divide(episodes, len(inputs), holdout, initial_input)
         _check(episodes, runs, inputs, outputs, initial_input)
         channels = [fit_channel(own) for own in runs]
-        return _result(found, runs, channels, inputs, outputs, _notes(found, episodes))
+        notes = _notes(found, episodes)
+        if initial_input is None and _assumes_rest(runs):
+            notes += (_ASSUMED_REST,)
+        return _result(found, runs, channels, inputs, outputs, notes)
     except MemoryError:
         pass  # leaving the handler frees what was built
     raise ValueError("there is not enough memory to fit these data; use a part of them")
@@ -101,6 +108,13 @@ def _check(
             f"the inputs {checks.listed(inputs)} move only together, so their effects cannot be "
             "told apart; move them separately, or leave one out"
         )
+
+
+def _assumes_rest(runs: list[list[Run]]) -> bool:
+    """Tell whether some run is taken to start at rest, on too few rows to show it."""
+    resting = [run for own in runs for run in own if run.rests]
+    signals = [(np.column_stack([run.u, run.y]), run.u.shape[1]) for run in resting]
+    return any(from_rest(rows, m, 1, assumes=False) is rows for rows, m in signals)
 
 
 def _laid_out(runs: list[Run], values: list[Array]) -> Array:

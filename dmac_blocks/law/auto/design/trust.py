@@ -63,7 +63,7 @@ def rule(law: Settings, s: State, model: Model, found: Design) -> Ruling:
         return Ruling.APPLY
     s.risk, s.growth, eased = min(risk, 1e6), model.growth, max(s.since / WAITED, 1.0)
     s.trusted = max(s.trusted, 1.0) if risk < min(TRUSTED * eased, 1.0) else 0.0
-    if s.trusted > 0 and s.age == 1:  # a warm start has nothing to confirm
+    if s.age == 1 and risk < USABLE:  # a warm start is watched for surprises from the first
         s.tracking = 1.0
     if found.lag < HOPEFUL_LAG and peak < ABSURD_PEAK and risk < HOPEFUL_RISK:
         s.barren = min(s.barren, 0.0)

@@ -24,6 +24,7 @@ DAMPING = (
     2.0  # samples; an output's rate costs as much as the error that it would make in that time
 )
 JITTER = 0.02  # of the inputs at rest, in half ranges
+RATTLE = 0.1  # and at most this in their own unit, which a rate limit makes four samples' slew
 HISS = 1.5  # allowance for the scatter in the running estimate of the noise
 # The bounds are soft, since an unstable plant cannot meet them: R rises by a factor of e only if
 # that lowers the peak by this share, or the jitter by three times it.
@@ -89,13 +90,15 @@ def design(law: Settings, model: Model, task: Task) -> Design | None:
     # Residuals also hold curvature, which does not shake the inputs at rest.
     residuals = model.units[law.sizes.m :] * column_norms(model.noise)
     white = min(HISS * np.max(task.hiss[model.sensors] / residuals), 1.0) * settings.normalize
+    halves = 0.5 * (law.action.upper - law.action.lower) / model.units[: law.sizes.m]
+    allowed = min(JITTER * halves.min(), RATTLE)
 
     @functools.cache
     def cost(weight: float) -> float:
         if (tried := candidates.at(weight)) is None:
             return np.inf
         peak, risk, jitter = tried[0].verdict
-        excess = np.log(max(white * jitter / JITTER, 1.0)) / 3
+        excess = np.log(max(white * jitter / allowed, 1.0)) / 3
         if settings.peak > 0:
             cautious = peak * (1 + CAUTION * settings.gate * risk**2)
             excess = max(excess, np.log(cautious / settings.peak))
