@@ -22,6 +22,7 @@ GROSS = 6.0  # bands; a probe does not excuse an error of this size
 RACING = 4.0  # times its usual pace at which any sensor is running away
 HASTE = 3.0  # a runaway uses up the patience this much faster
 EFFORT = 0.05  # share of its range through which an input must move before stillness counts
+NUDGE = 0.02  # or before a reading that does not change at all counts
 APPROACH = 1000.0  # samples for which a first approach to the command counts as learning
 
 
@@ -104,9 +105,10 @@ def _no_response(law: Settings, s: State, errors: _Errors, patience: float) -> b
     So does a loop that cancels a drifting load. But that meets its command, stays off its limits,
     and has a live sensor.
     """
-    amiss = errors.miss > 1 or s.flat > patience or (s.limited > BRIEF and errors.off)
-    unmoved = _effort(law, s) > EFFORT and s.still > patience and amiss
-    before = s.health == NO_RESPONSE and s.still > patience and s.tracking > 0
+    effort, amiss = _effort(law, s), errors.miss > 1 or (s.limited > BRIEF and errors.off)
+    stuck = s.flat > patience and effort > NUDGE
+    unmoved = stuck or (s.still > patience and effort > EFFORT and amiss)
+    before = s.health == NO_RESPONSE and not errors.moved and s.tracking > 0
     return unmoved or before or s.silent > GRACE or (s.deaf > 0 and s.limited > 0)
 
 
@@ -129,6 +131,7 @@ def _errors(law: Settings, s: State, reference: Array, sensed: Array, lag: float
             fleeing = fleeing or min(error - 2.0 * owed, abs(y - s.first[j])) > FAR * scale
         if abs(y - s.resting[j]) > max(noise, BAND * error):
             s.resting[j], moved = y, True
+        s.resting[j] += (y - s.resting[j]) / (s.still + 2.0)
         worst, steady, flat = max(worst, miss), steady and owed <= band, flat or y == last
         owing, off = owing or error > band, off or error > noise + 2.0 * owed
         # A failing loop's ringing must not pass for noise.

@@ -170,7 +170,7 @@ class Health:
     jitter: Array = _array("p")  # the outputs' noise
     resolution: Array = _array("p")  # their least change, other than none
     outputs: Array = _array("two", "p")  # their last two values
-    resting: Array = _array("p")  # where they have been still
+    resting: Array = _array("p")  # their mean while they have been still
     swing: Array = _array("two", "m")  # least and greatest input meanwhile
     pace: Array = _array("n")  # each sensor's usual largest change in one sample
 

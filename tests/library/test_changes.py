@@ -104,3 +104,13 @@ def test_a_review_finds_what_was_done_to_the_data(factor, load, finding):
     found = review(theta, np.array([0.01]), np.c_[u, y], 12, excited=True)
     assert found.finding == finding
     assert found.factors == pytest.approx(factor if finding == Finding.GAIN else 1, abs=0.05)
+
+
+@pytest.mark.parametrize(("reading", "count"), [(-9999.0, 3), (850.0, 2), (3.0, 3)])
+def test_a_burst_of_wild_readings_leaves_the_loop_as_brisk(reading, count):
+    loops = Loop(), Loop()
+    loops[1].sensor = lambda k, y: reading if 300 <= k < 300 + count else y
+    for loop in loops:
+        loop.run(700)
+    clean, upset = (np.abs(loop.run(200, 0.5).y - 0.5).sum() for loop in loops)
+    assert upset < 1.2 * clean

@@ -141,3 +141,30 @@ def test_the_linear_controller_is_the_frozen_law(noise):
     )
     expected = ct.forced_response(rig.runtime.status.controller(), times(60), inputs).y[0]
     assert_allclose(np.subtract(moved, quiet), expected, atol=1e-9)
+
+
+def test_a_sensor_stuck_just_off_the_command_is_no_response():
+    loop = settled()
+    loop.sensor = lambda k, y: 0.985
+    assert set(loop.run(600).health[300:]) == {"no response"}
+
+
+def test_a_dead_actuator_stays_unwell_under_a_changing_command():
+    loop = settled()
+    loop.actuator = lambda u: 1.0
+    assert "ok" not in loop.run(600, 1 + (np.arange(600) // 50 + 1) % 2).health[150:]
+
+
+def test_manual_control_is_learning_and_hands_back_without_an_alarm():
+    loop = settled()
+    loop.runtime.manual(0.0)
+    assert set(loop.run(150).health) == {"learning"}
+    loop.runtime.automatic()
+    run = loop.run(200)
+    assert list(dict.fromkeys(run.health)) == ["learning", "ok"]
+    assert np.abs(run.y[80:] - 1).max() < 0.05
+
+
+def test_a_command_that_needs_the_input_at_its_limit_is_met():
+    run = Loop(input_limits=(0, 10)).run(600, 0.0)
+    assert (run.y[-1], run.health[-1]) == (pytest.approx(0, abs=0.01), "ok")

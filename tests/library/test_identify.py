@@ -188,3 +188,11 @@ def test_rounding_and_an_unseen_past_are_not_fitted_with_extra_poles():
     for result in (rounded, midway):
         assert result.order == 1
         assert result.time_constant["y"] == pytest.approx(5, rel=0.03)
+
+
+@pytest.mark.parametrize(("lead", "assumed"), [(1, True), (30, False)])
+def test_rest_that_the_log_cannot_show_is_reported_as_assumed(lead, assumed):
+    u = 1.0 * (np.arange(200) >= lead)
+    y = ct.forced_response(db.sample(ct.tf(0.6, [20, 1]), 1.0), inputs=u).outputs
+    y = y + np.random.default_rng(0).normal(0, 0.002, 200)
+    assert ("was at rest" in str(db.identify({"u": u, "y": y}, "u", "y", dt=1.0))) == assumed

@@ -96,6 +96,7 @@ COLD = auto(dt=1.0, measurements="y", tracked="y", input_limits=(0, 100))
     [
         (heater_log(np.full(500, 50.0)), "an input never moves"),
         (heater_log(np.full(500, 50.0)) | {"u": np.sin(np.arange(500))}, "do not show"),
+        (heater_log(50.0 * (np.arange(400) > 0)), "give the input then as initial_input"),
     ],
 )
 def test_data_that_give_no_gain_are_left_out_with_a_warning(log, cause):
@@ -108,7 +109,7 @@ def test_data_that_give_no_gain_are_left_out_with_a_warning(log, cause):
     ("data", "initial_input"),
     [
         (heater_log(np.full(400, 50.0)), 0),
-        (heater_log(50.0 * (np.arange(400) > 2)), None),
+        (heater_log(50.0 * (np.arange(400) > 10)), None),
         ([heater_log(np.repeat([0.0, 40, 10], 30 * n), n) for n in (1, 2)], None),
     ],
 )

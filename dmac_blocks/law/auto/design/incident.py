@@ -29,10 +29,10 @@ def close_incident(law: Settings, s: State) -> bool:
     recent = s.past[: incident + 1]
     swing = np.max(np.ptp(recent[:, :m], axis=0) / (law.action.upper - law.action.lower))
     span = np.max(np.ptp(recent[:, m:] @ law.design.C.T, axis=0) / s.size)
-    worsening = s.alarms > REPEATED and span > WORSE * s.span
-    failing = s.missed > 0 and (worsening or swing > WILD_SWING)
-    urgent = s.missed > 0 and max(swing, span) > WILD_SWING
     excited = s.steady < incident + s.order
+    worsening = s.alarms > REPEATED and span > WORSE * s.span
+    failing = s.missed > 0 and (worsening or (swing > WILD_SWING and not excited))
+    urgent = s.missed > 0 and max(swing, span) > WILD_SWING
     variance = s.noise**2 if failing else np.maximum(s.noise**2, s.unrest)
     motion = np.mean(np.diff(recent[:, m:], axis=0) ** 2, axis=0)
     variance = variance + TOLERANCE**2 * motion

@@ -69,7 +69,9 @@ def rule(law: Settings, s: State, model: Model, found: Design) -> Ruling:
         s.barren = min(s.barren, 0.0)
     if s.tracking > 0:
         return Ruling.APPLY if risk < TOLERATED else Ruling.WAIT
-    if s.growth > 1:
+    if s.inherited > 0 and s.stray > RUNAWAY:  # it has had its chance
+        s.inherited = 0.0
+    if s.growth > 1 and s.inherited == 0:
         accepted = URGENT if peak < PLAUSIBLE_PEAK else USABLE
         contradicted = peak > ABSURD_PEAK
     else:

@@ -62,7 +62,8 @@ def _refit(law: Settings, s: State) -> None:
         install(law, s, model, found)
         s.weight = found.weight
         return
-    held = holding_design(law, model, task) if s.growth > 1 and s.tracking == 0 else None
+    unheld = s.growth > 1 and s.tracking == 0 and s.inherited == 0
+    held = holding_design(law, model, task) if unheld else None
     if held is not None and may_hold(s, held):
         install(law, s, model, held)
     elif ruling == Ruling.WITHDRAW:
