@@ -12,9 +12,11 @@ from ...state import RECENT, State
 from ..estimate import MEMORY, SETTLING, TOLERANCE, take_in, wipe
 from .fit import by_column
 from .install import model_of
-from .review import FITS, Finding, review
+from .review import FITS, LOOK_BACK, Finding, review
 
 LONGEST = RECENT // 2  # samples after which errors that nothing explains count as a disturbance
+# In a move, a lower gain looks like a load until the input turns, which can take this long.
+LONGEST_IN_MOVE = RECENT - LOOK_BACK
 # A missed command is the loop's own fault after more than this many recent incidents, if the
 # outputs now swing this much farther than in any of them.
 REPEATED, WORSE = 1.5, 1.5
@@ -47,12 +49,13 @@ def close_incident(law: Settings, s: State) -> bool:
             _fade(s)
         _take_in_held(law, s, incident)
         return True
+    is_load = found.finding == Finding.LOAD
     if found.finding == Finding.GAIN:
         _rescale(law, s, found.factors)
-    elif found.finding == Finding.LOAD or incident >= LONGEST:
+    elif incident >= (LONGEST_IN_MOVE if excited else LONGEST) or (is_load and not excited):
         s.span = max(span, s.span * (s.alarms > 0))
         s.alarms += 1
-        if found.finding != Finding.LOAD:
+        if not is_load:
             s.unrest[:] = found.variance
     else:
         return False
