@@ -55,7 +55,7 @@ def _patch(name: str, value: Any) -> Removal:
 MECHANISMS = (
     Mechanism("`lags`", Removal({"lags": 1}), "random"),
     Mechanism("`select_order`", Removal({"select_order": False}), "random"),
-    Mechanism("`offset`", Removal({"offset": False}), "hilly road"),
+    Mechanism("`offset`", Removal({"offset": False}), "stirred reactor", "peak"),
     Mechanism("`normalize`", Removal({"normalize": False}), "random"),
     Mechanism("`incremental`", Removal({"incremental": False}), "batch", "load"),
     Mechanism("`probe_size`", Removal({"probe_size": 0.0}), "random"),
@@ -66,7 +66,7 @@ MECHANISMS = (
     Mechanism("`sensitivity`", Removal({"sensitivity": 100.0}), "batch", "peak"),
     Mechanism("load observer", _patch("design.tuning.whitener", _no_observer), "batch", "load"),
     Mechanism("feedforward", _patch("design.tuning.LEADS", np.zeros(1)), "batch", "command"),
-    Mechanism("caution", _patch("design.tuning.CAUTION", 0.0), "batch", "excursion"),
+    Mechanism("caution", _patch("design.tuning.CAUTION", 0.0), "random", "peak"),
     Mechanism("sparse prior", _patch("design.fit._Data.with_prior", _no_prior), "cart and pole"),
     Mechanism("blur", _patch("design.fit.BLUR", 1e-9), "Van der Pol"),
     Mechanism("holding gain", _patch("design.update.holding_design", lambda *_: None), "quadrotor"),
