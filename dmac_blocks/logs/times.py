@@ -49,11 +49,26 @@ def from_numbers(values: Array, name: str, unit: str, given: str | None) -> Cloc
             f"{values[0]:.10g} may be a spreadsheet's day number; give time_unit, or write the "
             f"unit in the header, as '{name} (d)' or '{name} (s)'"
         )
+    elif _looks_like_packed_clock(values):
+        raise LogError(
+            f"column {name!r} looks like clock times written as HHMMSS; write them as HH:MM:SS, "
+            "or give time_unit if they are plain numbers"
+        )
     else:
         used, why = "s", "assumed (if not, give time_unit)"
     values -= values[0]
     values *= units.SECONDS[used]
     return Clock(values, used, f"column {name!r}, in {used}, {why}")
+
+
+def _looks_like_packed_clock(times: Array) -> bool:
+    """Tell whether the times step unevenly as numbers, but evenly when read as HHMMSS."""
+    first = times[:1000]
+    hours, minutes, seconds = first // 10_000, first // 100 % 100, first % 100
+    if len(first) < 3 or not np.all((first >= 0) & (hours < 24) & (minutes < 60) & (seconds < 60)):
+        return False
+    steps = np.diff(3600 * hours + 60 * minutes + seconds)
+    return bool(np.ptp(steps) < 0.5 * steps.min() < np.ptp(np.diff(first)))
 
 
 def _looks_like_days(times: Array) -> bool:

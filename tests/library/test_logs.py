@@ -465,3 +465,11 @@ def test_an_episode_is_padded_only_if_it_starts_at_rest():
     busy = np.c_[k % 2, np.sin(k / 20)]
     for episode in (step[1:], moving, busy):
         assert from_rest(episode, 1, 3) is episode
+
+
+@pytest.mark.parametrize("step", [1, 20, 60])
+def test_clock_times_without_colons_are_not_read_as_seconds(step, tmp_path):
+    times = (datetime(2026, 3, 1, 10) + timedelta(seconds=step * k) for k in range(200))
+    (tmp_path / "log.csv").write_text("time,y\n" + "".join(f"{t:%H%M%S},1\n" for t in times))
+    with pytest.raises(ValueError, match="HHMMSS"):
+        db.read_log(tmp_path / "log.csv", ["y"])
