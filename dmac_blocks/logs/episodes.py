@@ -10,7 +10,7 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from .. import checks
+from .. import checks, responses
 from ..numerics.kernels import Array
 from .arrays import is_frame, read_frame, read_mapping
 from .faults import LogError
@@ -91,17 +91,12 @@ def _log(data: Any, request: Request) -> Log:
 def _from_response(data: ct.TimeResponseData, names: list[str]) -> Log:
     if data.ntraces:
         raise ValueError("the response has several traces; pass one run")
-    outputs = data.output_labels
-    labels = [*outputs, *(data.input_labels or [])]
-    rows, signals = [*data.y, *(data.u if data.u is not None else [])], {}
-    for name in names:
-        # Behind sensor or actuator blocks, take what was measured and what was applied.
-        label = next((s for s in (f"{name}_applied", f"{name}_measured") if s in outputs), name)
-        if label not in labels:
-            raise ValueError(
-                f"the response has no signal {label!r}; it has {checks.listed(labels)}"
-            )
-        signals[name] = rows[labels.index(label)]
+    # Behind sensor or actuator blocks, take what was measured and what was applied.
+    labels = [
+        next((s for s in (f"{name}_applied", f"{name}_measured") if s in data.output_labels), name)
+        for name in names
+    ]
+    signals = dict(zip(names, responses.rows(data, labels), strict=True))
     steps = np.diff(data.t)
     if not len(steps) or not np.allclose(steps, steps.mean(), rtol=1e-3, atol=0):
         raise ValueError("the response's time points must be evenly spaced")
