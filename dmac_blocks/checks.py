@@ -152,18 +152,6 @@ def weight(what: str, value: Any, size: int, *, definite: bool) -> Array:
     return array
 
 
-def limits(value: Any, size: int, what: str = "input_limits") -> tuple[Array, Array]:
-    """Return lower and upper input limits; None means unlimited."""
-    if value is None:
-        value = (-np.inf, np.inf)
-    if not hasattr(value, "__len__") or len(value) != 2:
-        raise ValueError(f"{what} must be a pair (lower, upper); got {value!r}")
-    lower, upper = (vector(what, side, size, infinite=True) for side in value)
-    if np.any(lower >= upper):
-        raise ValueError(f"{what}: each lower limit must be below its upper one; got {value}")
-    return lower, upper
-
-
 def same_time(first: float, second: float) -> bool:
     """Tell whether two sample times are equal, to rounding."""
     return math.isclose(first, second, rel_tol=1e-9)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 import control as ct
@@ -9,6 +10,8 @@ import numpy as np
 
 from . import checks
 from .numerics.kernels import Array
+
+REFERENCE = re.compile(r"r(\[\d+\])?")
 
 
 def rows(response: ct.TimeResponseData, labels: Sequence[str]) -> Array:
@@ -19,6 +22,11 @@ def rows(response: ct.TimeResponseData, labels: Sequence[str]) -> Array:
             raise ValueError(f"the response has no signal {label!r}; it has {checks.listed(known)}")
     signals = [*response.y, *(response.u if response.u is not None else [])]
     return np.array([signals[known.index(label)] for label in labels])
+
+
+def reference_labels(response: ct.TimeResponseData) -> list[str]:
+    """Return the names of the inputs that are named as references."""
+    return [label for label in response.input_labels or [] if REFERENCE.fullmatch(label)]
 
 
 def references(response: ct.TimeResponseData, count: int) -> Array:

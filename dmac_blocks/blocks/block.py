@@ -9,23 +9,22 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from .. import checks
+from .. import checks, naming
 from ..law.settings import Settings, automatic
-from ..law.state import CONTROL, SCALARS, state_length
+from ..law.state import CONTROL, layout
 from ..numerics.kernels import Array, all_below
-from ..responses import references, rows
+from ..responses import reference_labels, references, rows
 from .configure import Recipe, configure, port_labels, signals
+from .fixed import OPTIONS, SETTINGS, FixedSettings
 from .history import History
-from .options import Options
+from .labels import find_states, state_labels
 from .runtime import Runtime
 from .solver import advance_for, require
+from .validity import controller_fault, impossible_state
 from .warm import logged_runs, warm_recipe
 
-OPTIONS = tuple(field.name for field in dataclasses.fields(Options))
-SETTINGS = tuple(f.name for f in dataclasses.fields(Recipe) if not f.name.startswith("logged_"))
 
-
-class DMAC(ct.NonlinearIOSystem):
+class DMAC(FixedSettings, ct.NonlinearIOSystem):
     """A DMAC controller as a discrete I/O system. Make one with `dmac` or `auto_dmac`.
 
     Its inputs are `r[0]`, `r[1]`, …, the measurements, and any optional ports. Its outputs are
@@ -42,6 +41,8 @@ class DMAC(ct.NonlinearIOSystem):
     options : Options
         The additions to the paper's algorithm that are switched on.
     """
+
+    _remedy = "ctrl.replace({}=...) returns a controller with another value"
 
     def __init__(self, recipe: Recipe, name: str | None = None) -> None:
         dt = checks.positive("dt", recipe.dt)
@@ -62,16 +63,21 @@ class DMAC(ct.NonlinearIOSystem):
         checks.names("the list of signals and ports", inputs + named.controls)
         self._automatic = automatic(self._law.sizes)
         self._recent: list[tuple[bytes, Array]] = []
-        arrays = range(state_length(self._law.sizes) - len(SCALARS))
         super().__init__(
             self._update,
             self._output,
             inputs=inputs,
             outputs=named.controls,
-            states=[*SCALARS, *(f"memory[{i}]" for i in arrays)],
+            states=state_labels(self._law, named, dt),
             dt=dt,
             name=name,
         )
+        self._built = True
+
+    def __repr__(self) -> str:
+        action = self._law.action
+        shown = naming.limits_text(self.controls, action.lower, action.upper)
+        return f"{ct.iosys_repr(self, 'info')[:-1]}, input_limits={shown}>"
 
     def runtime(self) -> Runtime:
         """Return a fresh controller for use in your own loop."""
@@ -85,18 +91,11 @@ class DMAC(ct.NonlinearIOSystem):
         response : TimeResponseData
             The response of this block, or of any interconnection that holds it.
         """
-        labels = list(response.state_labels or [])
-        first = f"{self.name}_{SCALARS[0]}"
-        starts = [i for i, s in enumerate(labels) if s == first or s.endswith(f"_{first}")]
-        if labels == self.state_labels:
-            starts = [0]
-        if len(starts) != 1:
-            raise ValueError(
-                f"the response holds the state of {len(starts)} blocks named {self.name!r}; pass "
-                "one that kept its states, from a system with this block in it once"
-            )
-        states = np.asarray(response.x)[starts[0] : starts[0] + self.nstates].T
-        return History(self._law, self._signals, self.dt, np.asarray(response.t), states)
+        states, same_prior = find_states(self, response)
+        law = self._law
+        if not same_prior:  # only the first sample's covariance depends on it, and is then NaN
+            law = law._replace(learning=law.learning._replace(prior=np.nan * law.learning.prior))
+        return History(law, self._signals, self.dt, np.asarray(response.t), states)
 
     def plot(self, response: ct.TimeResponseData) -> Any:
         """Draw the paper's four panels: y and r, u, |error|, and Θ; return the figure.
@@ -108,8 +107,14 @@ class DMAC(ct.NonlinearIOSystem):
         """
         from ..plots.responses import Trace, plot_run
 
-        signals = rows(response, self.tracked), rows(response, self.controls)
-        run = Trace(response.t, references(response, len(self.tracked)), *signals)
+        if len(reference_labels(response)) <= len(self.tracked):
+            commands = references(response, len(self.tracked))
+        else:  # one of several controllers: its state holds each command, one sample later
+            held = find_states(self, response)[0][:, layout(self._law.sizes)["command"][0]]
+            commands = np.vstack([held[1:], held[-1:]]).T
+        run = Trace(
+            response.t, commands, rows(response, self.tracked), rows(response, self.controls)
+        )
         return plot_run(run, self.tracked, self.controls, self.history(response).theta)
 
     def replace(self, **changes: Any) -> DMAC:
@@ -187,6 +192,8 @@ class DMAC(ct.NonlinearIOSystem):
         for seen, result in self._recent:
             if seen == key:
                 return result
+        if not (self._recent and key.endswith(self._recent[0][1].tobytes())):
+            check_state(self, x)  # it is not the one that the last step gave
         x, u = x.copy(), u.copy()
         reference = u[: self._sensed.start]
         if not all_below(reference, np.inf):
@@ -211,6 +218,12 @@ class DMAC(ct.NonlinearIOSystem):
         if "reset" in given and given["reset"][0] > 0.5:
             x[:] = 0.0
         return operator
+
+
+def check_state(block: DMAC, x: Array) -> None:
+    """Refuse a state that the controller cannot be in."""
+    if fault := controller_fault(block._law.sizes, x):
+        raise impossible_state(block.name, fault)
 
 
 def settings_of(block: DMAC) -> Settings:

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 import control as ct
 import numpy as np
 
-from .. import checks
+from .. import checks, naming
 from ..law.auto.design.fit import SPARE_ROWS
 from ..law.settings import Action, Design, Excitation, Learning, Settings, Sizes, regressors
 from ..law.state import places
@@ -118,11 +118,24 @@ def model_sizes(n: int, m: int, p: int, options: Options) -> Sizes:
     return sizes
 
 
+def by_position(recipe: Recipe, named: Signals) -> Recipe:
+    """Return the recipe with values that were given by name in the order of the signals."""
+
+    def ordered(group: Any, **names: list[str]) -> Any:
+        given = {key: naming.in_order(key, getattr(group, key), names[key]) for key in names}
+        return replace(group, **given)
+
+    controls = named.controls
+    options = ordered(recipe.options, rate_limit=controls, output_scale=named.tracked)
+    return replace(ordered(recipe, initial_input=controls, dither=controls), options=options)
+
+
 def configure(recipe: Recipe, named: Signals, dt: float) -> Settings:
     """Return the law's settings."""
     options = recipe.options
     if not isinstance(options, Options):
         raise TypeError(f"options must be a dmac_blocks.Options; got {options!r}")
+    recipe = by_position(recipe, named)
     if recipe.solver not in SOLVERS:
         raise ValueError(f"solver must be one of {checks.listed(SOLVERS)}; got {recipe.solver!r}")
     for name in ("regularization", "Q", "R", "initial_model"):
@@ -248,7 +261,7 @@ def _design(recipe: Recipe, named: Signals, sizes: Sizes, dt: float) -> Design:
 
 def _action(recipe: Recipe, named: Signals, dt: float) -> Action:
     options, m = recipe.options, len(named.controls)
-    lower, upper = checks.limits(recipe.input_limits, m)
+    lower, upper = naming.limits("input_limits", recipe.input_limits, named.controls)
     if (options.normalize or options.probe_size > 0) and not np.isfinite(upper - lower).all():
         raise ValueError("finite input_limits are needed to size the probe and the weights")
     start = np.clip(np.zeros(m), lower, upper) if options.incremental else np.zeros(m)

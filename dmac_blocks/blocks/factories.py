@@ -7,6 +7,7 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from ..naming import Limits
 from .block import DMAC
 from .configure import Recipe, signals
 from .options import SENSITIVITY, Options
@@ -30,7 +31,7 @@ def dmac(
     C: ArrayLike | None = None,
     initial_model: Any = None,
     initial_gain: ArrayLike | None = None,
-    input_limits: tuple[ArrayLike, ArrayLike] | None = None,
+    input_limits: Limits | None = None,
     initial_input: ArrayLike | None = None,
     options: Options | None = None,
     solver: str = "dlqr",
@@ -72,7 +73,9 @@ def dmac(
         Θ₀, with ξ as its state. `regularization` says how firmly it is held.
     initial_gain : array_like, optional
         K for u = K [ξ; q], until the first design succeeds.
-    input_limits : (lower, upper), optional
+    input_limits : dict or (lower, upper), optional
+        `{"u": (0, 100)}` by control, with None for no limit. In the pair, each side is a scalar
+        or has a value for each control: `[(0, 10), (20, 100)]` limits the first to 0 … 20.
         The control is clipped, and the integrators stop while they would push it further.
     initial_input : array_like, optional
         The input before the first sample; the feedback adds to it.
@@ -102,7 +105,7 @@ def auto_dmac(
     measurements: Names,
     tracked: Names,
     controls: Names,
-    input_limits: tuple[ArrayLike, ArrayLike],
+    input_limits: Limits,
     initial_input: ArrayLike | None = None,
     seed: int = 0,
     sensitivity: float = SENSITIVITY,
@@ -128,8 +131,9 @@ def auto_dmac(
         The outputs that follow the references. They count as measurements.
     controls : list of str
         The plant inputs.
-    input_limits : (lower, upper)
-        What the actuators can safely do. The probe and the gain are sized from this range.
+    input_limits : dict or (lower, upper)
+        What the actuators can safely do, as for `dmac`: `{"u": (0, 100)}`. The probe and the
+        gain are sized from this range, so every control needs both limits.
     initial_input : array_like, optional
         The input that holds the plant where it starts; by default the allowed value nearest 0.
     seed : int

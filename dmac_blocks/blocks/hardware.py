@@ -7,9 +7,10 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from .. import checks
+from .. import checks, naming
 from ..numerics.dither import gaussian, make_key
 from ..numerics.kernels import Array
+from .validity import impossible_state, is_count
 
 
 class Imperfection(ct.NonlinearIOSystem):
@@ -45,6 +46,8 @@ class Noise(Imperfection):
         return x + 1.0
 
     def _output(self, t: float, x: Array, u: Array, params: Any) -> Array:
+        if not is_count(x[0]):
+            raise impossible_state(self.name, f"its count of samples is {x[0]:g}")
         return u + self.std * gaussian(self.key, int(x[0]), 0)
 
 
@@ -126,21 +129,21 @@ def quantizer(step: float, *, dt: float | None = None, **labels: Any) -> Imperfe
 
 
 def saturation(
-    lower: float, upper: float, *, dt: float | None = None, **labels: Any
+    lower: float | None, upper: float | None, *, dt: float | None = None, **labels: Any
 ) -> Imperfection:
     """Return a block that clips its input.
 
     Parameters
     ----------
-    lower, upper : float
-        The limits; either may be infinite.
+    lower, upper : float or None
+        The limits; None for none.
     dt : float, optional
         Sample time; by default any.
     **labels
         `inputs`, `outputs` and `name`.
     """
     block = _Saturation(0, dt, labels)
-    block.bounds = checks.limits((lower, upper), 1, "saturation")
+    block.bounds = naming.limits("saturation", (lower, upper), block.input_labels)
     return block
 
 

@@ -99,7 +99,7 @@ class Snapshot:
         sizes, order = self._law.sizes, int(self._state.order)
         size = regressors(sizes, order)
         factor = self._state.factor if self._state.age else self._law.learning.prior
-        root = solve_triangular(factor[:size, :size], np.eye(size))
+        root = solve_triangular(factor[:size, :size], np.eye(size), check_finite=False)
         root = root[_columns(self._law, order)]
         return root @ root.T
 

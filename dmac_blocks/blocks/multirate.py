@@ -7,11 +7,12 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from .. import checks
+from .. import checks, protocol
 from ..numerics.kernels import Array
+from .validity import impossible_state, is_count
 
 
-class Slowed(ct.NonlinearIOSystem):
+class Slowed(protocol.Evaluated, ct.NonlinearIOSystem):
     """A block that acts on every `ratio`-th sample, and holds its outputs in between.
 
     Its state is the block's, then the held outputs and a count of samples.
@@ -31,21 +32,25 @@ class Slowed(ct.NonlinearIOSystem):
             name=block.name,
         )
 
-    def _update_params(self, params: Any) -> None:
-        super()._update_params(params)
-        self.block._update_params(params)
+    def _use(self, params: dict[str, Any]) -> None:
+        protocol.use(self.block, self.params | params)
 
-    def _update(self, t: float, x: Array, u: Array, params: Any) -> Array:
-        n, following = self.block.nstates, np.array(x, dtype=float)
-        if x[-1] == 0:
-            following[n:-1] = self.block._out(t, x[:n], u)
-            following[:n] = self.block._rhs(t, x[:n], u)
-        following[-1] = (x[-1] + 1) % self.ratio
+    def _advance(self, t: float, x: Array, u: Array) -> Array:
+        n, following, tick = self.block.nstates, np.array(x, dtype=float), self._tick(x)
+        if tick == 0:
+            following[n:-1] = protocol.output(self.block, t, x[:n], u)
+            following[:n] = protocol.update(self.block, t, x[:n], u)
+        following[-1] = (tick + 1) % self.ratio
         return following
 
-    def _output(self, t: float, x: Array, u: Array, params: Any) -> Array:
+    def _read(self, t: float, x: Array, u: Array) -> Array:
         n = self.block.nstates
-        return self.block._out(t, x[:n], u) if x[-1] == 0 else x[n:-1]
+        return protocol.output(self.block, t, x[:n], u) if self._tick(x) == 0 else x[n:-1]
+
+    def _tick(self, x: Array) -> int:
+        if not is_count(tick := float(x[-1]), self.ratio):
+            raise impossible_state(self.name, f"its count of samples is {tick:g}")
+        return round(tick)
 
 
 def multirate(block: Any, dt: float) -> Any:

@@ -12,6 +12,7 @@ from scipy.linalg import solve_triangular
 from .. import checks
 from ..numerics import estimation
 from ..numerics.kernels import Array
+from .validity import NUDGE, impossible_state, is_count, is_factor
 
 
 class RLSResult(NamedTuple):
@@ -44,6 +45,11 @@ def _theta(factor: Array, size: int) -> Array:
     return transposed.T
 
 
+def _take_in(factor: Array, row: Array, size: int, forgetting: float) -> None:
+    estimation.hold_uninformed(factor, row, size, forgetting)
+    estimation.update(factor, row, forgetting)
+
+
 def rls(
     regressors: ArrayLike,
     targets: ArrayLike,
@@ -53,6 +59,8 @@ def rls(
     initial_theta: ArrayLike | None = None,
 ) -> RLSResult:
     """Minimise Σ λ^(k-i) |yᵢ - Θ φᵢ|² + λ^k tr((Θ - Θ₀) R_Θ (Θ - Θ₀)ᵀ) after each sample k.
+
+    A direction that the data no longer inform keeps its estimate, and P stays finite there.
 
     Parameters
     ----------
@@ -79,7 +87,7 @@ def rls(
     theta = _theta(factor, size)
     for k, row in enumerate(np.vstack([phi, y]).T):
         result.prediction_error[k] = row[size:] - theta @ row[:size]
-        estimation.update(factor, row, forgetting)
+        _take_in(factor, row, size, forgetting)
         result.theta[k] = theta = _theta(factor, size)
         root = solve_triangular(factor[:size, :size], np.eye(size))
         result.covariance[k] = root @ root.T
@@ -94,9 +102,13 @@ class _Estimator(ct.NonlinearIOSystem):
         super().__init__(self._update, self._output, states=prior.size + 1, **labels)
 
     def _factor(self, x: Array, u: Array) -> Array:
-        factor = np.array(x[1:].reshape(self._prior.shape) if x[0] else self._prior, dtype=float)
+        factor = np.array(
+            x[1:].reshape(self._prior.shape) if x[0] > NUDGE else self._prior, dtype=float
+        )
+        if not (is_count(x[0]) and is_factor(factor)):
+            raise impossible_state(self.name, "it is not a count of samples and a factor")
         if np.isfinite(u).all():
-            estimation.update(factor, np.asarray(u, dtype=float), self._forgetting)
+            _take_in(factor, np.asarray(u, dtype=float), self._size, self._forgetting)
         return factor
 
     def _update(self, t: float, x: Array, u: Array, params: Any) -> Array:

@@ -4,27 +4,34 @@ from __future__ import annotations
 
 import math
 import os
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
+from .. import checks, naming
 from ..law.settings import Settings, automatic
 from ..law.state import CONTROL, state_length
 from ..numerics.kernels import Array
 from . import storage
 from .configure import Recipe, Signals, configure, signals
+from .fixed import FixedSettings
 from .history import Snapshot
 from .solver import advance_for, require
 
+Values = ArrayLike | Mapping[str, float]
 
-class Runtime:
+
+class Runtime(FixedSettings):
     """A running controller. Get one from `DMAC.runtime` or `load_runtime`.
 
-    A call that raises leaves the controller as it was.
+    A call that raises leaves the controller as it was. Values may come in the order of the
+    signals, or by name in a dict, a pandas row or a named tuple.
     """
 
+    _remedy = "make a controller with ctrl.replace({}=...), and take its runtime()"
+    _built = True
     _x: Array
     _operator: Array
 
@@ -33,25 +40,24 @@ class Runtime:
         self._advance = advance_for(recipe.solver, law)
         self._reference, self._measurement = np.zeros(law.sizes.p), np.zeros(len(named.sensed))
         self._controls = slice(CONTROL, CONTROL + law.sizes.m)
+        self._names = (named.tracked, named.references), (named.sensed,)
         self.reset()
 
-    def step(
-        self, reference: ArrayLike, measurement: ArrayLike, applied: ArrayLike | None = None
-    ) -> Array:
+    def step(self, reference: Values, measurement: Values, applied: Values | None = None) -> Array:
         """Take one sample and return the control to hold until the next.
 
         Parameters
         ----------
-        reference : array_like
-            One value for each tracked output.
-        measurement : array_like
+        reference : array_like or dict
+            One value for each tracked output. Its name is the output's, or `r[0]`, `r[1]`, ….
+        measurement : array_like or dict
             The measurements in their order, then any tracked signal that is not among them.
             If one is NaN or infinite, the last control is held and nothing is learned.
-        applied : array_like, optional
+        applied : array_like or dict, optional
             The input that really acted since the last step, if it was not the one returned.
         """
-        _fill("reference", self._reference, reference)
-        _fill("measurement", self._measurement, measurement)
+        _fill("reference", self._reference, reference, self._names[0])
+        _fill("measurement", self._measurement, measurement, self._names[1])
         if not math.isfinite(sum(self._reference.tolist())):
             raise ValueError(f"reference must be finite; got {self._reference}")
         operator = self._operator
@@ -64,12 +70,12 @@ class Runtime:
         self._x = x
         return control
 
-    def manual(self, control: ArrayLike) -> None:
+    def manual(self, control: Values) -> None:
         """Make `step` return `control`, within the limits, while the model goes on learning.
 
         Parameters
         ----------
-        control : array_like
+        control : array_like or dict
             One value for each control.
         """
         m = self._law.sizes.m
@@ -117,14 +123,16 @@ class Runtime:
         saved = {"_x": self._x.copy(), "_operator": self._operator.copy()}
         return Runtime, (self._recipe, self._named, self._law), saved
 
-    def _input(self, what: str, value: ArrayLike) -> Array:
+    def _input(self, what: str, value: Values) -> Array:
         values = np.zeros(self._law.sizes.m)
-        _fill(what, values, value)
+        _fill(what, values, value, (self._named.controls,))
         return checks.vector(what, values, len(values))
 
 
-def _fill(what: str, buffer: Array, value: Any) -> None:
+def _fill(what: str, buffer: Array, value: Any, namings: tuple[list[str], ...]) -> None:
     """Copy `value` into `buffer` without broadcasting."""
+    if type(value) not in (np.ndarray, list, float):  # the usual kinds carry no labels
+        value = naming.in_order(what, value, *namings)
     try:
         values = np.asarray(value, dtype=float)
     except (TypeError, ValueError):

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import json
 import os
+import stat
 import uuid
 import zipfile
 from pathlib import Path
@@ -12,13 +14,14 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from .. import checks, naming
 from ..law.settings import Settings, Sizes
-from ..law.state import HEALTH, layout, state_length, unpack
+from ..law.state import layout, state_length
 from ..numerics.kernels import Array
-from .configure import Recipe, model_matrix, signals
+from .configure import Recipe, by_position, model_matrix, signals
 from .migration import from_version_1
 from .options import Options
+from .validity import controller_fault
 
 FORMAT = "dmac-blocks runtime"
 VERSION = 2
@@ -31,8 +34,12 @@ def _parts(sizes: Sizes, x: Array) -> dict[str, Array]:
 
 
 def _settings_text(recipe: Recipe, sizes: Sizes) -> str:
+    named = signals(recipe.measurements, recipe.tracked, recipe.controls)
+    recipe = by_position(recipe, named)
     plain = {field.name: getattr(recipe, field.name) for field in dataclasses.fields(recipe)}
-    plain |= signals(recipe.measurements, recipe.tracked, recipe.controls)._asdict()
+    plain |= named._asdict()
+    if not _is_pair_of_numbers(recipe.input_limits):
+        plain["input_limits"] = naming.limits("input_limits", recipe.input_limits, named.controls)
     plain["options"] = dataclasses.asdict(recipe.options)
     if recipe.initial_model is not None:
         dt = checks.positive("dt", recipe.dt)
@@ -42,6 +49,16 @@ def _settings_text(recipe: Recipe, sizes: Sizes) -> str:
             if isinstance(value, np.float32) and key in ("dt", "forgetting", "integrator_step"):
                 group[key] = checks.number(key, value)
     return json.dumps(plain, default=lambda value: np.asarray(value).tolist())
+
+
+def _is_pair_of_numbers(limits: Any) -> bool:
+    """Tell whether the limits are as the format has them: absent, or (lower, upper) by position."""
+    if not isinstance(limits, list | tuple):
+        return limits is None
+    return all(
+        not hasattr(s, "keys") and not hasattr(s, "_fields") and None not in np.ravel(s)
+        for s in limits
+    )
 
 
 def write(
@@ -66,12 +83,27 @@ def write_atomically(path: str | os.PathLike[str], entries: dict[str, Any]) -> N
     draft = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}.tmp")
     try:
         with draft.open("xb") as file:
+            _take_over_permissions(draft, target)
             np.savez(file, **entries)
             file.flush()
             os.fsync(file.fileno())
         os.replace(draft, target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _take_over_permissions(draft: Path, target: Path) -> None:
+    """Give `draft` the mode of `target`, and its group and owner where that is allowed."""
+    try:
+        old = target.stat()
+    except FileNotFoundError:
+        return
+    if hasattr(os, "chown"):
+        with contextlib.suppress(OSError):
+            os.chown(draft, -1, old.st_gid)
+            os.chown(draft, old.st_uid, -1)
+    if draft.stat().st_mode != old.st_mode:  # some file systems have one mode, and refuse chmod
+        draft.chmod(stat.S_IMODE(old.st_mode))
 
 
 def read(path: str | os.PathLike[str]) -> dict[str, Array]:
@@ -87,7 +119,7 @@ def read(path: str | os.PathLike[str]) -> dict[str, Array]:
                 unpacked = sum(member.file_size for member in archive.infolist())
                 ours = "format.npy" in archive.namelist()
                 wanted = ours and unpacked <= MAX_BYTES
-                entries = _arrays(archive) if wanted else {}
+                entries = checked_arrays(archive) if wanted else {}
         except Exception as error:  # zipfile and NumPy raise a dozen kinds on damaged bytes
             raise ValueError(f"{name} is truncated or damaged: {error}") from error
     if unpacked > MAX_BYTES:
@@ -105,7 +137,8 @@ def read(path: str | os.PathLike[str]) -> dict[str, Array]:
     return entries
 
 
-def _arrays(archive: zipfile.ZipFile) -> dict[str, Array]:
+def checked_arrays(archive: zipfile.ZipFile) -> dict[str, Array]:
+    """Return the arrays of an `.npz` archive whose checksums are right."""
     if (bad := archive.testzip()) is not None:
         raise ValueError(f"the checksum of {bad} is wrong")
     entries = {}
@@ -134,7 +167,8 @@ def state_from(entries: dict[str, Array], law: Settings) -> tuple[Array, Array]:
         if value.shape != part.shape:
             raise ValueError(f"{name} has shape {value.shape}, not {part.shape}")
         part[...] = value
-    s = unpack(sizes, x)
-    if np.isnan(x).any() or not (s.health in range(len(HEALTH)) and 0 <= s.order <= sizes.lags):
-        raise ValueError("its state is not one that a controller can be in")
+    if fault := controller_fault(sizes, x):
+        raise ValueError(f"its state is not one that a controller can be in: {fault}")
+    if np.isinf(operator).any() or np.isnan(operator[-1]):
+        raise ValueError("its 'operator' is not finite")
     return x, operator

@@ -142,6 +142,17 @@ def _forward_substitute(factor: Array, right: Array) -> Array:
     return out
 
 
+@twin(kernels.column_norms)
+def _column_norms(block: Array) -> Array:
+    out = np.empty(block.shape[1])
+    for j in range(len(out)):
+        total = 0.0
+        for i in range(len(block)):
+            total += block[i, j] * block[i, j]
+        out[j] = np.sqrt(total)
+    return out
+
+
 @jit
 def eliminate(matrix: Array, right: Array) -> None:
     """Solve matrix @ x = right into `right`, by Gaussian elimination that spoils `matrix`."""

@@ -20,10 +20,11 @@ def flow(
     rates: Any, params: Array, t: float, span: float, x: Array, u: Array, tolerances: Any, k: Array
 ) -> bool:
     """Carry `x` across `span` in place; return False if that stalls. `k` is 8 rows of scratch."""
-    (rtol, atol), n = tolerances, len(x)
+    (rtol, atol, longest), n = tolerances, len(x)
     end, step, rejected, trial = t + span, span, False, k[7]
     rates(t, x, u, params, k[0])
-    for _ in range(MOST_STEPS):
+    for _ in range(MOST_STEPS + int(span / longest)):
+        step = min(step, longest)
         last = t + step >= end
         step = end - t if last else step
         for stage in range(1, 7):

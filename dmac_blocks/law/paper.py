@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..numerics.estimation import solve, update
+from ..numerics.estimation import hold_uninformed, solve, update
 from ..numerics.gains import augment, lqr_gain
 from ..numerics.kernels import Array, assign
 from .actuating import apply, dither, feedback, integrate, overridden
@@ -21,6 +21,7 @@ def learn(law: Settings, s: State, reference: Array, sensed: Array, operator: Op
         if s.wait > 0 or operator.frozen:  # φ holds a lost sample, or the model is to be kept
             s.wait = 0.0
             return False
+        hold_uninformed(s.factor, row, len(s.coefficients), law.learning.forgetting)
         update(s.factor, row, law.learning.forgetting)
     solve(s.factor, s.coefficients)
     s.order = 1.0

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import datetime
 import io
+import threading
 import warnings
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
@@ -18,12 +19,14 @@ from .faults import LogError
 from .names import find, position
 from .text import MAX_BYTES, Path
 
+_FILTERS = threading.RLock()  # two threads that swap the warning filters would leave them changed
+
 
 @contextmanager
 def _reading(problem: str) -> Iterator[None]:
     """Turn whatever a library raises on a damaged file into one plain error."""
     try:
-        with warnings.catch_warnings():
+        with _FILTERS, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of styles and objects, which do not matter here
             yield
     except (LogError, MemoryError):

@@ -7,14 +7,16 @@ from typing import Any, NamedTuple
 import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import block_diag, solve_discrete_are
+from scipy.linalg import block_diag
 
-from .. import checks
+from .. import checks, naming
 from ..blocks.configure import Signals, signals
-from ..numerics.gains import augment, lqr_gain
+from ..blocks.fixed import SETTINGS, FixedSettings
+from ..numerics.gains import augment, careful_riccati
 from ..numerics.kernels import Array
 from .hold import dead_times
-from .sampling import as_system, sample
+from .realization import as_system
+from .sampling import sample
 
 
 class _Design(NamedTuple):
@@ -30,7 +32,7 @@ class _Design(NamedTuple):
     limits: tuple[Array, Array]
 
 
-class IntegralLQR(ct.NonlinearIOSystem):
+class IntegralLQR(FixedSettings, ct.NonlinearIOSystem):
     """u = K [x̂; q] and q⁺ = q + s (r - y). The state is the predicted x̂, then q.
 
     Attributes
@@ -38,6 +40,9 @@ class IntegralLQR(ct.NonlinearIOSystem):
     K : ndarray
         The gain.
     """
+
+    _fixed = frozenset([*SETTINGS, "K", "operating_point", "process_noise", "sensor_noise"])
+    _remedy = "call integral_lqr again"
 
     def __init__(self, design: _Design, named: Signals, rest: Array, **labels: Any) -> None:
         self._design, self.K, self.initial_input = design, design.gain, rest
@@ -52,6 +57,11 @@ class IntegralLQR(ct.NonlinearIOSystem):
             states=states,
             **labels,
         )
+        self._built = True
+
+    def __repr__(self) -> str:
+        shown = naming.limits_text(self.controls, *self._design.limits)
+        return f"{ct.iosys_repr(self, 'info')[:-1]}, input_limits={shown}>"
 
     def _decide(self, x: Array, u: Array) -> tuple[Array, Array, Array]:
         """Return the corrected estimate, the demand and the control."""
@@ -83,7 +93,7 @@ def integral_lqr(
     Q: ArrayLike = 1.0,
     R: ArrayLike = 1.0,
     integrator_step: float = 1.0,
-    input_limits: tuple[ArrayLike, ArrayLike] | None = None,
+    input_limits: naming.Limits | None = None,
     operating_point: Any = None,
     delays: Any = None,
     process_noise: ArrayLike | None = None,
@@ -107,7 +117,7 @@ def integral_lqr(
         Weights for [x; q] and u, where x is the model's state.
     integrator_step : float
         As for `dmac`.
-    input_limits : (lower, upper), optional
+    input_limits : dict or (lower, upper), optional
         As for `dmac`.
     operating_point : (state, input) or OperatingPoint, optional
         The equilibrium to work around; zero by default.
@@ -141,17 +151,18 @@ def integral_lqr(
         own.T @ checks.weight("Q", Q, n + p, definite=False) @ own,
         checks.weight("R", R, len(driven), definite=True),
     )
-    gain = np.zeros((len(driven), len(A) + p))
-    if not lqr_gain(*augment(np.hstack([B, A]), len(driven), sampled.C[followed]), *weights, gain):
+    found = careful_riccati(*augment(np.hstack([B, A]), len(driven), sampled.C[followed]), *weights)
+    if found is None:
         raise ValueError(
             f"no gain stabilises model {model.name!r} with integrators on "
-            f"{checks.listed(named.tracked)}; check that the controls can hold those outputs"
+            f"{checks.listed(named.tracked)}; check that the controls can hold those outputs, and "
+            "that Q and R suit the sizes of the model's states and inputs"
         )
     design = _Design(
-        *(A, B, C, _correction(A, C, n, process_noise, sensor_noise), gain),
+        *(A, B, C, _correction(A, C, n, process_noise, sensor_noise), found[0]),
         np.ravel(model.output(0.0, x0, u0[sources]))[seen],
         checks.positive("integrator_step", integrator_step),
-        checks.limits(input_limits, len(driven)),
+        naming.limits("input_limits", input_limits, named.controls),
     )
     return IntegralLQR(design, named, u0[driven], dt=dt, name=name)
 
@@ -163,11 +174,11 @@ def _correction(A: Array, C: Array, n: int, process: Any, sensor: Any) -> Array:
         return np.vstack([np.linalg.pinv(C[:, :n]), np.zeros((held, len(C)))])
     W = checks.weight("process_noise", 1.0 if process is None else process, n, definite=False)
     V = checks.weight("sensor_noise", 1e-4 if sensor is None else sensor, len(C), definite=True)
-    try:
-        P = solve_discrete_are(A[:n, :n].T, C[:, :n].T, W, V)
-    except ValueError as error:
+    found = careful_riccati(A[:n, :n].T, C[:, :n].T, W, V)
+    if found is None:
         raise ValueError(
-            "no Kalman filter exists: the measurements miss a mode that does not decay"
-        ) from error
-    P = block_diag(P, np.zeros((held, held)))
+            "no Kalman filter exists: the measurements, or process_noise, miss a mode that does "
+            "not decay"
+        )
+    P = block_diag(found[1], np.zeros((held, held)))
     return np.linalg.solve(C @ P @ C.T + V, C @ P).T

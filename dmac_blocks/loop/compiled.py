@@ -10,6 +10,7 @@ import numba
 import numpy as np
 from numba.core.errors import NumbaError
 
+from .. import protocol
 from ..blocks.block import settings_of
 from ..fast.compiling import VECTOR, compile_cached, jit, share, source_digest
 from ..fast.entry import entry_point, signature
@@ -43,7 +44,8 @@ def run(network: Network, time: Array, u: Array, x: Array, y: Array, kept: Array
     law = settings_of(network.nodes[-1].block)
     rates, outputs, params = _plant_functions(sampler)
     step, read = sampler.affine or (np.zeros((0, 0)), np.zeros((0, 0)))
-    tolerances = float(sampler.integrator.rtol), float(sampler.integrator.atol)
+    solver = sampler.integrator
+    tolerances = float(solver.rtol), float(solver.atol), float(solver.max_step)
     hold = sampler.hold._replace(ages=np.ascontiguousarray(sampler.hold.ages))
     plant = (step, read, hold, params, tolerances, sampler.plant.nstates)
     sizes = network.plant.noutputs, network.plant.nstates
@@ -75,12 +77,13 @@ def _sampler(network: Network) -> Sampler | None:
     if sampler is None and isinstance(plant, ct.StateSpace):
         none = np.zeros(plant.ninputs)
         hold = make_hold(network.dt, list(range(plant.ninputs)), none, none, False)
-        overrides = plant._current_params
+        overrides = protocol.params_in_use(plant)
         sampler = Sampler(plant, hold, Integrator(None, 1.0, 1.0), False)
         sampler.use(overrides)
     if sampler is None or sampler.affine is not None:
         return sampler
     suited = sampler.continuous and sampler.integrator.method in (None, "RK45")
+    suited = suited and not sampler.watched  # only the plain loop notices a missed feedthrough
     return sampler if suited and getattr(sampler.plant, "compilable", False) else None
 
 
@@ -93,7 +96,7 @@ def _plant_functions(sampler: Sampler) -> tuple[Any, Any, Array]:
     if sampler.affine is not None:
         return _wrapped(_states, ()), _wrapped(_states, ()), np.zeros(1)
     plant = sampler.plant
-    values = {key: plant._current_params[key] for key in plant.params}
+    values = {key: protocol.params_in_use(plant)[key] for key in plant.params}
     try:
         params = np.array([*map(float, values.values()), 0.0])
         outputs = _wrapped(plant.outfcn, tuple(values)) if plant.outfcn else _wrapped(_states, ())

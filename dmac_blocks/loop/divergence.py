@@ -10,6 +10,8 @@ import control as ct
 class DivergenceError(RuntimeError):
     """A simulation left its bounds, or its ODE could not be integrated.
 
+    If the solver stalled while the state was in bounds, the message says so.
+
     Attributes
     ----------
     time : float
@@ -20,10 +22,21 @@ class DivergenceError(RuntimeError):
         The loop's response up to the last good sample.
     """
 
+    _message = "diverged at t = {:g}: {!r} {}"
+
     def __init__(self, time: float, signal: str, cause: str) -> None:
-        super().__init__(f"diverged at t = {time:g}: {signal!r} {cause}")
+        super().__init__(self._message.format(time, signal, cause))
         self.time, self.signal, self._cause = float(time), signal, cause
         self.response: ct.TimeResponseData | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return DivergenceError, (self.time, self.signal, self._cause), self.__dict__
+        return type(self), (self.time, self.signal, self._cause), self.__dict__
+
+
+class StallError(DivergenceError):
+    """The ODE solver gave up on a plant that had not run away."""
+
+    _message = (
+        "stalled at t = {:g}: {!r} {}. If the plant is discontinuous, as with dry friction, smooth "
+        "it, or pass method='RK45' with a looser rtol and atol"
+    )

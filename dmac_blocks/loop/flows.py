@@ -2,24 +2,38 @@
 
 from __future__ import annotations
 
+import contextlib
+import warnings
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import integrate
 from scipy.linalg import expm
 
-from .. import checks
+from .. import checks, protocol
 from ..numerics.kernels import Array
-from .divergence import DivergenceError
+from .divergence import DivergenceError, StallError
 
 METHODS = ("RK45", "RK23", "DOP853", "Radau", "BDF", "LSODA")
 # Evaluations of the plant in one interval: before the default turns to Radau, and at most.
 STIFF_EVALUATIONS, MOST_EVALUATIONS = 600, 50_000
+STEP_EVALUATIONS = 20  # further ones for each step that `max_step` forces
+LOOSE = 1e-3, 1e-6  # python-control's rtol and atol, which are SciPy's
+RUNAWAY = 1e3  # a state that grew by this factor in an interval that failed has diverged
 
 
-class _StalledError(Exception):
+class _StopError(Exception):
     pass
+
+
+class _Outcome(NamedTuple):
+    """How an attempt on an interval ended."""
+
+    done: bool
+    state: Array  # the last that the solver accepted
+    finite: bool  # whether the plant's rates were, at the last point tried
+    fault: Exception | None  # what the plant raised, if they were not
 
 
 @dataclass(frozen=True)
@@ -29,6 +43,7 @@ class Integrator:
     method: str | None
     rtol: float
     atol: float
+    max_step: float = np.inf
 
     def __post_init__(self) -> None:
         if self.method is not None and self.method not in METHODS:
@@ -38,46 +53,79 @@ class Integrator:
 
     def flow(self, plant: Any, t: float, span: float, x: Array, u: Array) -> Array:
         """Return the state at `t + span`."""
-        attempts = [(self.method or "Radau", MOST_EVALUATIONS)]
-        if self.method is None:
-            attempts.insert(0, ("RK45", STIFF_EVALUATIONS))
-        for method, budget in attempts:
-            done, last = self._solve(plant, (t, t + span), x, u, method, budget)
-            if done:
-                return last
-        worst = int(np.argmax(np.nan_to_num(np.abs(last), nan=np.inf)))
-        raise DivergenceError(
-            t,
-            plant.state_labels[worst],
-            f"is at {last[worst]:.3g}, and {method} cannot integrate the plant to the next sample",
+        task, given = (plant, (t, t + span), x, u), (self.rtol, self.atol)
+        method, budget = (
+            self.method or "RK45",
+            MOST_EVALUATIONS if self.method else STIFF_EVALUATIONS,
         )
+        end = self._solve(*task, method, given, budget)
+        if not (end.done or self.method):
+            end = self._solve(*task, method := "Radau", given, MOST_EVALUATIONS)
+        if end.done:
+            return end.state
+        worst = int(np.argmax(np.nan_to_num(np.abs(end.state), nan=np.inf)))
+        label, value = plant.state_labels[worst], end.state[worst]
+        ran_away = not abs(value) < RUNAWAY * max(np.abs(x).max(), 1.0)
+        if not (ran_away or self.method):
+            loose = max(self.rtol, LOOSE[0]), max(self.atol, LOOSE[1])
+            if (rough := self._solve(*task, "RK45", loose, MOST_EVALUATIONS)).done:
+                warnings.warn(
+                    f"the ODE solver stalled on plant {plant.name!r}, as it does on dry friction, "
+                    f"and went on with rtol={loose[0]:g} and atol={loose[1]:g}",
+                    RuntimeWarning,
+                    stacklevel=1,
+                )
+                return rough.state
+        if end.fault is not None:
+            raise end.fault
+        cause = f"is at {value:.3g}, and {method} cannot integrate the plant to the next sample"
+        raise (DivergenceError if ran_away or not end.finite else StallError)(t, label, cause)
 
     def _solve(
-        self, plant: Any, span: tuple[float, float], x: Array, u: Array, method: Any, budget: int
-    ) -> tuple[bool, Array]:
-        last, implicit = x, method in METHODS[3:]
+        self,
+        plant: Any,
+        span: tuple[float, float],
+        x: Array,
+        u: Array,
+        method: str,
+        tolerances: tuple[float, float],
+        budget: float,
+    ) -> _Outcome:
+        implicit, length = method in METHODS[3:], span[1] - span[0]
+        budget += STEP_EVALUATIONS * (length // self.max_step)
+        started, last, fault = False, x, None
 
         def rate(t: float, state: Array) -> Array:
-            nonlocal budget, last
-            budget, last = budget - 1, state
-            result: Array = plant._rhs(t, state, u)
-            # The explicit solvers shorten a step that overflows; the implicit ones crash on it.
+            nonlocal budget, started, last, fault
+            budget -= 1
+            try:
+                result = protocol.update(plant, t, state, u)
+            except OverflowError:
+                result = np.full(len(x), np.inf)
+            except Exception as error:
+                # Only the first point is the plant's own. The solver made up the others, and a
+                # shorter step may stay inside the plant's domain.
+                if not started:
+                    raise
+                fault, result = fault or error, np.full(len(x), np.nan)
+            started, last = True, result
+            # The explicit solvers shorten a step that is not finite; the implicit ones crash on it.
             if budget < 0 or (implicit and not np.isfinite(result).all()):
-                raise _StalledError
+                raise _StopError
             return result
 
         # The solver classes, because `solve_ivp` adds a third to the cost of so short a span.
-        options: Any = {"rtol": self.rtol, "atol": self.atol, "first_step": None}
-        if not implicit:
-            options["first_step"] = span[1] - span[0]
-        try:
-            with np.errstate(all="ignore"):
-                solver = getattr(integrate, method)(rate, span[0], x, span[1], **options)
-                while solver.status == "running":
-                    solver.step()
-        except (_StalledError, OverflowError):
-            return False, last
-        return solver.status == "finished", solver.y
+        options: Any = {"rtol": tolerances[0], "atol": tolerances[1], "max_step": self.max_step}
+        options["first_step"] = None if implicit else min(length, self.max_step)
+        solver = None
+        with np.errstate(all="ignore"), contextlib.suppress(_StopError):
+            solver = getattr(integrate, method)(rate, span[0], x, span[1], **options)
+            while solver.status == "running":
+                solver.step()
+        finite = bool(np.isfinite(last).all())
+        if solver is None:
+            return _Outcome(False, x, finite, None if finite else fault)
+        return _Outcome(solver.status == "finished", solver.y, finite, None if finite else fault)
 
 
 def linear_maps(sys: Any) -> tuple[Array, Array]:
@@ -86,8 +134,8 @@ def linear_maps(sys: Any) -> tuple[Array, Array]:
         return np.hstack([sys.A, sys.B]), np.hstack([sys.C, sys.D])
     n, units = sys.nstates, np.eye(sys.nstates + sys.ninputs)
     return (
-        np.array([sys._rhs(0.0, unit[:n], unit[n:]) for unit in units]).T,
-        np.array([sys._out(0.0, unit[:n], unit[n:]) for unit in units]).T,
+        np.array([protocol.update(sys, 0.0, unit[:n], unit[n:]) for unit in units]).T,
+        np.array([protocol.output(sys, 0.0, unit[:n], unit[n:]) for unit in units]).T,
     )
 
 

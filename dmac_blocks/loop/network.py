@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import control as ct
 import numpy as np
 
+from .. import protocol
 from ..numerics.kernels import Array
 from .divergence import DivergenceError
 
@@ -47,11 +49,11 @@ class Network:
         self.dt, self.bound, self.plant = dt, bound, nodes[0].block
         self._offsets = np.cumsum([len(inputs), *(node.block.noutputs for node in nodes)]).tolist()
         states = np.cumsum([0, *(node.block.nstates for node in nodes)]).tolist()
-        self.nstates = states[-1]
+        self.nstates, self.states = states[-1], [slice(*pair) for pair in pairwise(states)]
         self.reads = [np.array([self.place(s) for s in node.sources], dtype=int) for node in nodes]
         self.shown = np.array([self.place(port) for port in outputs.values()])
         self._plan = [
-            (node.block, slice(*states[i : i + 2]), self.reads[i], slice(*self._offsets[i : i + 2]))
+            (node.block, self.states[i], self.reads[i], slice(*self._offsets[i : i + 2]))
             for i, node in enumerate(nodes)
         ]
         # A sensor may drop out as NaN, so only the plant and the controllers can diverge.
@@ -84,7 +86,7 @@ class Network:
     def use(self, params: Any) -> None:
         """Give every block its own parameters, overridden by `params`."""
         for node in self.nodes:
-            node.block._update_params(params)
+            protocol.use(node.block, params)
 
     def signals(self, t: float, x: Array, u: Array) -> Array:
         """Return the signal vector at a sample."""
@@ -92,7 +94,7 @@ class Network:
         signals[: len(u)] = u
         self._check(t, x[: self.plant.nstates], self.plant, "state_labels")
         for (block, state, reads, writes), watched in zip(self._plan, self._watched, strict=True):
-            signals[writes] = values = block._out(t, x[state], signals[reads])
+            signals[writes] = values = protocol.output(block, t, x[state], signals[reads])
             if watched:
                 self._check(t, values, block, "output_labels")
         return signals
@@ -102,7 +104,7 @@ class Network:
         following = np.empty(self.nstates)
         for block, state, reads, _ in self._plan:
             if block.nstates:
-                following[state] = block._rhs(t, x[state], signals[reads])
+                following[state] = protocol.update(block, t, x[state], signals[reads])
         return following
 
     def response(

@@ -9,10 +9,12 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
+from .. import checks, protocol
 from ..numerics.kernels import Array
+from .feedthrough import has_feedthrough, may_read_input
 from .flows import Integrator, exact_flow, linear_maps
 from .hold import Hold, dead_times, held, make_hold, remember
+from .realization import as_system
 
 
 class Affine(NamedTuple):
@@ -27,7 +29,8 @@ class Sampler:
 
     def __init__(self, plant: Any, hold: Hold, integrator: Integrator, feedthrough: bool) -> None:
         self.plant, self.hold, self.integrator = plant, hold, integrator
-        self.feedthrough, self.continuous = feedthrough, plant.isctime()
+        self.continuous = plant.isctime()
+        self.watched = not feedthrough and may_read_input(plant)  # for feedthrough that was missed
         self.size = plant.nstates + hold.depth * len(hold.rest)
         self.affine: Affine | None = None
         self._maps: tuple[Array, Array] | None = None
@@ -35,7 +38,7 @@ class Sampler:
 
     def use(self, params: Any) -> None:
         """Set the plant's parameters for the calls that follow."""
-        self.plant._update_params(params)
+        protocol.use(self.plant, params)
         if isinstance(self.plant, ct.StateSpace):
             maps = linear_maps(self.plant)
             if self._maps is None or not all(map(np.array_equal, maps, self._maps)):
@@ -57,7 +60,7 @@ class Sampler:
         if self.affine is not None:
             return self.affine.read @ np.concatenate((x, (1.0,)))
         n, hold = self.plant.nstates, self.hold
-        return np.asarray(self.plant._out(t, x[:n], held(hold, -1, x[n:], hold.rest)))
+        return np.asarray(protocol.output(self.plant, t, x[:n], held(hold, -1, x[n:], hold.rest)))
 
     def within(self, t: float, x: Array, u: Array, elapsed: float) -> tuple[Array, Array]:
         """Return the plant's own state and input at `elapsed` after the sample."""
@@ -69,7 +72,7 @@ class Sampler:
             if span <= 0 or n == 0:
                 continue
             if not self.continuous:
-                state = self.plant._rhs(t, state, drive)
+                state = protocol.update(self.plant, t, state, drive)
             elif self._maps is not None:
                 state = exact_flow(self._maps[0], span) @ np.concatenate((state, drive))
             else:
@@ -99,10 +102,10 @@ class Sampler:
         return Affine(np.ascontiguousarray(step), np.ascontiguousarray(read))
 
     def _check_no_feedthrough(self, t: float, x: Array, u: Array) -> None:
-        if self.feedthrough or self.plant.outfcn is None:
+        if not self.watched:
             return
         n = self.plant.nstates
-        driven = self.plant._out(t, x[:n], held(self.hold, 0, x[n:], u))
+        driven = np.array(protocol.output(self.plant, t, x[:n], held(self.hold, 0, x[n:], u)))
         if not np.array_equal(driven, self.output(t, x), equal_nan=True):
             raise ValueError(
                 f"the output of plant {self.plant.name!r} depends directly on its input at "
@@ -110,38 +113,30 @@ class Sampler:
             )
 
 
-class _Sampled:
+class Sampled(protocol.Evaluated):
     """Route python-control's calls to a `Sampler`."""
 
     sampler: Sampler
-    params: dict[str, Any]
 
-    def _update_params(self, params: Any) -> None:
-        self._current_params = self.params | (params or {})
-        self.sampler.use(self._current_params)
+    def _use(self, params: dict[str, Any]) -> None:
+        self.sampler.use(self.params | params)
 
-    def _rhs(self, t: float, x: Array, u: Array) -> Array:
+    def _advance(self, t: float, x: Array, u: Array) -> Array:
         return self.sampler.update(t, x, u)
 
-    def _out(self, t: float, x: Array, u: Array) -> Array:
+    def _read(self, t: float, x: Array, u: Array) -> Array:
         return self.sampler.output(t, x)
 
 
-class SampledPlant(_Sampled, ct.NonlinearIOSystem):
+class SampledPlant(Sampled, ct.NonlinearIOSystem):
     """A sampled nonlinear plant."""
 
     def __init__(self, sampler: Sampler, **labels: Any) -> None:
         self.sampler = sampler
         super().__init__(self._update, self._output, params=sampler.plant.params, **labels)
 
-    def _update(self, t: float, x: Array, u: Array, params: Any) -> Array:
-        return self.dynamics(t, x, u, params)
 
-    def _output(self, t: float, x: Array, u: Array, params: Any) -> Array:
-        return self.output(t, x, u, params)
-
-
-class SampledLinear(_Sampled, ct.StateSpace):
+class SampledLinear(Sampled, ct.StateSpace):
     """A sampled linear plant. Its matrices are those of the plant's default `params`."""
 
     def __init__(self, sampler: Sampler, maps: Affine, **labels: Any) -> None:
@@ -150,38 +145,8 @@ class SampledLinear(_Sampled, ct.StateSpace):
         self.sampler, self.params = sampler, dict(sampler.plant.params)
 
 
-def has_feedthrough(plant: Any) -> bool:
-    """Tell whether the output depends on the input: from D, or by trying a few points."""
-    if isinstance(plant, ct.StateSpace):
-        return bool(np.any(plant.D))
-    if plant.outfcn is None:
-        return False
-    rng = np.random.default_rng(0)
-    for scale in (1.0, -1.0, 1e2, -1e2, 1e-2):
-        x, u = scale * rng.random(plant.nstates), scale * rng.random(plant.ninputs)
-        try:
-            with np.errstate(all="ignore"):
-                outputs = plant.output(0.0, x, u), plant.output(0.0, x, 0 * u)
-        except (ArithmeticError, ValueError):  # outside the plant's domain
-            continue
-        if not np.array_equal(*outputs, equal_nan=True):
-            return True
-    return False
-
-
-def as_system(what: str, sys: Any) -> Any:
-    """Return `sys` as an I/O system with known sizes and distinct names."""
-    if isinstance(sys, ct.TransferFunction):
-        sys = ct.ss(sys, name=sys.name, inputs=sys.input_labels, outputs=sys.output_labels)
-    if not isinstance(sys, ct.NonlinearIOSystem):
-        raise TypeError(f"{what} must be a python-control system; got {type(sys).__name__}")
-    for role in ("input", "output", "state"):
-        count = getattr(sys, f"n{role}s")
-        if count is None:
-            raise ValueError(f"{what} {sys.name!r} must declare its {role}s")
-        if count != len(getattr(sys, f"{role}_labels")):
-            raise ValueError(f"{what} {sys.name!r} has duplicate {role} names")
-    return sys
+def _could_hide_feedthrough(plant: Any) -> bool:
+    return not isinstance(plant, ct.StateSpace | Sampled) and may_read_input(plant)
 
 
 def sample(
@@ -193,6 +158,7 @@ def sample(
     method: str | None = None,
     rtol: float = 1e-7,
     atol: float = 1e-9,
+    max_step: float | None = None,
     feedthrough: bool = False,
 ) -> Any:
     """Return the plant behind a zero-order hold and a sampler, as a discrete system.
@@ -213,24 +179,31 @@ def sample(
     initial_input : float or array_like
         The input before the first sample.
     method : str, optional
-        A `scipy.integrate.solve_ivp` method. The default is RK45, and Radau where that stalls.
+        A `scipy.integrate.solve_ivp` method. The default is RK45, then Radau where that stalls,
+        and then, with a warning, RK45 at python-control's loose tolerances.
     rtol, atol : float
         The ODE solver's tolerances.
+    max_step : float, optional
+        The solver's longest step. It can step over an event that is shorter than a sample, such
+        as a pulse in the plant's own function of time, unless this is shorter still.
     feedthrough : bool
         Declare feedthrough in a nonlinear plant where a few trial points do not show it.
     """
     plant, dt = as_system("plant", plant), checks.positive("dt", dt)
-    integrator = Integrator(method, rtol, atol)
+    integrator = Integrator(
+        method, rtol, atol, np.inf if max_step is None else checks.positive("max_step", max_step)
+    )
     discrete = not plant.isctime()
     if discrete and plant.dt is not True and not checks.same_time(plant.dt, dt):
         raise ValueError(f"plant {plant.name!r} has sample time {plant.dt}, but dt is {dt}")
     inputs, sources, times = dead_times(plant, delays)
     rest = checks.vector("initial_input", initial_input, len(inputs))
-    feedthrough = feedthrough or has_feedthrough(plant)
+    feedthrough = feedthrough or (not isinstance(plant, Sampled) and has_feedthrough(plant))
     hold = make_hold(dt, sources, times, rest, feedthrough)
     if discrete and len(hold.starts) > 2:
         raise ValueError(f"the delays of a discrete plant must be whole samples of dt = {dt}")
-    if discrete and hold.depth == 0 and len(inputs) == plant.ninputs and plant.dt is not True:
+    as_it_is = discrete and hold.depth == 0 and len(inputs) == plant.ninputs
+    if as_it_is and plant.dt is not True and not _could_hide_feedthrough(plant):
         return plant
     sampler = Sampler(plant, hold, integrator, feedthrough)
     memory = [f"{label}_held{age + 1}" for age in range(hold.depth) for label in inputs]

@@ -11,9 +11,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..blocks.block import DMAC
+from ..blocks.block import DMAC, check_state
 from ..blocks.hardware import Noise
+from ..blocks.validity import is_count
 from ..numerics.kernels import Array
+from . import parameters, starting
 from .divergence import DivergenceError
 from .network import Network
 from .wiring import wire
@@ -44,26 +46,23 @@ def simulate(
     inputs : float, array_like or list
         The loop's inputs: a constant, one row for each input, or a list of constants and rows.
     initial_state : float, array_like or list
-        The plant's state, then the controller's; missing entries are zero.
+        The plant's state, then the controller's; missing entries are zero. A scalar fills the
+        plant's state alone.
     params : dict, optional
-        Overrides of the blocks' parameters.
+        Overrides of the blocks' parameters. One that no block declares or reads is reported.
     states : bool
         False leaves the states out of the response, which saves most of its memory.
     **loop
         Keywords of `sampled_loop`.
     """
     name = loop.pop("name", None) or "loop"
-    network = wire(plant, controller, **loop)
+    network = wire(plant, controller, params, **loop)
     time = _times(timepts, network.dt)
     u = _inputs(inputs, network.inputs, len(time))
-    x = _initial_state(initial_state, network.nstates)
-    known = [key for node in network.nodes for key in node.block.params]
-    for key in params or {}:
-        if key not in known:
-            raise ValueError(
-                f"unknown parameter {key!r}; there are {checks.listed(known) or 'none'}"
-            )
+    x = starting.initial_state(network, initial_state)
+    starting.warn_of_unknown_coordinates(network, x)
     network.use(params)
+    unread = parameters.watch(network, params or {})
     y = np.empty((len(time), len(network.outputs)))
     kept = np.empty((len(time) if states else 0, len(x)))
 
@@ -82,10 +81,14 @@ def simulate(
     except DivergenceError as error:
         error.response = response(done, False) if done else None
         raise
+    for key in sorted(unread):
+        warnings.warn(
+            f"{parameters.unknown(network, key)}, and the run never read it", stacklevel=2
+        )
     return response(done, True)
 
 
-def _run_compiled(network: Network, *arrays: Array) -> int:
+def _run_compiled(network: Network, time: Array, u: Array, x: Array, *results: Array) -> int:
     """Run as many samples as compiled code can; the caller does the rest, and raises any error."""
     _, *sensors, controller = (node.block for node in network.nodes)
     if not isinstance(controller, DMAC) or not all(isinstance(s, Noise) for s in sensors):
@@ -94,7 +97,10 @@ def _run_compiled(network: Network, *arrays: Array) -> int:
         return 0
     from .compiled import run
 
-    return run(network, *arrays)
+    check_state(controller, x[network.states[-1]])
+    if not all(is_count(x[states][0]) for states in network.states[1:-1]):
+        return 0
+    return run(network, time, u, x, *results)
 
 
 def _times(timepts: ArrayLike, dt: float) -> Array:
@@ -123,16 +129,3 @@ def _inputs(inputs: Any, labels: list[str], count: int) -> Array:
             f"got shape {values.shape}"
         )
     return checks.matrix("inputs", np.atleast_2d(values).T, count, len(labels))
-
-
-def _initial_state(given: Any, size: int) -> Array:
-    if isinstance(given, list | tuple):
-        given = np.concatenate([np.ravel(part) for part in given])
-    x = checks.real_array("initial_state", given)
-    if x.size == size + 1 and x.flat[-1] == 0:  # the 0 that stands for a controller with no state
-        x = x.ravel()[:-1]
-    if x.ndim and x.size < size:
-        if x.size and x.flat[-1] != 0:
-            warnings.warn("initial_state too short; padding with zeros", stacklevel=3)
-        x = np.append(x, np.zeros(size - x.size))
-    return checks.vector("initial_state", x.ravel() if x.ndim else x, size)

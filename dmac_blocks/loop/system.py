@@ -2,21 +2,23 @@
 
 from __future__ import annotations
 
+import weakref
 from collections.abc import Mapping
 from typing import Any
 
 import control as ct
 import numpy as np
 
-from .. import checks
+from .. import checks, protocol
 from ..numerics.kernels import Array
+from . import starting
 from .divergence import DivergenceError
 from .network import Network
 from .outline import boxes, links
 from .wiring import wire
 
 
-class SampledLoop(ct.InterconnectedSystem):
+class SampledLoop(protocol.Evaluated, ct.InterconnectedSystem):
     """A plant under sampled control. Make one with `sampled_loop`.
 
     python-control finds an interconnection's signals by iterating, which would design a gain
@@ -40,7 +42,8 @@ class SampledLoop(ct.InterconnectedSystem):
         self.set_input_map(feeds[:, : self.ninputs])
         self.set_connect_map(feeds[:, self.ninputs :])
         self.set_output_map(signals[network.shown, self.ninputs :])
-        self._update_params(None)
+        self._merged = dict(self.params)
+        protocol.use(self, None)
 
     def between_samples(
         self, response: ct.TimeResponseData, points: int = 10
@@ -63,7 +66,7 @@ class SampledLoop(ct.InterconnectedSystem):
             self.noutputs,
         ):
             raise ValueError("the response must come from this loop, and have kept its states")
-        sampler.use(response.params)
+        network.use(self._overrides(response.params))
         signals = np.zeros((max(network.shown) + 1, len(response.t)))
         signals[: self.ninputs], signals[network.shown] = response.u, response.y
         rows = []
@@ -72,7 +75,12 @@ class SampledLoop(ct.InterconnectedSystem):
             for elapsed in self.dt * np.arange(points if k < len(response.t) - 1 else 1) / points:
                 state, drive = sampler.within(t, x, u, elapsed)
                 rows.append(
-                    (t + elapsed, sampler.plant._out(t + elapsed, state, drive), state, drive)
+                    (
+                        t + elapsed,
+                        protocol.output(sampler.plant, t + elapsed, state, drive),
+                        state,
+                        drive,
+                    )
                 )
         time, y, x, u = (np.array(column).T for column in zip(*rows, strict=True))
         plant = sampler.plant
@@ -97,28 +105,52 @@ class SampledLoop(ct.InterconnectedSystem):
 
         return draw_diagram(boxes(self._network), links(self._network), ax)
 
-    def _update_params(self, params: Any) -> None:
+    def _overrides(self, params: Any) -> dict[str, Any]:
+        """Return what has been assigned in `self.params`, overridden by `params`.
+
+        The rest of `self.params` is python-control's merger of the blocks', in which the last
+        wins. Each block keeps its own value for those.
+        """
+        merged = self._merged
+        assigned = {k: v for k, v in self.params.items() if k not in merged or v is not merged[k]}
+        return assigned | dict(params or {})
+
+    def _use(self, params: dict[str, Any]) -> None:
         """python-control calls this as each run begins, so the record of the run starts here."""
-        self._network.use(params)
-        self._overrides = params
-        self._run: dict[float, tuple[Array, Array, Array]] = {}
+        self._network.use(self._overrides(params))
+        self._given, self._scalar, self._keeps_states = params or None, False, False
+        self._run: dict[float, tuple[Array, Array | None, Array]] = {}
         self._last: tuple[Any, Array] | None = None
+
+    def _preview(self, x: Array) -> Array:
+        self._scalar = starting.is_spread_scalar(self._network, x)
+        return starting.plant_only(self._network, x) if self._scalar else x
+
+    def _begin(self, x: Array) -> None:
+        if self._scalar:
+            x[:] = starting.plant_only(self._network, x)
+        starting.warn_of_unknown_coordinates(self._network, x)
+        # The record is for a DivergenceError. It goes when python-control lets go of the states.
+        self._run.clear()
+        self._last, self._keeps_states = None, True
+        weakref.finalize(x, self._run.clear)
 
     def _signals(self, t: float, x: Array, u: Array) -> Array:
         key = (t, u.tobytes(), x.tobytes())
         if self._last is None or self._last[0] != key:
             self._last = key, self._network.signals(t, x, u)
-            self._run[t] = (self._last[1][self._network.shown], x, u)
+            state = (x if self._run else x.copy()) if self._keeps_states else None
+            self._run[t] = (self._last[1][self._network.shown], state, u)
         return self._last[1]
 
-    def _out(self, t: float, x: Array, u: Array) -> Array:
+    def _read(self, t: float, x: Array, u: Array) -> Array:
         try:
             return self._signals(t, x, u)[self._network.shown]
         except DivergenceError as error:
             self._attach_run(error)
             raise
 
-    def _rhs(self, t: float, x: Array, u: Array) -> Array:
+    def _advance(self, t: float, x: Array, u: Array) -> Array:
         try:
             return self._network.next_state(t, x, self._signals(t, x, u))
         except DivergenceError as error:
@@ -128,8 +160,9 @@ class SampledLoop(ct.InterconnectedSystem):
     def _attach_run(self, error: DivergenceError) -> None:
         if self._run:
             y, x, u = (np.array(column).T for column in zip(*self._run.values(), strict=True))
+            run = np.array(list(self._run)), y, x if self._keeps_states else None, u
             error.response = self._network.response(
-                self.name, np.array(list(self._run)), y, x, u, params=self._overrides, success=False
+                self.name, *run, params=self._given, success=False
             )
 
 
@@ -148,7 +181,8 @@ def sampled_loop(
 
     The loop's inputs are the references, then the plant inputs that no controller drives, then
     any operator's ports. Its outputs are the plant's, then the controls, then `<name>_measured`
-    and `<name>_applied` for signals with sensors or actuators. The plant's states come first.
+    and `<name>_applied` for signals with sensors or actuators. The plant's states come first,
+    and a scalar initial state fills those alone.
 
     Parameters
     ----------
@@ -166,7 +200,7 @@ def sampled_loop(
     name : str, optional
         The system's name.
     **sampling
-        Keywords of `sample`, such as `delays`, `method`, `rtol` and `atol`.
+        Keywords of `sample`, such as `delays`, `method`, `rtol`, `atol` and `max_step`.
     """
     network = wire(
         plant, controller, sensors=sensors, actuators=actuators, dt=dt, bound=bound, **sampling

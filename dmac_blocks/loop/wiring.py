@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,16 +12,19 @@ from .. import checks
 from ..blocks.block import DMAC
 from ..blocks.hardware import delay
 from ..blocks.multirate import multirate
+from ..responses import REFERENCE
+from .feedthrough import has_feedthrough
 from .hold import dead_times
 from .network import Network, Node, Port
-from .sampling import as_system, sample
-
-_REFERENCE = re.compile(r"r(\[\d+\])?")
+from .realization import as_system
+from .sampling import Sampled, sample
 
 
 def wire(
     plant: Any,
     controller: Any,
+    params: Mapping[str, Any] | None = None,
+    /,
     *,
     sensors: Mapping[str, Any] | None = None,
     actuators: Mapping[str, Any] | None = None,
@@ -30,12 +32,17 @@ def wire(
     bound: float = 1e12,
     **sampling: Any,
 ) -> Network:
-    """Return the loop's network. `sampled_loop` documents the arguments."""
+    """Return the loop's network. `sampled_loop` documents the arguments.
+
+    `params` are those of the run, if they are known; they may switch a feedthrough on.
+    """
     several = controller if isinstance(controller, list | tuple) else [controller]
     controllers = [as_system("controller", block) for block in several]
     plant = as_system("plant", plant)
     if not controllers:
         raise ValueError("the list of controllers is empty")
+    if params and not isinstance(plant, Sampled) and has_feedthrough(plant, params):
+        sampling["feedthrough"] = True
     builder = _Builder(plant, controllers, dt, sampling)
     for signal, chain in _chains("sensors", sensors, "output", builder.plant).items():
         builder.add_sensor(signal, chain)
@@ -140,7 +147,7 @@ class _Builder:
             return Port(len(self.nodes) - 1, 0)
         if label in self.driven:
             return self.driven[label]
-        if label not in self.sensed and _REFERENCE.fullmatch(label):
+        if label not in self.sensed and REFERENCE.fullmatch(label):
             self.references.append(f"r[{len(self.references)}]")
             return self.references[-1]
         checks.positions("measurement", [label], "output", self.plant)

@@ -19,7 +19,20 @@ import math
 
 import numpy as np
 
-from .kernels import SMALLEST_PIVOT, Array, absorb, back_substitute, forward_substitute
+from .kernels import (
+    SMALLEST_PIVOT,
+    Array,
+    absorb,
+    back_substitute,
+    column_norms,
+    forward_substitute,
+)
+
+# Shares of a regressor's size. Rounding puts up to ROUNDING of a sample in directions where it
+# has nothing. That moves Θ by its ratio to the square of the pivot, so such a direction's pivot is
+# kept at HELD. Any other need only stay at RESOLVED, to outlast the rounding of one update.
+ROUNDING, HELD, RESOLVED = 1e-12, 1e-6, 1e-10
+IDLE = 1e-100  # the least pivot of a regressor that stays at zero; P is then still finite
 
 
 def prior_factor(regularization: Array, theta: Array) -> Array:
@@ -34,6 +47,35 @@ def prior_factor(regularization: Array, theta: Array) -> Array:
 def update(factor: Array, row: Array, forgetting: float) -> None:
     """Discount the old data by λ and take in one sample, `row` = [φ; ξ]."""
     absorb(factor, row.reshape((1, len(row))), math.sqrt(forgetting))
+
+
+def hold_uninformed(factor: Array, row: Array, size: int, forgetting: float) -> None:
+    """Before `update`, keep the estimate in the directions that the data no longer inform.
+
+    Forgetting would empty them, and leave Θ there to rounding. Each gets a faint observation of
+    the present estimate, which leaves Θ as it is. `size` is the number of regressors.
+    """
+    if forgetting == 1:
+        return
+    keep, norms = math.sqrt(forgetting), column_norms(factor[:size, :size])
+    for j in range(size):
+        scale, pivot = max(norms[j], abs(row[j])), abs(factor[j, j])
+        if keep * pivot >= max(HELD * scale, IDLE):
+            continue
+        news = pivot * abs(forward_substitute(factor, row[: j + 1])[j])
+        floor = max(scale * (RESOLVED if news > ROUNDING * scale else HELD), IDLE)
+        if keep * pivot < floor:
+            _anchor(factor, size, j, floor / keep)
+
+
+def _anchor(factor: Array, size: int, j: int, weight: float) -> None:
+    """Observe, with `weight`, that the coefficients of regressor `j` are what they are."""
+    theta, observation = np.empty((size, len(factor) - size)), np.zeros((1, len(factor)))
+    solve(factor, theta)
+    observation[0, j] = weight
+    for i in range(theta.shape[1]):
+        observation[0, size + i] = weight * theta[j, i]
+    absorb(factor, observation, 1.0)
 
 
 def forget_first(factor: Array) -> None:

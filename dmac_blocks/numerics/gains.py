@@ -1,17 +1,16 @@
-"""Integral LQR: the augmented model, and its gain from `control.dlqr`."""
+"""Integral LQR: the augmented model, and its gain."""
 
 from __future__ import annotations
 
-import warnings
-
-import control as ct
 import numpy as np
 
+from . import lqr
 from .kernels import Array, assign, dominant_pole
 from .threads import OneThread
 
 # A closed-loop pole this near the unit circle is on it, to the solver's accuracy.
 STABLE_RADIUS = 1.0 - 1e-9
+SOLVED = 1e-10  # relative residual of the Riccati equation that needs no second opinion
 
 
 def augment(theta: Array, inputs: int, C: Array) -> tuple[Array, Array]:
@@ -38,16 +37,43 @@ def augment(theta: Array, inputs: int, C: Array) -> tuple[Array, Array]:
     return A, B
 
 
-def riccati(A: Array, B: Array, *weights: Array) -> tuple[Array, Array] | None:
+def riccati(
+    A: Array, B: Array, *weights: Array, method: str | None = None
+) -> tuple[Array, Array] | None:
     """Return K = -dlqr(A, B, Q, R[, N]) and the Riccati solution, or None if no K stabilises."""
     try:
-        with OneThread(), warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.simplefilter("ignore")
-            K, X, _ = ct.dlqr(A, B, *weights)
+        with OneThread(), np.errstate(all="ignore"):
+            K, X = lqr.dlqr(A, B, *weights, method=method or lqr.methods()[0])
             radius = abs(dominant_pole(A - B @ K))
-    except (ArithmeticError, ValueError, Warning):  # slycot raises some of its warnings
+    except (ArithmeticError, ValueError, Warning):  # the last, where warnings are made errors
         return None
     return (-K, X) if radius < STABLE_RADIUS else None
+
+
+def careful_riccati(A: Array, B: Array, Q: Array, R: Array) -> tuple[Array, Array] | None:
+    """Do what `riccati` does for a design that is made once, and may be badly scaled.
+
+    Each solver tries the problem as given, then balanced, until one leaves no residual to speak
+    of. Failing that, the stabilising answer with the least residual is returned.
+    """
+    best, least = None, np.inf
+    for d in (np.ones(len(A)), lqr.state_scales(A, B, np.sqrt(np.abs(np.diag(Q)))[None])):
+        scaled = A * d / d[:, None], B / d[:, None], Q * np.outer(d, d), R
+        for method in lqr.methods():
+            if (found := riccati(*scaled, method=method)) is None:
+                continue
+            if (residual := _residual(*scaled, *found)) < least:
+                best, least = (found[0] / d, found[1] / np.outer(d, d)), residual
+            if least < SOLVED:
+                return best
+    return best
+
+
+def _residual(A: Array, B: Array, Q: Array, R: Array, K: Array, X: Array) -> float:
+    """Return how far X is from the cost of K, in a measure that ignores the states' units."""
+    closed, size = A + B @ K, np.sqrt(np.abs(np.diag(X)))
+    size[size == 0] = 1.0
+    return float(np.abs((closed.T @ X @ closed + Q + K.T @ R @ K - X) / np.outer(size, size)).max())
 
 
 def lqr_gain(A: Array, B: Array, Q: Array, R: Array, gain: Array) -> bool:

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, dataclass, fields
+from dataclasses import astuple, dataclass, field, fields, replace
 from typing import Any
 
 import control as ct
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..responses import references, rows
-from .metrics import Metrics, controls_of, measured_run
+from ..loop.wiring import wire
+from ..responses import REFERENCE, rows
+from .metrics import Metrics, measure
+from .running import cascade_of, controls_of, measured_run, plant_start
 from .tables import text_table, write_table
 
 
@@ -34,9 +38,34 @@ class Comparison:
     responses: dict[str, ct.TimeResponseData]
     tracked: list[str]
     controls: list[str]
+    # By controller: the references that the tracked outputs follow, and its controls.
+    _signals: dict[str, tuple[list[str], list[str]]] = field(default_factory=dict, repr=False)
 
     def __str__(self) -> str:
         return text_table(*self._table())
+
+    def between(self, start: float, stop: float = np.inf) -> Comparison:
+        """Return the comparison with its metrics taken over one period of the runs.
+
+        Overshoot and settling are relative to the command's last step, even one before `start`.
+
+        Parameters
+        ----------
+        start, stop : float
+            The period holds the samples from `start` up to, and without, `stop`.
+        """
+        time = max((run.t for run in self.responses.values()), key=len, default=np.zeros(0))
+        slack = 1e-6 * np.diff(time[:2]).sum()
+        window = slice(*np.searchsorted(time, [start - slack, stop - slack]).tolist())
+        whole = any(run.success for run in self.responses.values())
+        if stop <= start or (whole and window.start >= window.stop):
+            raise ValueError(f"the runs have no sample from {start:g} up to {stop:g}")
+        measures = dict.fromkeys(self.metrics, Metrics())
+        for label, run in self.responses.items():
+            if run.success or (window.start < window.stop < len(run.t)):
+                references, controls = self._signals_of(label)
+                measures[label] = measure(run, self.tracked, controls, references, window)
+        return replace(self, metrics=measures)
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write the table.
@@ -55,17 +84,21 @@ class Comparison:
         runs = {
             label: Trace(
                 run.t,
-                references(run, len(self.tracked)),
+                rows(run, self._signals_of(label)[0]),
                 rows(run, self.tracked),
                 rows(run, self.controls),
-                self.metrics[label].diverged,
+                not run.success,
             )
             for label, run in self.responses.items()
         }
         return plot_comparison(runs, self.tracked + self.controls)
 
+    def _signals_of(self, label: str) -> tuple[list[str], list[str]]:
+        first = self.responses[label].input_labels[: len(self.tracked)]
+        return self._signals.get(label, (first, self.controls))
+
     def _table(self) -> tuple[list[str], list[tuple[Any, ...]]]:
-        header = ["controller", *(field.name for field in fields(Metrics))]
+        header = ["controller", *(each.name for each in fields(Metrics))]
         return header, [(name, *astuple(row)) for name, row in self.metrics.items()]
 
 
@@ -93,7 +126,8 @@ def compare(
     initial_state : float or array_like
         The plant's state. The controllers start fresh.
     tracked : list of str, optional
-        The outputs to measure, for controllers that do not say which they track.
+        The outputs to measure; by default those that the controllers track. Each is scored
+        against the reference that it follows, or if no controller says, against the next in order.
     **loop
         Keywords of `sampled_loop`.
     """
@@ -105,24 +139,59 @@ def compare(
     if not controllers:
         raise ValueError("there are no controllers to compare")
     if tracked is None:
-        declared = {tuple(c.tracked) for c in controllers.values() if hasattr(c, "tracked")}
+        declared = {tuple(followed) for c in controllers.values() if (followed := _followed(c)[0])}
         if len(declared) != 1:
             raise ValueError("the controllers do not name one set of tracked outputs; pass tracked")
         tracked = declared.pop()
     tracked = checks.names("tracked", tracked)
     task = timepts, inputs, plant_start(plant, initial_state), params
-    runs = {name: measured_run(plant, c, tracked, *task, **loop) for name, c in controllers.items()}
+    usual = {name: r for c in controllers.values() for name, r in _followed(c)[0].items()}
+    runs, signals = {}, {}
+    for name, controller in controllers.items():
+        references = _references(name, controller, tracked, usual)
+        if "" in references:  # it has too few, so other inputs of the loop stand for them
+            references = _first_inputs(plant, controller, len(tracked), loop)
+        runs[name] = measured_run(plant, controller, tracked, references, *task, **loop)
+        signals[name] = references, controls_of(controller)
     return Comparison(
         {name: run[1] for name, run in runs.items()},
         {name: run[0] for name, run in runs.items() if run[0] is not None},
         tracked,
         controls_of(next(iter(controllers.values()))),
+        signals,
     )
 
 
-def plant_start(plant: Any, state: Any) -> list[Any]:
-    """Return a loop's initial state from the plant's."""
-    size = (ct.ss(plant) if isinstance(plant, ct.TransferFunction) else plant).nstates
-    if isinstance(state, list | tuple) and len(state) == 2 and hasattr(state[0], "__len__"):
-        return list(state)  # already [plant's, controller's]
-    return [checks.vector("initial_state", state, size), 0.0]
+def _first_inputs(plant: Any, controller: Any, count: int, loop: dict[str, Any]) -> list[str]:
+    wiring = {key: value for key, value in loop.items() if key not in ("name", "states")}
+    return wire(plant, controller, **wiring).inputs[:count]
+
+
+def _followed(controller: Any) -> tuple[dict[str, str], list[str]]:
+    """Return the loop's reference for each output that is said to track one, and all of them."""
+    followed: dict[str, str] = {}
+    references: list[str] = []
+    for block in cascade_of(controller):
+        count = sum(bool(REFERENCE.fullmatch(label)) for label in block.input_labels)
+        own = [f"r[{len(references) + i}]" for i in range(count)]
+        followed |= zip(getattr(block, "tracked", ()), own, strict=False)
+        references += own
+    return followed, references
+
+
+def _references(
+    label: str, controller: Any, tracked: list[str], usual: dict[str, str]
+) -> list[str]:
+    """Return the reference of each of `tracked`. One that does not say is like the rest."""
+    followed, references = _followed(controller)
+    followed = followed or {name: r for name, r in usual.items() if r in references}
+    known = [followed.get(name) for name in tracked]
+    spare = [r for r in references if r not in known]
+    if 0 < known.count(None) < len(spare):
+        warnings.warn(
+            f"controller {label!r} does not say which of {checks.listed(spare)} the outputs "
+            f"{checks.listed([name for name in tracked if name not in followed])} follow; they are "
+            "scored against the first",
+            stacklevel=3,
+        )
+    return [r or (spare.pop(0) if spare else "") for r in known]

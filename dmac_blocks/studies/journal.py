@@ -1,89 +1,106 @@
-"""Finished runs of a sweep on disk: one small file each, named by everything it depends on."""
+"""Finished runs of a sweep on disk: one small file each, named by everything it depends on.
+
+A name is `<software>-<run>.npz`. Version 1 had `<run>.npz`, with a digest that could miss a change
+of plant, so those files are never reused; nor are they ever written or removed.
+"""
 
 from __future__ import annotations
 
 import dataclasses
-import hashlib
 import os
-import types
+import re
+import warnings
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import control as ct
-import numpy as np
-
-from ..blocks.block import DMAC, settings_of
-from ..blocks.storage import write_atomically
+from ..blocks.storage import checked_arrays, write_atomically
+from .fingerprint import OpaqueError, fingerprint, software
 from .metrics import Metrics
 from .sweep_results import Run
 
-FORMAT = "dmac-blocks sweep run, version 1"
-
-
-def describe(thing: Any, depth: int = 0) -> str:
-    """Return text that changes with the behaviour of `thing`, but not from process to process.
-
-    A pickle would not do: systems carry running numbers in their names, and caches.
-    """
-    if depth > 12:
-        return ""
-    if isinstance(thing, np.ndarray) and thing.dtype != object:
-        return f"{thing.shape}{hashlib.sha256(thing.tobytes()).hexdigest()}"
-    parts: Any
-    if isinstance(thing, DMAC):
-        parts = settings_of(thing), thing.input_labels, thing.output_labels, thing.dt, thing.solver
-    elif isinstance(thing, ct.InputOutputSystem):
-        skipped = ("name", "syslist_index", "state_index", "_current_params", "_present")
-        parts = {key: value for key, value in vars(thing).items() if key not in skipped}
-    elif isinstance(thing, types.MethodType):
-        parts = [thing.__qualname__]
-    elif isinstance(thing, types.FunctionType):
-        captured = [cell.cell_contents for cell in thing.__closure__ or ()]
-        captured += [thing.__globals__.get(name) for name in thing.__code__.co_names]
-        plain = [v for v in captured if isinstance(v, int | float | list | dict | np.ndarray)]
-        parts = thing.__code__, thing.__defaults__, plain
-    elif isinstance(thing, types.CodeType):
-        parts = thing.co_code, thing.co_consts, thing.co_names
-    elif isinstance(thing, list | tuple | Mapping):
-        parts = thing
-    elif hasattr(thing, "__dict__") and not isinstance(thing, type):
-        parts = vars(thing)
-    else:
-        return repr(thing)
-    items = parts.items() if isinstance(parts, Mapping) else parts
-    return f"({','.join(describe(item, depth + 1) for item in items)})"
+FORMAT = "dmac-blocks sweep run, version 2"
+_NAME = re.compile(r"([0-9a-f]{8}-)?[0-9a-f]{32}\.npz")
+Case = tuple[dict[str, Any], int]  # a point and a seed
 
 
 class Journal:
-    """A folder of runs. With no folder it keeps nothing."""
+    """The files of a study's runs, by their place in `cases`. With no folder it keeps nothing."""
 
-    def __init__(self, folder: str | os.PathLike[str] | None, task: Any) -> None:
-        self._folder, self._start = None if folder is None else Path(folder), task.start
-        if self._folder is not None:
-            self._folder.mkdir(parents=True, exist_ok=True)
-            self._task = describe(dataclasses.replace(task, initial_state=None))
-
-    def load(self, point: dict[str, Any], seed: int) -> Run | None:
-        """Return the stored run, or None if it is missing or unreadable and must be run."""
-        if self._folder is None:
-            return None
+    def __init__(
+        self, folder: str | os.PathLike[str] | None, task: Any, cases: Sequence[Case]
+    ) -> None:
+        self._cases, self._traces = cases, task.traces
+        self._paths: list[Path] = []
+        if folder is None:
+            return
+        self._folder, self._software = Path(folder), f"{software()[:8]}-"
+        self._folder.mkdir(parents=True, exist_ok=True)
         try:
-            with self._path(self._folder, point, seed).open("rb") as file, np.load(file) as stored:
-                values = {f.name: stored[f.name].item() for f in dataclasses.fields(Metrics)}
-                return Run(point, seed, Metrics(**values), stored.get("trace"))
-        except (OSError, EOFError, KeyError, ValueError, zipfile.BadZipFile):
-            return None
+            names = [f"{self._software}{digest[:32]}.npz" for digest in _digests(task, cases)]
+        except OpaqueError as error:
+            _say(
+                f"this study cannot be fingerprinted, because {error}; every run is made again, "
+                f"and none is kept in {self._folder}"
+            )
+        else:
+            self._paths = [self._folder / name for name in names]
 
-    def store(self, run: Run) -> None:
+    def load(self) -> list[Run | None]:
+        """Return each stored run, or None where it must be made; say what is not reused."""
+        if not self._paths:
+            return [None] * len(self._cases)
+        runs = [self._read(path, case) for path, case in zip(self._paths, self._cases, strict=True)]
+        if any(run is None for run in runs):
+            self._report({path.name for path, run in zip(self._paths, runs, strict=True) if run})
+        return runs
+
+    def store(self, index: int, run: Run) -> None:
         """Keep a finished run."""
-        if self._folder is not None:
-            entries = {"format": FORMAT, **dataclasses.asdict(run.metrics)}
+        if self._paths:
+            path = self._paths[index]
+            entries = {"format": FORMAT, "name": path.name, **dataclasses.asdict(run.metrics)}
             if run.trace is not None:
                 entries["trace"] = run.trace
-            write_atomically(self._path(self._folder, run.point, run.seed), entries)
+            write_atomically(path, entries)
 
-    def _path(self, folder: Path, point: dict[str, Any], seed: int) -> Path:
-        text = FORMAT + self._task + describe((point, seed, self._start(seed)))
-        return folder / f"{hashlib.sha256(text.encode()).hexdigest()[:32]}.npz"
+    def _read(self, path: Path, case: Case) -> Run | None:
+        try:
+            with zipfile.ZipFile(path) as archive:
+                stored = checked_arrays(archive)
+            if (stored["format"], stored["name"]) != (FORMAT, path.name):
+                return None
+            values = {f.name: stored[f.name].item() for f in dataclasses.fields(Metrics)}
+            return Run(*case, Metrics(**values), stored["trace"] if self._traces else None)
+        except Exception:  # zipfile and NumPy raise a dozen kinds on damaged bytes
+            return None
+
+    def _report(self, reused: set[str]) -> None:
+        unused = {p.name for p in self._folder.iterdir() if _NAME.fullmatch(p.name)} - reused
+        damaged = unused & {path.name for path in self._paths}
+        older = {name for name in unused if not name.startswith(self._software)}
+        other = set() if reused else unused - damaged - older
+        for names, what in (
+            (damaged, "are damaged, and those runs are made again"),
+            (older, "are from another version of dmac-blocks or its libraries, and are not reused"),
+            (other, "are from a study that differs from this one, and are not reused"),
+        ):
+            if names:
+                _say(f"{len(names)} of the run files in {self._folder} {what}", depth=5)
+
+
+def _digests(task: Any, cases: Sequence[Case]) -> list[str]:
+    """The controller counts as it is after a point's changes, and the start as it is drawn."""
+    shared = fingerprint(dataclasses.replace(task, controller=None, initial_state=None))
+    points = {id(point): point for point, _ in cases}
+    varied = {
+        key: fingerprint((point, task.controller.replace(seed=0, **task.split(point)[0])))
+        for key, point in points.items()
+    }
+    starts = {seed: fingerprint((seed, task.start(seed))) for seed in {seed for _, seed in cases}}
+    return [fingerprint((FORMAT, shared, varied[id(point)], starts[seed])) for point, seed in cases]
+
+
+def _say(message: str, depth: int = 4) -> None:
+    warnings.warn(message, stacklevel=depth)

@@ -2,24 +2,27 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import control as ct
 import numpy as np
 
 from .. import checks
-from ..loop.divergence import DivergenceError
-from ..loop.simulation import simulate
 from ..numerics.kernels import Array
-from ..responses import references, rows
+from ..responses import reference_labels, rows
 
 SETTLING_BAND = 0.05
+HELD = 10  # samples for which a loop input must have been constant, for its change to be a step
 
 
 @dataclass(frozen=True)
 class Metrics:
-    """Measures of one run, with e = y - r. With several outputs, each is for the worst one.
+    """Measures of one run, with e = y - r.
+
+    With several signals, a sum is over them all, and any other measure is for the worst one.
 
     Attributes
     ----------
@@ -32,9 +35,17 @@ class Metrics:
     peak_output, peak_input : float
         Largest |y| and |u|.
     effort, cost : float
-        Σ |u|² dt, and Σ (|e|² + |u|²) dt over all outputs.
+        Σ |u|² dt, and Σ (|e|² + |u|²) dt. They charge for the input that holding the command
+        needs, so arriving late can lower them. To rank controllers, use the last three.
     diverged : bool
         If true, every other measure is infinite.
+    iae : float
+        The integrated absolute error, Σ |e| dt.
+    travel : float
+        How far the controls moved, Σ |uₖ - uₖ₋₁|.
+    deviation_cost : float
+        Σ (|e|² + |u - ū|²) dt, the cost about the steady input. Steps in the loop's inputs cut
+        the run into stretches, and ū is the mean of u over the last tenth of each.
     """
 
     rms_error: float = np.inf
@@ -46,62 +57,95 @@ class Metrics:
     effort: float = np.inf
     cost: float = np.inf
     diverged: bool = True
+    iae: float = np.inf
+    travel: float = np.inf
+    deviation_cost: float = np.inf
 
 
-def metrics(response: ct.TimeResponseData, tracked: Any, controls: Any) -> Metrics:
+def metrics(
+    response: ct.TimeResponseData, tracked: Any, controls: Any, references: Any = None
+) -> Metrics:
     """Measure the response of a loop.
 
     Parameters
     ----------
     response : TimeResponseData
-        A loop's response; its first inputs are the references.
+        A loop's response.
     tracked, controls : list of str
-        The outputs that follow those references, and the controls.
+        The outputs that follow the references, and the controls.
+    references : list of str, optional
+        The input that each tracked output follows; by default the response's first inputs.
     """
-    y = rows(response, checks.names("tracked", tracked))
-    u, r = rows(response, checks.names("controls", controls)), references(response, len(y))
-    if not (response.success and np.isfinite(y).all() and np.isfinite(u).all()):
+    tracked, controls = checks.names("tracked", tracked), checks.names("controls", controls)
+    if references is None:
+        references = list(response.input_labels or [])[: len(tracked)]
+        if len(known := reference_labels(response)) > len(tracked):
+            warnings.warn(
+                f"the loop has {len(known)} references, and {checks.listed(tracked)} is scored "
+                f"against {checks.listed(references)}; pass references to say which it follows",
+                stacklevel=2,
+            )
+    references = [references] if isinstance(references, str) else list(references)
+    if len(references) != len(tracked):
+        raise ValueError(f"each of {checks.listed(tracked)} needs one reference; got {references}")
+    measured = measure(response, tracked, controls, references, slice(0, len(response.t)))
+    return measured if response.success else Metrics()
+
+
+def measure(
+    response: ct.TimeResponseData,
+    tracked: list[str],
+    controls: list[str],
+    references: list[str],
+    window: slice,
+) -> Metrics:
+    """Measure the samples in `window`. The step of the command may have come before it."""
+    y, u, r = (rows(response, names)[:, : window.stop] for names in (tracked, controls, references))
+    if len(response.t) < max(window.stop, 2) or not (np.isfinite(y).all() and np.isfinite(u).all()):
         return Metrics()
-    error, dt = y - r, float(response.t[1] - response.t[0])
-    steps = np.array([_step_measures(*pair) for pair in zip(y, r, strict=True)])
-    effort = float(np.sum(u**2) * dt)
+    steps = np.array([_step_measures(*pair, window.start) for pair in zip(y, r, strict=True)])
+    travel = np.abs(np.diff(u[:, max(window.start - 1, 0) :])).sum()
+    error, y, u = (y - r)[:, window], y[:, window], u[:, window]
+    dt = float(response.t[1] - response.t[0])
+    squares, effort = float(np.sum(error**2) * dt), float(np.sum(u**2) * dt)
+    parts = [u[:, start:stop] for start, stop in pairwise(_stretches(response.u[:, window]))]
+    moves = sum(np.sum((p - _last_tenth(p).mean(axis=1, keepdims=True)) ** 2) for p in parts)
     return Metrics(
-        float(np.sqrt(np.mean(error**2, axis=1)).max()),
-        float(np.sqrt(np.mean(error[:, -max(error.shape[1] // 10, 1) :] ** 2, axis=1)).max()),
-        float(steps[:, 0].max()),
-        float(steps[:, 1].max() * dt),
-        float(np.abs(y).max()),
-        float(np.abs(u).max()),
-        effort,
-        float(np.sum(error**2) * dt + effort),
-        False,
+        rms_error=float(np.sqrt(np.mean(error**2, axis=1)).max()),
+        steady_error=float(np.sqrt(np.mean(_last_tenth(error) ** 2, axis=1)).max()),
+        overshoot=float(steps[:, 0].max()),
+        settling_time=float(steps[:, 1].max() * dt),
+        peak_output=float(np.abs(y).max()),
+        peak_input=float(np.abs(u).max()),
+        effort=effort,
+        cost=squares + effort,
+        diverged=False,
+        iae=float(np.abs(error).sum() * dt),
+        travel=float(travel),
+        deviation_cost=float(squares + moves * dt),
     )
 
 
-def _step_measures(y: Array, r: Array) -> tuple[float, float]:
-    """Return the overshoot and the samples to settle, for the last step of the command."""
+def _last_tenth(signals: Array) -> Array:
+    return signals[:, -max(signals.shape[1] // 10, 1) :]
+
+
+def _stretches(inputs: Array) -> list[int]:
+    """Return 0, each sample at which an input steps, and the number of samples."""
+    edges = {0, inputs.shape[1]}
+    for row in inputs:
+        changes = np.flatnonzero(np.diff(row)) + 1
+        edges.update(changes[np.diff(changes, prepend=0) >= HELD].tolist())
+    return sorted(edges)
+
+
+def _step_measures(y: Array, r: Array, first: int) -> tuple[float, float]:
+    """Return the overshoot and the samples to settle from `first`, for the command's last step."""
     changes = np.flatnonzero(np.diff(r))
     start = changes[-1] + 1 if len(changes) else 0
-    error = y[start:] - r[-1]
+    error = y[max(start, first) :] - r[-1]
     step = r[-1] - (r[start - 1] if start else y[0])
     overshoot = 100 * max(np.max(error / step), 0.0) if step else 0.0
     outside = np.flatnonzero(np.abs(error) > SETTLING_BAND * (abs(step) or np.abs(error).max()))
     samples = outside[-1] + 1 if len(outside) else 0
     return overshoot, np.inf if samples == len(error) else samples
-
-
-def measured_run(
-    plant: Any, controller: Any, tracked: list[str], *task: Any, **loop: Any
-) -> tuple[ct.TimeResponseData | None, Metrics]:
-    """Simulate and measure. A run that diverges gives its response so far."""
-    try:
-        response = simulate(plant, controller, *task, **loop)
-    except DivergenceError as error:
-        return error.response, Metrics()
-    return response, metrics(response, tracked, controls_of(controller))
-
-
-def controls_of(controller: Any) -> list[str]:
-    """Return the outputs of a controller, or of the last one in a cascade."""
-    last = controller[-1] if isinstance(controller, list | tuple) else controller
-    return list(last.output_labels)

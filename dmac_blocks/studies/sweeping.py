@@ -17,11 +17,12 @@ from tqdm import tqdm
 
 from .. import checks
 from ..blocks.block import DMAC
+from ..blocks.fixed import OPTIONS, SETTINGS
+from ..loop import parameters, starting
 from ..loop.wiring import wire
 from ..responses import rows
-from .comparison import plant_start
 from .journal import Journal
-from .metrics import measured_run
+from .running import measured_run, plant_start
 from .sweep_results import Run, Sweep
 
 
@@ -39,8 +40,23 @@ class _Task:
 
     def split(self, point: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
         """Return a point's controller settings and plant parameters."""
-        params = {key: value for key, value in point.items() if key in self.plant.params}
-        return {key: value for key, value in point.items() if key not in params}, params
+        declared, own = getattr(self.plant, "params", {}), (*SETTINGS, *OPTIONS, "name")
+        settings = {k: v for k, v in point.items() if k in own and k not in declared}
+        return settings, {k: v for k, v in point.items() if k not in settings}
+
+    def check(self, point: dict[str, Any], seed: int) -> None:
+        """Refuse a bad value now, and compile once instead of in every worker."""
+        settings, params = self.split(point)
+        self.controller.replace(**settings).runtime()
+        if set(params) <= set(getattr(self.plant, "params", {})):
+            return
+        network = wire(self.plant, self.controller, params, **self.loop)
+        x = starting.initial_state(network, plant_start(self.plant, self.start(seed)))
+        if unread := parameters.unread_at(network, params, self.timepts[0], x):
+            raise TypeError(
+                f"unknown setting {min(unread)!r}; the settings are {', '.join(SETTINGS + OPTIONS)}"
+                f", and the plant declares {checks.listed(parameters.declared(network)) or 'none'}"
+            )
 
     def start(self, seed: int) -> Any:
         state = self.initial_state
@@ -50,8 +66,9 @@ class _Task:
         settings, params = self.split(point)
         controller = self.controller.replace(seed=seed, **settings)
         task = self.timepts, self.inputs, plant_start(self.plant, self.start(seed)), params
+        signals = controller.tracked, controller.input_labels[: len(controller.tracked)]
         response, measures = measured_run(
-            self.plant, controller, controller.tracked, *task, states=False, **self.loop
+            self.plant, controller, *signals, *task, states=False, **self.loop
         )
         trace = None
         if self.traces:
@@ -113,7 +130,8 @@ def sweep(
     progress : bool, optional
         Show a progress bar; by default on a terminal, for a sweep that takes over a second.
     checkpoint : path, optional
-        A folder that keeps each finished run. The same call then resumes from it.
+        A folder that keeps each finished run. The same call then resumes from it. A run that
+        could differ is never reused, and a warning says so.
     **loop
         Keywords of `sampled_loop`.
     """
@@ -128,11 +146,11 @@ def sweep(
     if not seeds or len(set(seeds)) < len(seeds):
         raise ValueError(f"seeds must be distinct, and at least one; got {seeds}")
     wire(plant, controller, **loop)
-    for point in points:  # refuse a bad value now, and compile once instead of in every worker
-        controller.replace(**task.split(point)[0]).runtime()
+    for point in points:
+        task.check(point, seeds[0])
     cases = list(itertools.product(points, seeds))
-    journal = Journal(checkpoint, task)
-    runs = [journal.load(point, seed) for point, seed in cases]
+    journal = Journal(checkpoint, task, cases)
+    runs = journal.load()
     jobs = [(i, *case) for i, case in enumerate(cases) if runs[i] is None]
     # Batches spread the cost of sending the task, but an interruption loses those under way.
     size = min(max(len(jobs) // (8 * joblib.effective_n_jobs(n_jobs)), 1), 1 if checkpoint else 32)
@@ -150,7 +168,7 @@ def sweep(
         for batch in parallel(joblib.delayed(_run_batch)(task, batch) for batch in batches):
             for index, run in batch:
                 runs[index] = run
-                journal.store(run)
+                journal.store(index, run)
             bar.update(len(batch))
     finished = [run for run in runs if run is not None]
     return Sweep(finished, points, time, list(controller.tracked), tolerance)

@@ -34,18 +34,20 @@ class LinearPlant(ct.StateSpace):
             A, B, np.eye(len(A)), 0, inputs=["u"], outputs=states, states=states, name=name
         )
         self.params, self._matrices = dict(params), matrices
-        self._update_params(None)
+        self.updfcn = self._rates
+        self._last = dict(params), A, B
 
     def dynamics(self, t: float, x: Any, u: Any = None, params: Any = None) -> Array:
         """Return dx/dt, with `params` overriding the plant's own."""
         return ct.NonlinearIOSystem.dynamics(self, t, x, 0.0 if u is None else u, params)
 
-    def _update_params(self, params: Any) -> None:
-        super()._update_params(params)
-        self._present = self._matrices(self._current_params)
-
-    def _rhs(self, t: float, x: Array, u: Array) -> Array:
-        return self._present[0] @ x + self._present[1] @ u
+    def _rates(self, t: float, x: Array, u: Array, params: Params) -> Array:
+        own = {name: params[name] for name in self.params}
+        known, A, B = self._last
+        if own != known:
+            A, B = self._matrices(own)
+            self._last = own, A, B
+        return A @ np.atleast_1d(x) + B @ np.atleast_1d(u)
 
 
 def nonlinear(rates: Callable[..., Array], params: Params, **labels: Any) -> ct.NonlinearIOSystem:

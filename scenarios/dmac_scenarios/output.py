@@ -26,8 +26,9 @@ def save(figure: Any, path: Path, title: str = "") -> None:
 def verdict(metrics: db.Metrics) -> int:
     """Print the metrics and whether the run tracked; return the exit status."""
     if not metrics.diverged:
-        for name, value in list(dataclasses.asdict(metrics).items())[:-1]:
-            print(f"{name.replace('_', ' '):14} {value:.4g}")
+        for name, value in dataclasses.asdict(metrics).items():
+            if name != "diverged":
+                print(f"{name.replace('_', ' '):14} {value:.4g}")
     tracked = metrics.steady_error <= TOLERANCE
     print(
         f"{'tracked' if tracked else 'FAILED to track'}: the steady error is "

@@ -10,6 +10,7 @@ from scipy.linalg import solve_discrete_are
 
 import dmac_blocks as db
 import dmac_models as dm
+from dmac_blocks.numerics import lqr as solvers
 from rigs import PORTS, SPRING, START, Rig, auto, paper, respond, times
 
 
@@ -138,12 +139,12 @@ def test_a_true_initial_model_gives_the_known_model_controller(model):
     "answer",
     [
         {"side_effect": np.linalg.LinAlgError},
-        {"return_value": (-np.ones((1, 3)), None, np.zeros(3))},
+        {"return_value": (-np.ones((1, 3)), None)},
     ],
 )
 def test_a_failed_or_destabilising_solve_keeps_the_gain_and_is_counted(answer):
     rig = Rig(paper(initial_gain=[-1, -2, 0.5], initial_model=SPRING))
-    with mock.patch.object(ct, "dlqr", **answer):
+    with mock.patch.object(solvers, "dlqr", **answer):
         rig.run(5)
     assert rig.runtime.status.failures == 5
     assert_array_equal(rig.runtime.status.K, [[-1, -2, 0.5]])
@@ -152,7 +153,7 @@ def test_a_failed_or_destabilising_solve_keeps_the_gain_and_is_counted(answer):
 @pytest.mark.parametrize("make", [paper, auto])
 def test_scipy_gives_the_gains_when_slycot_is_missing(make):
     with_slycot = Rig(make()).run(100)
-    with mock.patch("control.mateqn.slycot_check", return_value=False):
+    with mock.patch.object(ct, "slycot_check", return_value=False):
         assert_allclose(Rig(make()).run(100), with_slycot, atol=1e-4)
 
 

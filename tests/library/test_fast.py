@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import dmac_blocks as db
 import dmac_models as dm
 from dmac_blocks.loop.network import Network
+from dmac_blocks.numerics import lqr as solvers
 from rigs import SPRING, START, Rig, auto, paper, respond, times
 
 
@@ -41,7 +42,7 @@ def test_both_solvers_give_the_same_gains_on_the_same_data(seed, n, m, untuned):
 
 
 def test_the_fast_solver_asks_dlqr_only_when_it_finds_no_gain():
-    with mock.patch.object(ct, "dlqr", wraps=ct.dlqr) as spy:
+    with mock.patch.object(solvers, "dlqr", wraps=solvers.dlqr) as spy:
         respond(paper(solver="fast", regularization=1e-3), 200)
         assert spy.call_count == 0
         hopeless = paper(solver="fast", initial_model=(np.diag([0.5, 2.0]), [[1], [0]])).runtime()
@@ -121,7 +122,7 @@ db.dmac(solver="fast", **ports)
 def test_an_interrupted_design_leaves_the_runtime_as_it_was(solver):
     rig = Rig(auto(solver=solver), noise=0.01)
     with (
-        mock.patch.object(ct, "dlqr", side_effect=KeyboardInterrupt),
+        mock.patch.object(solvers, "dlqr", side_effect=KeyboardInterrupt),
         pytest.raises(KeyboardInterrupt),
     ):
         for _ in range(50):

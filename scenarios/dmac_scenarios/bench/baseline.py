@@ -89,7 +89,7 @@ def pathsim_run(experiment: Experiment, start: Array, samples: int, lean: bool) 
     controller: Any = (
         plain_controller(experiment) if lean else experiment.controller("authors").runtime()
     )
-    plant = ODE(lambda x, u, t: model._rhs(t, x, u), start)
+    plant = ODE(lambda x, u, t: model.updfcn(t, x, u, model.params), start)
     sampler = Wrapper(lambda *xi: controller.step(1.0, np.array(xi)), T=experiment.dt, tau=0)
     sensors = [model.output_labels.index(name) for name in experiment.measurements]
     wires = [Connection(plant[i], sampler[j]) for j, i in enumerate(sensors)]
