@@ -23,7 +23,7 @@ def build(seed: int = 0) -> tuple[db.SampledLoop, db.DMAC]:
         measurements=["q"],
         tracked=["q"],
         controls=["speed"],
-        input_limits=(-2, 2),
+        input_limits={"speed": (-2, 2)},
         seed=seed,
     )
     loop = db.sampled_loop(

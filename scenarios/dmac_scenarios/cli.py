@@ -3,75 +3,15 @@
 from __future__ import annotations
 
 import argparse
-import ast
-import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import matplotlib
-
 from .catalogue import EXPERIMENTS, SCRIPTS, SUMMARIES
-from .commands import compare, identify, run, soak, studies
-from .experiment import SETTINGS, quickest_solver
+from .commands import compare, identify, soak, studies
+from .experiment import quickest_solver
+from .flags import SINGLE_RUN, add_flags, at_least, exit_status, single_run
 from .trial import ablation, batch, scorecard
-
-
-def _override(text: str) -> tuple[str, Any]:
-    name, _, value = text.partition("=")
-    try:
-        return name.strip(), ast.literal_eval(value.strip())
-    except (SyntaxError, ValueError):
-        raise argparse.ArgumentTypeError(
-            f"{text!r} is not NAME=VALUE with a number or a list, as in forgetting=0.99"
-        ) from None
-
-
-def _at_least(least: int) -> Callable[[str], int]:
-    def count(text: str) -> int:
-        if int(text) < least:
-            raise argparse.ArgumentTypeError(f"must be at least {least}")
-        return int(text)
-
-    return count
-
-
-_FLAGS: dict[str, dict[str, Any]] = {
-    "out": {
-        "type": Path,
-        "default": Path("out"),
-        "metavar": "DIR",
-        "help": "folder for the results (default: out)",
-    },
-    "settings": {
-        "choices": SETTINGS,
-        "help": "the authors' scripts (default), the paper as printed, or auto_dmac",
-    },
-    "seed": {
-        "type": _at_least(0),
-        "default": 0,
-        "help": "seed of the initial state and the dither",
-    },
-    "seeds": {
-        "type": _at_least(1),
-        "default": 10,
-        "metavar": "N",
-        "help": "runs for each case (default: 10)",
-    },
-    "set": {
-        "type": _override,
-        "action": "append",
-        "default": [],
-        "metavar": "NAME=VALUE",
-        "help": "override a setting or plant parameter; may be repeated",
-    },
-    "samples": {"type": _at_least(2), "metavar": "N", "help": "length of the run"},
-    "solver": {
-        "choices": ("dlqr", "fast"),
-        "help": "default: dlqr for single runs; fast for studies, if numba is installed",
-    },
-    "jobs": {"type": int, "default": -1, "metavar": "N", "help": "workers (default: all cores)"},
-}
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -82,14 +22,12 @@ def _parser() -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if names:
             sub.add_argument("name", choices=list(names), metavar="NAME", help=", ".join(names))
-        for flag in flags.split():
-            sub.add_argument(f"--{flag}", **_FLAGS[flag])
+        add_flags(sub, flags)
         return sub
 
-    single = "out settings seed set samples solver"
     command("list", "list the scenarios")
-    command("run", "run a scenario; exits with 1 if it fails to track", single, SUMMARIES)
-    command("compare", "compare DMAC with LQR designs", single, EXPERIMENTS)
+    command("run", "run a scenario; exits with 1 if it fails to track", SINGLE_RUN, SUMMARIES)
+    command("compare", "compare DMAC with LQR designs", SINGLE_RUN, EXPERIMENTS)
     command(
         "sweep",
         "draw the sensitivity figures; resumes if interrupted",
@@ -101,7 +39,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     paper.add_argument(
         "--starts",
-        type=_at_least(1),
+        type=at_least(1),
         default=50,
         metavar="N",
         help="runs at the nominal settings (default: 50)",
@@ -110,7 +48,7 @@ def _parser() -> argparse.ArgumentParser:
         "trial", "score untuned controllers on named and random plants", "out seeds solver jobs"
     )
     trial.add_argument(
-        "--plants", type=_at_least(0), default=200, metavar="N", help="random plants (default: 200)"
+        "--plants", type=at_least(0), default=200, metavar="N", help="random plants (default: 200)"
     )
     instead = trial.add_mutually_exclusive_group()
     instead.add_argument(
@@ -122,7 +60,7 @@ def _parser() -> argparse.ArgumentParser:
     bench = command("bench", "measure speed against a plain NumPy loop")
     bench.add_argument(
         "--repeats",
-        type=_at_least(1),
+        type=at_least(1),
         default=5,
         metavar="N",
         help="timings of each row (default: 5)",
@@ -161,9 +99,9 @@ def _single(args: argparse.Namespace) -> int:
         if args.settings or args.set or args.samples or args.solver:
             raise ValueError(f"{args.name} takes only --out and --seed")
         return int(SCRIPTS[args.name].main(args.out, args.seed))
-    work = run.run if args.command == "run" else compare.compare
-    options = args.settings or "authors", args.seed, args.solver or "dlqr", dict(args.set)
-    return work(EXPERIMENTS[args.name], args.out, *options, args.samples)
+    if args.command == "run":
+        return EXPERIMENTS[args.name].script.run(*single_run(args))
+    return compare.compare(EXPERIMENTS[args.name], *single_run(args))
 
 
 def _dispatch(args: argparse.Namespace) -> int:
@@ -197,13 +135,4 @@ def _dispatch(args: argparse.Namespace) -> int:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command. The status is 1 for a run that fails to track, and 2 for bad input."""
     args = _parser().parse_args(argv)
-    matplotlib.use("agg")
-    try:
-        return _dispatch(args)
-    except (ImportError, OSError, TypeError, ValueError) as error:
-        print(f"dmac: {error}", file=sys.stderr)
-        return 2
-    except KeyboardInterrupt:
-        resumes = args.command in ("sweep", "paper")
-        print("dmac: interrupted" + "; the same command resumes" * resumes, file=sys.stderr)
-        return 130
+    return exit_status(lambda: _dispatch(args), resumes=args.command in ("sweep", "paper"))

@@ -1,11 +1,11 @@
-"""One of the paper's examples: a plant, its settings and its task."""
+"""One of the paper's examples: its script, and the values that its studies try."""
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.util import find_spec
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,7 @@ from numpy.typing import NDArray
 
 import dmac_blocks as db
 
-SETTINGS = ("authors", "printed", "auto")
-TOLERANCE = 0.02  # RMS error over the last tenth of a run that counts as tracking
+from .script import Script
 
 
 def quickest_solver() -> str:
@@ -24,17 +23,9 @@ def quickest_solver() -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class Experiment:
-    """A unit step command from a standard-normal initial state."""
+    """A script such as `van_der_pol.py`, for the commands that run it many times."""
 
-    name: str
-    plant: Callable[..., Any]
-    dt: float
-    samples: int
-    measurements: Sequence[str]
-    tracked: Sequence[str]
-    printed: Mapping[str, Any]  # arguments of db.dmac, as the paper gives them
-    authors: Mapping[str, Any]  # what the authors' scripts do differently
-    limit: float  # of the input, for auto_dmac
+    module: ModuleType
     wrong: Mapping[str, float]  # plant parameters of a wrong model, and of the changed plant
     physical: Mapping[str, Sequence[float]]  # values for the sensitivity study
     tuning: Mapping[str, Sequence[float]] = field(
@@ -45,38 +36,46 @@ class Experiment:
             "R": [0.01, 0.1, 1.0, 10.0, 100.0],
         }
     )
-    caveat: str = ""  # printed with every run under the authors' settings
-    field_plot: bool = False
+
+    @property
+    def name(self) -> str:
+        return self.module.__name__.rpartition(".")[2].replace("_", "-")
+
+    @property
+    def script(self) -> Script:
+        m = self.module
+        functions = m.build_plant, m.build_controller, m.simulate, m.plot
+        return Script(self.name, *functions, getattr(m, "CAVEAT", ""))
+
+    @property
+    def ports(self) -> dict[str, Any]:
+        """The arguments that every controller of this plant takes."""
+        given = self.module.SIGNALS.items()
+        return {key: [value] if isinstance(value, str) else value for key, value in given}
+
+    @property
+    def dt(self) -> float:
+        return float(self.ports["dt"])
+
+    @property
+    def samples(self) -> int:
+        return int(self.module.SAMPLES)
+
+    @property
+    def limit(self) -> float:
+        return float(self.module.LIMIT)
 
     @property
     def timepts(self) -> NDArray[np.float64]:
         return self.dt * np.arange(self.samples, dtype=float)
 
-    @property
-    def ports(self) -> dict[str, Any]:
-        """The arguments that every controller of this plant takes."""
-        signals = {"measurements": self.measurements, "tracked": self.tracked}
-        return {"dt": self.dt, "controls": ["u"], **signals}
+    def plant(self, **params: Any) -> Any:
+        """Return the plant, with these parameters changed."""
+        return self.module.build_plant(**params)
 
     def controller(self, settings: str, seed: int = 0, solver: str = "dlqr") -> db.DMAC:
         """Return the controller for "authors", "printed" or "auto"."""
-        common = {**self.ports, "seed": seed, "solver": solver}
-        if settings == "auto":
-            return db.auto_dmac(input_limits=(-self.limit, self.limit), **common)
-        changes = {"printed": {}, "authors": self.authors}[settings]
-        return db.dmac(**common, **{**self.printed, **changes})
-
-    def build(
-        self, settings: str, seed: int, solver: str, overrides: Mapping[str, Any]
-    ) -> tuple[Any, db.DMAC]:
-        """Return the plant and controller, with each override given to the one that has it."""
-        own = inspect.signature(self.plant).parameters
-        plant = self.plant(**{key: value for key, value in overrides.items() if key in own})
-        rest = {key: value for key, value in overrides.items() if key not in own}
-        try:
-            return plant, self.controller(settings, seed, solver).replace(**rest)
-        except TypeError as error:
-            raise TypeError(f"{error}; the plant's parameters are {', '.join(own)}") from None
+        return self.script.build_controller(settings).replace(seed=seed, solver=solver)
 
 
 def random_start(plant: Any) -> Callable[[np.random.Generator], NDArray[np.float64]]:

@@ -10,19 +10,16 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import dmac_blocks as db
-from dmac_scenarios.mass_damper_spring import EXPERIMENT
+from dmac_scenarios import mass_damper_spring as spring
 from dmac_scenarios.output import save
 
 
 def open_loops(seed: int = 0) -> dict[str, Any]:
     """Return loop transfer functions, broken at the plant's input."""
-    plant, dt = EXPERIMENT.plant(), EXPERIMENT.dt
-    controller = EXPERIMENT.controller("authors", seed)
-    start = np.random.default_rng(seed).standard_normal(2)
-    response = db.simulate(plant, controller, EXPERIMENT.timepts, 1.0, [start, 0])
-    learned = controller.history(response)[-1]
-    known = db.integral_lqr(plant, integrator_step=dt, **EXPERIMENT.ports)
-    true = db.sample(plant, dt)
+    plant, controller = spring.build_plant(), spring.build_controller().replace(seed=seed)
+    learned = controller.history(spring.simulate(plant, controller, seed))[-1]
+    known = db.integral_lqr(plant, **spring.SIGNALS)
+    true = db.sample(plant, controller.dt)
     pairs = {
         "DMAC on its learned model": (learned.controller(), learned.model()),
         "DMAC on the true plant": (learned.controller(), true),
@@ -34,7 +31,10 @@ def open_loops(seed: int = 0) -> dict[str, Any]:
 
 def main(out: Path = Path("out"), seed: int = 0) -> int:
     """Run the scenario; return the exit status."""
-    loops, frequencies = open_loops(seed), np.geomspace(0.01, 0.9999 * np.pi / EXPERIMENT.dt, 2000)
+    loops, frequencies = (
+        open_loops(seed),
+        np.geomspace(0.01, 0.9999 * np.pi / spring.SIGNALS["dt"], 2000),
+    )
     for name, loop in loops.items():
         response = ct.frd(loop, frequencies, smooth=True)
         _, phase, _, crossover = ct.margin(response)

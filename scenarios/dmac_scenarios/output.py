@@ -10,7 +10,8 @@ from typing import Any
 import matplotlib.pyplot as plt
 
 import dmac_blocks as db
-from dmac_scenarios.experiment import TOLERANCE
+
+TOLERANCE = 0.02  # RMS error over the last tenth of a run that counts as tracking
 
 
 def save(figure: Any, path: Path, title: str = "") -> None:

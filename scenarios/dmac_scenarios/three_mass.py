@@ -1,26 +1,48 @@
 """Three undamped masses, with three sensors for six states."""
 
-import dmac_models as dm
-from dmac_scenarios.experiment import Experiment
+from typing import Any
 
-EXPERIMENT = Experiment(
-    name="three-mass",
-    plant=dm.three_mass,
-    dt=0.1,
-    samples=2000,
-    measurements=["q1", "q3", "q1dot"],
-    tracked=["q3"],
-    printed={"forgetting": 0.999, "regularization": 100, "Q": 1, "R": 1, "dither": 1e-4},
-    # This C selects q1dot for the design, although the integrator sums the error in q3.
-    authors={"integrator_step": 0.1, "C": [[0, 0, 1]]},
-    limit=20,
-    wrong={"m": 2.0, "k": 1.0},
-    physical={"m": [0.1, 0.5, 1.0, 2.0, 10.0], "k": [0.04, 0.4, 2.0, 4.0]},
-)
+import control as ct
+import numpy as np
+
+import dmac_blocks as db
+import dmac_models as dm
+
+SENSORS = ["q1", "q3", "q1dot"]
+SIGNALS: dict = {"dt": 0.1, "measurements": SENSORS, "tracked": "q3", "controls": "u"}
+PRINTED: dict = {"forgetting": 0.999, "regularization": 100, "Q": 1, "R": 1, "dither": 1e-4}
+# Their C selects q1dot for the design, although the integrator sums the error in q3.
+AUTHORS: dict = {"integrator_step": 0.1, "C": [[0, 0, 1]]}
+LIMIT, SAMPLES = 20, 2000
+
+
+def build_plant(m: float = 1.0, k: float = 2.0) -> Any:
+    """Return the plant. Any python-control system with these signal names can stand here."""
+    return dm.three_mass(m, k)
+
+
+def build_controller(settings: str = "authors") -> db.DMAC:
+    """Return the paper's law, as "printed" or as its "authors" run it, or the "auto" one."""
+    if settings == "auto":
+        return db.auto_dmac(**SIGNALS, input_limits={"u": (-LIMIT, LIMIT)})
+    return db.dmac(**SIGNALS, **PRINTED, **(AUTHORS if settings == "authors" else {}))
+
+
+def simulate(plant: Any, controller: db.DMAC, seed: int = 0, samples: int = SAMPLES) -> Any:
+    """Return the response to a unit step, from a random state and with a fresh controller."""
+    loop = db.sampled_loop(plant, controller)
+    time = controller.dt * np.arange(samples)
+    start = np.random.default_rng(seed).standard_normal(plant.nstates)
+    return ct.input_output_response(loop, time, 1.0, [start, 0])
+
+
+def plot(controller: db.DMAC, response: Any) -> list[Any]:
+    """Return the figures: here, the paper's four panels."""
+    return [controller.plot(response)]
+
 
 if __name__ == "__main__":
-    import sys
+    from dmac_scenarios.script import Script  # adds the flags, and writes the files
 
-    from dmac_scenarios.cli import main
-
-    sys.exit(main(["run", EXPERIMENT.name, *sys.argv[1:]]))
+    script = Script("three-mass", build_plant, build_controller, simulate, plot)
+    raise SystemExit(script.main())

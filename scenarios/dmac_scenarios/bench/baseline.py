@@ -50,9 +50,9 @@ class PlainDMAC:
 
 def plain_controller(experiment: Experiment) -> PlainDMAC:
     """Return the baseline with the authors' settings."""
-    tracked = list(experiment.measurements).index(experiment.tracked[0])
-    settings = {**experiment.printed, **experiment.authors}
-    return PlainDMAC(len(experiment.measurements), tracked, **settings)
+    tracked = experiment.ports["measurements"].index(experiment.ports["tracked"][0])
+    settings = {**experiment.module.PRINTED, **experiment.module.AUTHORS}
+    return PlainDMAC(len(experiment.ports["measurements"]), tracked, **settings)
 
 
 def plant_step(plant: Any, dt: float) -> Callable[[Array, Array], Array]:
@@ -71,7 +71,7 @@ def plain_run(experiment: Experiment, start: Array, samples: int) -> Array:
     """Return the plant's states over a run."""
     plant, controller = experiment.plant(), plain_controller(experiment)
     advance, states = plant_step(plant, experiment.dt), np.empty((samples, len(start)))
-    sensors = [plant.output_labels.index(name) for name in experiment.measurements]
+    sensors = [plant.output_labels.index(name) for name in experiment.ports["measurements"]]
     x = start
     for k in range(samples):
         states[k] = x
@@ -91,7 +91,7 @@ def pathsim_run(experiment: Experiment, start: Array, samples: int, lean: bool) 
     )
     plant = ODE(lambda x, u, t: model.updfcn(t, x, u, model.params), start)
     sampler = Wrapper(lambda *xi: controller.step(1.0, np.array(xi)), T=experiment.dt, tau=0)
-    sensors = [model.output_labels.index(name) for name in experiment.measurements]
+    sensors = [model.output_labels.index(name) for name in experiment.ports["measurements"]]
     wires = [Connection(plant[i], sampler[j]) for j, i in enumerate(sensors)]
     simulation = Simulation(
         [plant, sampler],

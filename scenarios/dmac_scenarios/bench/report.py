@@ -60,7 +60,7 @@ def _step_times(step: Any, n: int, samples: int) -> Any:
 
 
 def _steps(repeats: int) -> Iterator[Row]:
-    settings = {**SPRING.printed, **SPRING.authors}
+    settings = {**SPRING.module.PRINTED, **SPRING.module.AUTHORS}
     for n in (2, 7, 31, 100):
         names = [f"x{i}" for i in range(n)]
         ports: Any = {"dt": 0.1, "measurements": names, "tracked": "x0", "controls": "u"}

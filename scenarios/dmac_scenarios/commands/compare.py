@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import inspect
+import csv
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,32 +11,44 @@ import control as ct
 import numpy as np
 
 import dmac_blocks as db
+from dmac_blocks.blocks.linear import margins
 
 from ..experiment import Experiment, random_start
-from ..output import save
+from ..output import save, table
+from .variants import changing, loaded
+
+LOAD = 0.05  # as a share of the input limit
+RANKED = ("iae", "travel", "deviation_cost")
+SHOWN = (*RANKED, "settling_time", "peak_input")
 
 
-def changing(before: Any, after: Any, when: float) -> ct.NonlinearIOSystem:
-    """Return a plant that follows `before` until the time `when`, and `after` from then on."""
-
-    def rates(t: float, x: Any, u: Any, params: Any) -> Any:
-        return (before if t < when else after).dynamics(t, x, u)
-
-    states = before.state_labels
-    return ct.nlsys(rates, None, inputs="u", outputs=states, states=states, name=before.name)
+def equilibrium(experiment: Experiment, model: Any, output: float) -> ct.OperatingPoint:
+    """Return the operating point at which the tracked outputs are at `output`."""
+    tracked = [model.output_labels.index(name) for name in experiment.ports["tracked"]]
+    level = np.full(model.nstates, output)
+    return ct.find_operating_point(
+        model, level, 0, outputs=level, input_indices=[], output_indices=tracked
+    )
 
 
 def known_model_lqr(
-    experiment: Experiment, model: Any, paper: Mapping[str, Any], output: float
+    experiment: Experiment, model: Any, output: float, settings: Mapping[str, Any]
 ) -> Any:
-    """Design with the weights and integrator step of `paper`, about the equilibrium at `output`."""
-    tracked = [model.output_labels.index(name) for name in experiment.tracked]
-    level = np.full(model.nstates, output)
-    point = ct.find_operating_point(
-        model, level, 0, outputs=level, input_indices=[], output_indices=tracked
-    )
-    weights = {key: paper[key] for key in ("Q", "R", "integrator_step") if key in paper}
-    return db.integral_lqr(model, operating_point=point, **weights, **experiment.ports)
+    """Design about the equilibrium at `output`, with the weights and limits in `settings`.
+
+    Its integrator is the one that the gain is designed for, whatever step DMAC takes.
+    """
+    shared = {key: settings[key] for key in ("Q", "R", "input_limits") if key in settings}
+    point = equilibrium(experiment, model, output)
+    return db.integral_lqr(model, operating_point=point, **shared, **experiment.ports)
+
+
+def true_margins(experiment: Experiment, plant: Any, controller: ct.StateSpace) -> db.Margins:
+    """Return the margins of a linear controller on the plant, linearised at the unit command."""
+    linear = plant.linearize(equilibrium(experiment, plant, 1.0))
+    sensed = [plant.output_labels.index(name) for name in experiment.ports["measurements"]]
+    model = ct.c2d(ct.ss(linear.A, linear.B, linear.C[sensed], 0), experiment.dt)
+    return margins(-controller[:, -len(sensed) :] * model)
 
 
 def compare(
@@ -48,58 +60,98 @@ def compare(
     overrides: Mapping[str, Any],
     samples: int | None,
 ) -> int:
-    """Print both tables, and write them with their figures."""
-    plant, controller = experiment.build(settings, seed, solver, overrides)
-    if controller.dt != experiment.dt:
+    """Print a table for each period and one of margins, and write them with the figures."""
+    script, dt, count = experiment.script, experiment.dt, samples or experiment.samples
+    shared = {"input_limits": (-experiment.limit, experiment.limit), **overrides}
+    plant, controller = script.build(settings, seed, solver, shared)
+    if controller.dt != dt:
         raise ValueError("dmac compare keeps the paper's dt")
-    own = {
-        k: v for k, v in overrides.items() if k in inspect.signature(experiment.plant).parameters
-    }
-    other = experiment.plant(**{**own, **experiment.wrong})
-    paper = {
-        **experiment.printed,
-        **({} if settings == "printed" else experiment.authors),
-        **overrides,
-    }
-    controllers = {f"DMAC, {settings}": controller} if settings != "auto" else {}
-    controllers["auto_dmac"] = (
-        controller if settings == "auto" else experiment.controller("auto", seed, solver)
+    other = experiment.plant(**{**script.split(overrides)[0], **experiment.wrong})
+    adaptive = {"auto_dmac": controller}
+    if settings != "auto":
+        limits = {"input_limits": shared["input_limits"]}
+        untuned = script.build("auto", seed, solver, limits)[1]
+        adaptive = {f"DMAC, {settings}": controller, "auto_dmac": untuned}
+    weights = {**experiment.module.PRINTED, **shared}
+    models = {"LQR, true model": (plant, 1.0), "LQR, wrong model": (other, 0.0)}
+    known = {name: known_model_lqr(experiment, *model, weights) for name, model in models.items()}
+
+    k, half = np.arange(2 * count), count + count // 2
+    time, start = dt * k, random_start(plant)(np.random.default_rng(seed))
+    load, change = LOAD * experiment.limit, _listed(experiment.wrong)
+    report = _Report(out, experiment.name, seed)
+    print(f"{report.title}: every controller has input_limits={shared['input_limits']}")
+    if settings == "authors" and script.caveat:
+        print(f"DMAC, authors: {script.caveat}")
+
+    inputs = [np.where(k < count, 1.0, 0.5), load * (k >= half)]
+    fixed = db.compare(loaded(plant), adaptive | known, time, inputs, start)
+    report.period("learning", "from a cold start to the command 1", fixed, 0, time[count])
+    report.period("command", "the command steps to 0.5", fixed, time[count], dt * half)
+    report.period(
+        "load", f"a load of {load:g} adds to the input", fixed, dt * half, 2 * time[count]
     )
-    controllers["LQR, true model"] = known_model_lqr(experiment, plant, paper, 1.0)
-    wrong = {"LQR, wrong model": known_model_lqr(experiment, other, paper, 0.0)}
-    count, change = (
-        samples or experiment.samples,
-        ", ".join(f"{k} = {v:g}" for k, v in experiment.wrong.items()),
-    )
-    k = np.arange(2 * count)
-    time, start = experiment.dt * k, random_start(plant)(np.random.default_rng(seed))
+    report.whole("fixed", f"the wrong model has {change}, and is linearised at 0", fixed)
+
+    linear = {
+        name: block.history(fixed.responses[name])[count].controller()
+        for name, block in adaptive.items()
+        if name in fixed.responses and len(fixed.responses[name].t) > count
+    }
+    for name, model in models.items():
+        unlimited = known_model_lqr(experiment, *model, {**weights, "input_limits": None})
+        linear[name] = ct.linearize(unlimited, 0, 0, eps=1.0)  # it is affine, so this is exact
+    report.margins({name: true_margins(experiment, plant, c) for name, c in linear.items()})
+
     # At its command a plant can change unnoticed, so the command moves afterwards.
     command = np.where((k >= 1.1 * count) & (k < 1.5 * count), 0.5, 1.0)
-    cases = {
-        "fixed": (
-            f"the wrong model has {change}, and is linearised at 0",
-            plant,
-            controllers | wrong,
-            time[:count],
-            1.0,
-        ),
-        "change": (
-            f"at t = {time[count]:g} the plant changes to {change}",
-            changing(plant, other, time[count]),
-            {name.replace("true", "first"): block for name, block in controllers.items()},
-            time,
-            command,
-        ),
-    }
-    for case, (title, *task) in cases.items():
-        result = db.compare(*task, start)  # type: ignore[call-arg, arg-type]
-        title = f"{experiment.name}, seed {seed}: {title}"
-        if settings == "authors" and experiment.caveat:
-            title += f"\nDMAC, authors: {experiment.caveat}"
-        print(f"\n{title}\n{result}")
-        for measure in ("rms_error", "cost"):
-            values = {name: getattr(row, measure) for name, row in result.metrics.items()}
-            print(f"lowest {measure}: {min(values, key=values.__getitem__)}")
-        save(result.plot(), out / f"{experiment.name}-compare-{case}.png", title)
-        result.to_csv(out / f"{experiment.name}-compare-{case}.csv")
+    rivals = adaptive | {"LQR, first model": known["LQR, true model"]}
+    moved = changing(plant, other, time[count])
+    changed = db.compare(moved, rivals, time, command, start, states=False)
+    what = f"the plant changes to {change}; then the command steps to 0.5 and back"
+    report.period("changed", what, changed, time[count], 2 * time[count])
+    report.whole("change", f"at t = {time[count]:g} the plant changes to {change}", changed)
     return 0
+
+
+def _listed(params: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:g}" for name, value in params.items())
+
+
+class _Report:
+    """Prints the tables, and writes the files."""
+
+    def __init__(self, out: Path, name: str, seed: int) -> None:
+        out.mkdir(parents=True, exist_ok=True)
+        self._stem, self.title = out / f"{name}-compare", f"{name}, seed {seed}"
+
+    def period(
+        self, kind: str, what: str, result: db.Comparison, start: float, stop: float
+    ) -> None:
+        part = result.between(start, stop)
+        rows = [
+            [name + " (diverged)" * row.diverged, *(f"{getattr(row, key):.3g}" for key in SHOWN)]
+            for name, row in part.metrics.items()
+        ]
+        print(f"\n{kind}, t = {start:g} to {stop:g}: {what}\n{table(['controller', *SHOWN], rows)}")
+        for key in RANKED:
+            values = {name: getattr(row, key) for name, row in part.metrics.items()}
+            ranked = sorted(filter(lambda n: values[n] < np.inf, values), key=values.__getitem__)
+            print(f"by {key}, lowest first: {' < '.join(ranked) or 'all diverged'}")
+        part.to_csv(f"{self._stem}-{kind}.csv")
+
+    def whole(self, kind: str, what: str, result: db.Comparison) -> None:
+        result.to_csv(f"{self._stem}-{kind}.csv")
+        if result.responses:
+            save(result.plot(), Path(f"{self._stem}-{kind}.png"), f"{self.title}: {what}")
+
+    def margins(self, found: Mapping[str, db.Margins]) -> None:
+        header = ["controller", "sensitivity peak", "gain margin", "phase margin", "delay margin"]
+        rows = [
+            [name, *(f"{value:.3g}" if m.peak < np.inf else "unstable" for value in m)]
+            for name, m in found.items()
+        ]
+        print("\nmargins on the true plant at the command 1, with the gains at the end of learning")
+        print(table(header, rows))
+        with open(f"{self._stem}-margins.csv", "w", newline="", encoding="utf-8") as file:
+            csv.writer(file).writerows([header, *([name, *m] for name, m in found.items())])

@@ -11,7 +11,7 @@ from tqdm import trange
 
 import dmac_blocks as db
 
-from ..mass_damper_spring import EXPERIMENT
+from ..catalogue import EXPERIMENTS
 from ..output import table
 
 SETTLE = 1000  # samples before the quiet stretch, and after the step
@@ -34,8 +34,9 @@ class Soak(NamedTuple):
 
 def soak(samples: int, noise: float, solver: str, seed: int = 0) -> Soak:
     """Run `auto_dmac` on the mass-damper-spring."""
-    plant, rng = db.sample(EXPERIMENT.plant(), EXPERIMENT.dt), np.random.default_rng(seed)
-    controller = EXPERIMENT.controller("auto", seed, solver).runtime()
+    spring = EXPERIMENTS["mass-damper-spring"]
+    plant, rng = db.sample(spring.plant(), spring.dt), np.random.default_rng(seed)
+    controller = spring.controller("auto", seed, solver).runtime()
     x, burst, squares = rng.standard_normal(2), 0.0, 0.0
     end, first, largest, blocks = SETTLE + samples, 0.0, 0.0, {}
     for k in trange(end + SETTLE, unit="sample", disable=None, delay=1, leave=False):

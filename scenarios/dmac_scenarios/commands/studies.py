@@ -10,9 +10,9 @@ from typing import Any
 import dmac_blocks as db
 
 from ..catalogue import EXPERIMENTS
-from ..experiment import SETTINGS, TOLERANCE, Experiment, random_start
-from ..output import save, table
-from .run import run
+from ..experiment import Experiment, random_start
+from ..flags import SETTINGS
+from ..output import TOLERANCE, save, table
 
 # auto_dmac has no λ, R_Θ, Q or R to tune; these are its knobs. Times are in samples.
 AUTO_PROBES, AUTO_TIMES = [0.03, 0.1, 0.3, 0.6], [10, 30, 100]
@@ -21,7 +21,9 @@ AUTO_PROBES, AUTO_TIMES = [0.03, 0.1, 0.3, 0.6], [10, 30, 100]
 def _sweep(
     experiment: Experiment, settings: str, out: Path, solver: str, vary: Any, **options: Any
 ) -> db.Sweep:
-    plant = experiment.plant()
+    plant, runs = experiment.plant(), out / "runs"
+    if any(runs.glob("*.npz")):
+        print(f"the run files in {runs} itself are from an older release, and are not reused")
     return db.sweep(
         plant,
         experiment.controller(settings, solver=solver),
@@ -30,7 +32,7 @@ def _sweep(
         vary=vary,
         grid=False,
         tolerance=TOLERANCE,
-        checkpoint=out / "runs",
+        checkpoint=runs / "-".join([experiment.name, settings, *(vary or ["nominal"])]),
         **options,
     )
 
@@ -66,7 +68,7 @@ def paper(out: Path, solver: str, seeds: int, starts: int, jobs: int) -> int:
             if settings != "printed":
                 # The paper shows runs that converge; the table says how typical those are.
                 good = (r.seed for r in nominal.runs if r.metrics.steady_error <= TOLERANCE)
-                run(experiment, folder, settings, next(good, 0), solver)
+                experiment.script.run(folder, settings, next(good, 0), solver)
                 studies = sensitivity(experiment, folder, settings, solver, seeds, jobs)
                 varied = [f"{s.passes}/{len(s.runs)}" for s in studies.values()]
             peak = f"{nominal.median('peak_output'):.2g}"
