@@ -9,6 +9,7 @@ import dmac_models as dm
 PORTS = {"dt": 0.1, "measurements": ["q", "qdot"], "tracked": ["q"], "controls": ["u"]}
 SPRING = ct.c2d(ct.ss([[0, 1], [-2, -0.5]], [[0], [1]], np.eye(2), 0), 0.1)
 START = [[0.4, -0.7], 0]
+LAG = {"inputs": "u", "outputs": "y"}
 
 
 def paper(**changes):
@@ -17,6 +18,14 @@ def paper(**changes):
 
 def auto(**changes):
     return db.auto_dmac(**{**PORTS, "input_limits": (-20, 20), **changes})
+
+
+def proportional(gain=0.5, dt=0.1, measured="y"):
+    return ct.ss([], [], [], [[gain, -gain]], dt, inputs=["r[0]", measured], outputs="u")
+
+
+def nonlinear_lag(output=None):
+    return ct.nlsys(lambda t, x, u, params: u - x, output, states=1, **LAG)
 
 
 def times(count, dt=0.1):

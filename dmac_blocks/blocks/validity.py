@@ -42,8 +42,6 @@ def controller_fault(sizes: Sizes, x: Array) -> str:
         return "its 'factor' is not an estimator's"
     if parts["sample"] > NUDGE and parts["age"] + parts["lost"] < NUDGE:
         return "it has taken samples and kept none"
-    if parts["sample"] < NUDGE and np.abs(x).max() > NUDGE:
-        return "it has taken no sample, and yet is not all zeros"
     return ""
 
 

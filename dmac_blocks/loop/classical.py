@@ -14,6 +14,7 @@ from ..blocks.configure import Signals, signals
 from ..blocks.fixed import SETTINGS, FixedSettings
 from ..numerics.gains import augment, careful_riccati
 from ..numerics.kernels import Array
+from ..numerics.lqr import state_scales
 from .hold import dead_times
 from .realization import as_system
 from .sampling import sample
@@ -159,7 +160,7 @@ def integral_lqr(
             "that Q and R suit the sizes of the model's states and inputs"
         )
     design = _Design(
-        *(A, B, C, _correction(A, C, n, process_noise, sensor_noise), found[0]),
+        *(A, B, C, _correction(A, B, C, n, process_noise, sensor_noise), found[0]),
         np.ravel(model.output(0.0, x0, u0[sources]))[seen],
         checks.positive("integrator_step", integrator_step),
         naming.limits("input_limits", input_limits, named.controls),
@@ -167,11 +168,11 @@ def integral_lqr(
     return IntegralLQR(design, named, u0[driven], dt=dt, name=name)
 
 
-def _correction(A: Array, C: Array, n: int, process: Any, sensor: Any) -> Array:
+def _correction(A: Array, B: Array, C: Array, n: int, process: Any, sensor: Any) -> Array:
     """Return the observer gain. The states beyond the model's `n` are known past inputs."""
     held = len(A) - n
-    if process is None and sensor is None and np.linalg.matrix_rank(C[:, :n]) == n:
-        return np.vstack([np.linalg.pinv(C[:, :n]), np.zeros((held, len(C)))])
+    if process is None and sensor is None and (inverse := _left_inverse(A, B, C, n)) is not None:
+        return np.vstack([inverse, np.zeros((held, len(C)))])
     W = checks.weight("process_noise", 1.0 if process is None else process, n, definite=False)
     V = checks.weight("sensor_noise", 1e-4 if sensor is None else sensor, len(C), definite=True)
     found = careful_riccati(A[:n, :n].T, C[:, :n].T, W, V)
@@ -182,3 +183,11 @@ def _correction(A: Array, C: Array, n: int, process: Any, sensor: Any) -> Array:
         )
     P = block_diag(found[1], np.zeros((held, held)))
     return np.linalg.solve(C @ P @ C.T + V, C @ P).T
+
+
+def _left_inverse(A: Array, B: Array, C: Array, n: int) -> Array | None:
+    """Return the map from the measurements to the first `n` states, if they determine those."""
+    for units in (np.ones(n), state_scales(A, B, C)[:n]):
+        if np.linalg.matrix_rank(C[:, :n] * units) == n:
+            return units[:, None] * np.linalg.pinv(C[:, :n] * units)
+    return None

@@ -20,6 +20,7 @@ METHODS = ("RK45", "RK23", "DOP853", "Radau", "BDF", "LSODA")
 STIFF_EVALUATIONS, MOST_EVALUATIONS = 600, 50_000
 STEP_EVALUATIONS = 20  # further ones for each step that `max_step` forces
 LOOSE = 1e-3, 1e-6  # python-control's rtol and atol, which are SciPy's
+CHATTER_EVALUATIONS = 500_000  # at those, sticking under dry friction takes a tenth of this
 RUNAWAY = 1e3  # a state that grew by this factor in an interval that failed has diverged
 
 
@@ -68,7 +69,7 @@ class Integrator:
         ran_away = not abs(value) < RUNAWAY * max(np.abs(x).max(), 1.0)
         if not (ran_away or self.method):
             loose = max(self.rtol, LOOSE[0]), max(self.atol, LOOSE[1])
-            if (rough := self._solve(*task, "RK45", loose, MOST_EVALUATIONS)).done:
+            if (rough := self._solve(*task, "RK45", loose, CHATTER_EVALUATIONS)).done:
                 warnings.warn(
                     f"the ODE solver stalled on plant {plant.name!r}, as it does on dry friction, "
                     f"and went on with rtol={loose[0]:g} and atol={loose[1]:g}",

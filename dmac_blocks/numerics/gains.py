@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from . import lqr
@@ -57,16 +59,27 @@ def careful_riccati(A: Array, B: Array, Q: Array, R: Array) -> tuple[Array, Arra
     of. Failing that, the stabilising answer with the least residual is returned.
     """
     best, least = None, np.inf
-    for d in (np.ones(len(A)), lqr.state_scales(A, B, np.sqrt(np.abs(np.diag(Q)))[None])):
-        scaled = A * d / d[:, None], B / d[:, None], Q * np.outer(d, d), R
+    for x, u, cost in _units(A, B, Q):
+        weights = Q * np.outer(x, x) / cost, R * np.outer(u, u) / cost
+        scaled = A * x / x[:, None], B * u / x[:, None], *weights
         for method in lqr.methods():
             if (found := riccati(*scaled, method=method)) is None:
                 continue
             if (residual := _residual(*scaled, *found)) < least:
-                best, least = (found[0] / d, found[1] / np.outer(d, d)), residual
+                best = found[0] * u[:, None] / x, found[1] * cost / np.outer(x, x)
+                least = residual
             if least < SOLVED:
                 return best
     return best
+
+
+def _units(A: Array, B: Array, Q: Array) -> Iterator[tuple[Array, Array, float]]:
+    """Yield units for the states, the inputs and the cost: as given, and then balanced."""
+    given = np.ones(len(A))
+    yield given, np.ones(B.shape[1]), 1.0
+    for x in (given, lqr.state_scales(A, B, np.sqrt(np.abs(np.diag(Q)))[None])):
+        reach = np.linalg.norm(B / x[:, None], axis=0)
+        yield x, 1 / np.where(reach > 0, reach, 1.0), float((np.diag(Q) * x**2).max()) or 1.0
 
 
 def _residual(A: Array, B: Array, Q: Array, R: Array, K: Array, X: Array) -> float:

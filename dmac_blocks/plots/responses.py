@@ -49,13 +49,15 @@ def plot_run(run: Trace, tracked: Sequence[str], controls: Sequence[str], theta:
 def plot_comparison(runs: Mapping[str, Trace], names: Sequence[str]) -> Any:
     """Overlay the runs, whose outputs and controls have `names`. Diverged ones set no scale."""
     figure, axes = panels(len(names) + 1, width=9)
+    calmest = sorted(runs, key=lambda name: np.abs(np.diff(runs[name].controls)).sum())  # on top
     for index, (label, run) in sorted(enumerate(runs.items()), key=lambda e: e[1][1].diverged):
         color, diverged = f"C{index}", run.diverged
         if diverged and axes[0].lines:
             for ax in axes:
                 ax.set_ylim(ax.get_ylim())
         text = literal(label) + " (diverged)" * diverged
-        style = {"linewidth": 1, "alpha": 0.35 if diverged else 1, "zorder": 2 - diverged}
+        layer = 2 - diverged - calmest.index(label) / len(runs)
+        style = {"linewidth": 1, "alpha": 0.35 if diverged else 1, "zorder": layer}
         for i, signal in enumerate([*run.outputs, *run.controls]):
             steps = "default" if i < len(run.outputs) else "steps-post"
             axes[i].plot(run.time, signal, color=color, drawstyle=steps, label=text, **style)
@@ -63,7 +65,7 @@ def plot_comparison(runs: Mapping[str, Trace], names: Sequence[str]) -> Any:
     handles = sorted(axes[0].lines, key=lambda line: line.get_color())
     longest = max(runs.values(), key=lambda run: len(run.time))
     for ax, command in zip(axes, longest.commands, strict=False):
-        ax.plot(longest.time, command, **COMMAND)
+        ax.plot(longest.time, command, zorder=3, **COMMAND)
     for ax, name in zip(axes, [*names, "|error|"], strict=True):
         ax.set_ylabel(literal(name))
     figure.legend(handles=handles, loc="outside lower center", ncols=min(len(handles), 4))

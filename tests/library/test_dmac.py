@@ -1,4 +1,5 @@
 import copy
+import functools
 import pickle
 from unittest import mock
 
@@ -61,8 +62,13 @@ def test_block_runtime_and_plain_interconnect_agree(make):
     sampled = db.sample(dm.mass_damper_spring(), 0.1)
     plain = ct.interconnect([sampled, controller], inputs=["r[0]"], outputs=["q", "u"])
     response = ct.input_output_response(plain, times(60), 1.0, START)
-    assert_allclose(response.y, Rig(controller).run(60), atol=1e-7)
-    assert_allclose(controller.history(response).K, controller.history(respond(controller, 60)).K)
+    # The same measurements for each: a closed loop would magnify the plant's rounding.
+    runtime, loop = controller.runtime(), db.sampled_loop(dm.mass_damper_spring(), controller)
+    for k, state in enumerate(response.x.T[:-1]):
+        assert_array_equal(runtime.state, state[2:])
+        assert runtime.step(1.0, state[:2]) == response.y[1, k]
+        assert_allclose(loop.dynamics(0.1 * k, state, 1.0), response.x[:, k + 1], rtol=1e-14)
+    assert_array_equal(controller.history(response).K[-1], runtime.status.K)
 
 
 @pytest.mark.parametrize("make", [paper, auto])
@@ -152,9 +158,33 @@ def test_a_failed_or_destabilising_solve_keeps_the_gain_and_is_counted(answer):
 
 @pytest.mark.parametrize("make", [paper, auto])
 def test_scipy_gives_the_gains_when_slycot_is_missing(make):
-    with_slycot = Rig(make()).run(100)
+    controller = make()
+    response = respond(
+        controller, 60, sensors={"q": db.noise(0.01), "qdot": db.noise(0.01, seed=1)}
+    )
+    history, states = controller.history(response), response.x[-controller.nstates :]
+    # One step from each state. The first models are too nearly singular to have a definite gain.
+    samples = [k for k in np.flatnonzero(np.diff(history.designs)) if k >= 10]
     with mock.patch.object(ct, "slycot_check", return_value=False):
-        assert_allclose(Rig(make()).run(100), with_slycot, atol=1e-4)
+        twin = make()
+        for k in samples:
+            sensed = [response.outputs[f"{name}_measured"][k] for name in ("q", "qdot")]
+            response.x[-twin.nstates :, 0] = twin.dynamics(0, states[:, k], [1.0, *sensed])
+            gain = controller.history(response).K[0]
+            assert np.linalg.norm(gain - history.K[k + 1]) <= 1e-8 * np.linalg.norm(gain)
+    assert len(samples) > 10 and gain.any()
+
+
+@pytest.mark.parametrize("method", ["slycot", "scipy"])
+@pytest.mark.parametrize(("n", "m"), [(3, 1), (8, 3)])
+def test_the_gain_is_control_dlqrs(method, n, m):
+    rng = np.random.default_rng(n)
+    problem = *map(rng.standard_normal, [(n, n), (n, m)]), np.eye(n), 2 * np.eye(m)
+    for cross in ((), (0.1 * rng.standard_normal((n, m)),)):
+        K, X = solvers.dlqr(*problem, *cross, method=method)
+        expected = ct.dlqr(*problem, *cross, method=method)
+        assert_allclose(X, expected[1], rtol=1e-12)
+        assert_allclose(K, expected[0], atol=1e-11 * np.abs(K).max())
 
 
 def test_limits_hold_without_wind_up_and_the_estimator_sees_the_clipped_input():
@@ -162,6 +192,11 @@ def test_limits_hold_without_wind_up_and_the_estimator_sees_the_clipped_input():
     assert np.abs(rig.run(500, command=5.0)[1]).max() == 3
     assert_allclose(rig.runtime.status.theta, np.hstack([SPRING.A, SPRING.B]), atol=1e-4)
     assert np.abs(rig.run(150)[0][100:] - 1).max() < 0.05
+
+
+@functools.cache
+def plain_controls(**prior):
+    return Rig(paper(input_limits=(-20, 20), **prior)).run(1500)[1]
 
 
 @pytest.mark.parametrize(
@@ -188,7 +223,7 @@ def test_each_option_works_alone(options):
     position, control = Rig(controller).run(1500)
     assert np.abs(position[-50:] - 1).max() < 0.02
     if "reject_outliers" not in options and "relearn" not in options:
-        assert not np.allclose(control, Rig(paper(input_limits=(-20, 20), **prior)).run(1500)[1])
+        assert not np.allclose(control, plain_controls(**prior))
 
 
 @pytest.mark.parametrize("make", [paper, auto])

@@ -6,7 +6,6 @@ from unittest import mock
 
 import numpy as np
 import openpyxl
-import pandas as pd
 import pytest
 import scipy.io
 from hypothesis import given, settings
@@ -14,7 +13,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 import dmac_blocks as db
-from dmac_blocks.logs.episodes import episodes, from_rest
+from tables import COUNT, START, U, Y, edited, lines, text
 
 NAMES = ["Wärme", "T1"]
 VALUES = np.array([[10.5, 0.25, -3.0, 1234.5, 7.0, 8.0], [20.0, 20.125, 21.5, 1e-5, 22.0, 23.0]])
@@ -161,24 +160,6 @@ def test_a_log_is_read_correctly_or_refused_with_its_line(
         )
 
 
-COUNT = 120
-U = np.repeat([3.5, 12.25, 0.5, 7.0], COUNT // 4)
-Y = np.round(20 + 5 * np.sin(np.arange(COUNT) / 9), 2)
-START = datetime(2025, 6, 30, 23, 59, 40)
-
-
-def lines(row="{k},{u},{y}", step=1.0):
-    """Return the rows of U and Y; `t` is the time as a number, and `at` as a date."""
-    return [
-        row.format(k=k, u=u, y=y, t=k * step, at=START + timedelta(seconds=k * step))
-        for k, (u, y) in enumerate(zip(U, Y, strict=True))
-    ]
-
-
-def text(top, *row):
-    return "\n".join([top, *lines(*row)]).lstrip("\n") + "\n"
-
-
 def assert_whole(log, dt):
     assert log.dt == pytest.approx(dt, rel=1e-4)
     assert_array_equal(list(log.signals.values()), [U, Y])
@@ -283,12 +264,6 @@ def test_a_serial_monitors_rough_stamps_give_the_mean_rate(tmp_path):
     log = read(tmp_path, "\n".join(rows), ["u", "y"])
     assert log.dt == pytest.approx(0.05, rel=0.01)
     assert_array_equal(log.signals["y"], Y)
-
-
-def edited(at, *new, drop=1):
-    rows = lines()
-    rows[at : at + drop] = new
-    return "\n".join(["time,u,y", *rows])
 
 
 @pytest.mark.parametrize(
@@ -399,72 +374,6 @@ def test_running_out_of_memory_is_a_plain_error(tmp_path):
         pytest.raises(ValueError, match="not enough memory"),
     ):
         read(tmp_path, CLEAN)
-
-
-@given(st.sets(st.integers(2, COUNT - 3), max_size=12), st.integers(0, 2**16))
-def test_every_sample_keeps_its_place_through_jitter_and_gaps(lost, seed):
-    time = 0.1 * (np.arange(COUNT) + np.random.default_rng(seed).uniform(-0.1, 0.1, COUNT))
-    data = {name: np.delete(values, list(lost)) for name, values in (("time", time), ("y", Y))}
-    (episode,), dt = episodes(data, ["y"], None)
-    assert dt == pytest.approx(0.1, rel=0.02)
-    assert_array_equal(episode[:, 0], np.where(np.isin(np.arange(COUNT), list(lost)), np.nan, Y))
-
-
-def test_every_kind_of_data_gives_the_same_episode(tmp_path):
-    log = read(tmp_path, text("t,u,y", "{t},{u},{y}", 2), ["u", "y"])
-    frame, dates = pd.DataFrame({"u": U, "y": Y}), pd.date_range(START, periods=COUNT, freq="2s")
-    kinds = [
-        log,
-        tmp_path / "log.csv",
-        {"u": list(U), "y": Y},
-        frame.convert_dtypes(),
-        frame.set_index(dates.tz_localize("UTC")),
-        frame.set_index(dates - dates[0]),
-        frame.assign(timestamp=dates.astype(str)),
-        frame.assign(time_ms=2000 * np.arange(COUNT)).set_index("time_ms"),
-    ]
-    found, dt = episodes([*kinds, frame[:7]], ["y", "u"], 2.0)
-    assert dt == 2
-    assert_array_equal(found[:-1], [np.c_[Y, U]] * len(kinds))
-    assert_array_equal(found[-1], np.c_[Y, U][:7])
-    assert [episodes(kind, ["y"], None)[1] for kind in kinds[4:]] == [2] * 4
-
-
-@pytest.mark.parametrize(
-    ("data", "cause"),
-    [
-        ([], "empty list"),
-        (np.c_[U, Y], "data must be .* got ndarray"),
-        ({"u": U, "y": Y}, "no time column"),
-        ({"u": U, "y": Y[1:], "dt": 1}, "'y' has 119 samples, but 'u' has 120"),
-        ({"u": U, "y": np.c_[Y, Y]}, r"one signal, but its shape is \(120, 2\)"),
-        ({"u": U, "y": ["on"] * COUNT}, "row 1: 'on' in column 'y' is not a number"),
-        (pd.DataFrame({"tag": ["u", "y"] * 60, "value": Y}), "long format"),
-        ([{"u": U, "y": Y, "dt": dt} for dt in (1, 2)], "log 2 of 2: .* the first log's is 1"),
-    ],
-)
-def test_unsuitable_data_are_refused_without_printing_them(data, cause):
-    with pytest.raises((TypeError, ValueError), match=cause) as caught:
-        episodes(data, ["u", "y"], None)
-    assert len(str(caught.value)) < 250
-
-
-def test_a_replaced_first_row_is_the_sample_before_the_log(tmp_path):
-    (tmp_path / "log.csv").write_text(edited(0, "0,0,20", drop=0))
-    with pytest.warns(UserWarning, match="same time: 1, first at line 2"):
-        (episode,), _ = episodes(tmp_path / "log.csv", ["u", "y"], None)
-    assert_array_equal(episode, [[0, 20], *np.c_[U, Y]])
-
-
-def test_an_episode_is_padded_only_if_it_starts_at_rest():
-    k = np.arange(200)
-    step = np.c_[np.where(k < 1, 10, 50), 21 - 0.95 ** np.maximum(k - 1, 0)]
-    assert_array_equal(from_rest(step, 1, 3), [*[[10, 20]] * 3, *step])
-    assert_array_equal(from_rest(step[1:], 1, 3, 7), [*[[7, 20]] * 3, *step[1:]])
-    moving = np.c_[k >= 30, 0.95**k]
-    busy = np.c_[k % 2, np.sin(k / 20)]
-    for episode in (step[1:], moving, busy):
-        assert from_rest(episode, 1, 3) is episode
 
 
 @pytest.mark.parametrize("step", [1, 20, 60])

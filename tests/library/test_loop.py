@@ -12,17 +12,7 @@ from scipy.integrate import solve_ivp
 import dmac_blocks as db
 import dmac_models as dm
 from dmac_blocks.numerics import lqr as solvers
-from rigs import PORTS, SPRING, START, auto, paper, respond, times
-
-LAG = {"inputs": "u", "outputs": "y"}
-
-
-def proportional(gain=0.5, dt=0.1, measured="y"):
-    return ct.ss([], [], [], [[gain, -gain]], dt, inputs=["r[0]", measured], outputs="u")
-
-
-def nonlinear_lag(output=None):
-    return ct.nlsys(lambda t, x, u, params: u - x, output, states=1, **LAG)
+from rigs import LAG, PORTS, SPRING, START, auto, nonlinear_lag, paper, proportional, respond, times
 
 
 @pytest.mark.parametrize("method", [None, "DOP853", "Radau", "BDF", "LSODA"])

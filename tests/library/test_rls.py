@@ -8,7 +8,7 @@ from scipy import stats
 
 import dmac_blocks as db
 from dmac_blocks.numerics.dither import gaussian, make_key
-from rigs import paper, respond, times
+from rigs import SPRING, Rig, paper, respond, times
 
 
 def batch(phi, y, forgetting, weight, start):
@@ -50,6 +50,55 @@ def test_the_covariance_stays_definite_on_nearly_collinear_data():
     covariance = db.rls(phi, phi[0], forgetting=0.9, regularization=1e-4).covariance[5:]
     assert_allclose(covariance, covariance.transpose(0, 2, 1), rtol=1e-14)
     assert np.linalg.eigvalsh(covariance).min() > 0
+
+
+STEADY = np.array([[0.3], [0.7], [-1.1]])
+TAILS = {
+    "constant": lambda draws: STEADY + 0 * draws,
+    "large and constant": lambda draws: 1e4 * STEADY + 0 * draws,
+    "idle": lambda draws: 0 * draws,
+    "idle, then constant": lambda draws: (STEADY + 0 * draws) * (np.arange(draws.shape[1]) > 3500),
+    "collinear": lambda draws: STEADY * draws[0],
+    "one idle": lambda draws: [[1], [0], [1]] * draws,
+}
+
+
+@pytest.mark.parametrize("tail", TAILS)
+def test_directions_that_the_data_no_longer_inform_keep_their_estimate(tail):
+    rng, true = np.random.default_rng(0), np.array([2, -1, 0.5])
+    phi = np.hstack([rng.standard_normal((3, 50)), TAILS[tail](rng.standard_normal((3, 4000)))])
+    y = true @ phi + 1e-3 * rng.standard_normal(4050) * phi.any(axis=0)
+    result = db.rls(phi, y, forgetting=0.6)
+    assert np.abs(result.theta[50:, 0] - true).max() < 0.05
+    assert np.isfinite(result.covariance).all()
+
+
+def test_a_held_direction_learns_again_and_so_does_the_block():
+    rng = np.random.default_rng(0)
+    phi = np.hstack([rng.standard_normal((2, 20)), np.ones((2, 400)), rng.standard_normal((2, 40))])
+    y = np.where(np.arange(460) < 420, [2, -1] @ phi, [1, 3] @ phi) + 1e-4 * rng.standard_normal(
+        460
+    )
+    block = db.rls_block(dt=0.1, regressors=["a", "b"], targets="y", forgetting=0.6)
+    theta = ct.input_output_response(block, times(460), [*phi, y]).y
+    assert_allclose(theta[:, [419, -1]].T, [[2, -1], [1, 3]], atol=1e-2)
+
+
+def test_a_faint_but_real_direction_is_still_fitted_exactly():
+    rng = np.random.default_rng(0)
+    phi = np.vstack([np.ones(800), 1 + 1e-8 * rng.standard_normal(800)])
+    y = np.where(np.arange(800) < 500, [2, -1] @ phi, [-2, 3] @ phi)
+    assert_allclose(db.rls(phi, y, forgetting=0.9).theta[-1, 0], [-2, 3], atol=1e-5)
+
+
+@pytest.mark.parametrize(("solver", "command"), [("dlqr", 1.0), ("fast", 1.0), ("fast", 0.0)])
+def test_the_controller_keeps_its_model_at_rest_without_dither(solver, command):
+    rig = Rig(
+        paper(forgetting=0.6, dither=0, integrator_step=1, initial_model=SPRING, solver=solver)
+    )
+    rig.run(1200 if solver == "dlqr" else 6000, command)
+    assert_allclose(rig.runtime.status.theta, np.hstack([SPRING.A, SPRING.B]), atol=1e-3)
+    assert rig.run(100, 0.5)[0][-1] == pytest.approx(0.5, abs=1e-3)
 
 
 def test_the_block_gives_the_functions_estimates():

@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -104,6 +105,10 @@ def test_the_stored_fields_are_those_of_their_version(tmp_path):
         ({"state_gain": None}, "damaged: it lacks 'state_gain'"),
         ({"state_gain": np.zeros(2)}, "damaged: state_gain has shape"),
         ({"state_order": np.array([99.0])}, "damaged: its state"),
+        ({"state_gain": np.full((1, 48), np.inf)}, "damaged: .*'gain' is not finite"),
+        ({"state_integrator": np.array([-np.inf])}, "damaged: .*'integrator' is not finite"),
+        ({"state_factor": np.zeros((66, 66))}, "damaged: .*'factor'"),
+        ({"operator": np.array([np.nan, np.inf, 0])}, "damaged: .*'operator' is not finite"),
         ({"settings": np.bytes_(b"{")}, "damaged"),
         ({"settings": np.array([{}], dtype=object)}, "damaged.*pickle"),
     ],
@@ -164,3 +169,13 @@ def test_a_failed_save_leaves_nothing_behind(tmp_path):
     ):
         paper().runtime().save(tmp_path / "a.npz")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.skipif(os.name == "nt", reason="POSIX modes")
+@pytest.mark.parametrize("mode", [0o600, 0o664])
+def test_saving_keeps_the_files_mode(mode, tmp_path):
+    path = tmp_path / "a.npz"
+    path.touch()
+    path.chmod(mode)
+    paper().runtime().save(path)
+    assert path.stat().st_mode & 0o777 == mode

@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 import dmac_blocks as db
 import dmac_models as dm
 from dmac_blocks.studies import sweeping
-from rigs import PORTS, paper, respond, times
+from rigs import LAG, PORTS, paper, proportional, respond, times
 
 
 def test_metrics_match_closed_forms():
@@ -41,6 +41,82 @@ def test_compare_reports_every_controller_even_one_that_diverges(tmp_path):
     assert np.abs(result.plot().axes[0].get_ylim()).max() < 10
     result.to_csv(tmp_path / "table.csv")
     assert (tmp_path / "table.csv").read_text().splitlines()[3].startswith("'=bad,inf")
+
+
+def response_of(y, u, **inputs):
+    labels = {"output_labels": ["y", "u"], "input_labels": list(inputs)}
+    return ct.TimeResponseData(times(len(y), 0.001), [y, u], None, [*inputs.values()], **labels)
+
+
+def test_the_ranking_measures_match_closed_forms():
+    t = times(60000, 0.001)
+    since, r, load = t % 20, np.where(t < 20, 1.0, 3.0), 1.0 * (t >= 40)
+    fade = np.exp(-since)  # after each of three steps: |e| = fade, and u = ū + 2 fade
+    measured = db.metrics(response_of(r - fade, 5 * r - load + 2 * fade, r=r, load=load), "y", "u")
+    assert measured.iae == pytest.approx(3, rel=1e-3)
+    assert measured.travel == pytest.approx(3 * 2 + (10 + 2) + (2 - 1), rel=1e-6)
+    assert measured.deviation_cost == pytest.approx(3 * (1 + 4) / 2, rel=2e-3)
+
+
+def test_arriving_late_lowers_the_cost_but_not_the_cost_about_the_steady_input():
+    t = times(40000, 0.001)
+    prompt, late = (
+        db.metrics(
+            response_of(1 - np.exp(-t / lag), 3 - 3 * np.exp(-t / lag), r=1 + 0 * t), "y", "u"
+        )
+        for lag in (0.5, 2)
+    )
+    assert late.cost < prompt.cost
+    assert (prompt.deviation_cost, late.deviation_cost) == pytest.approx((2.5, 10), rel=1e-2)
+
+
+def test_the_periods_of_a_comparison_add_up_and_outlast_a_later_divergence():
+    plant = ct.ss(-1, 1, 1, 0, **LAG)
+    controllers = {"calm": proportional(), "wild": proportional(25.0)}
+    result = db.compare(plant, controllers, times(100), np.repeat([1.0, 2.0], 50), tracked="y")
+    first, second, whole = (r.metrics for r in (result.between(0, 3), result.between(3), result))
+    for name in ("iae", "travel", "cost"):
+        parts = getattr(first["calm"], name) + getattr(second["calm"], name)
+        assert parts == pytest.approx(getattr(whole["calm"], name))
+    errors = 1 - result.responses["wild"].y[0, :30]
+    assert first["wild"].iae == pytest.approx(0.1 * np.abs(errors).sum())
+    assert second["wild"].diverged
+    with pytest.raises(ValueError, match="no sample from 20"):
+        result.between(20, 30)
+
+
+def test_each_output_is_scored_against_its_own_reference():
+    plant = ct.ss(-np.eye(2), np.eye(2), np.eye(2), 0, inputs=["a", "b"], outputs=["x", "z"])
+    both = db.integral_lqr(
+        plant, dt=0.1, measurements=["x", "z"], tracked=["x", "z"], controls=["a", "b"]
+    )
+    silent = ct.linearize(both, 0, 0, copy_names=True)  # it does not say what it tracks
+    pair = [
+        db.integral_lqr(plant, dt=0.1, measurements=y, tracked=y, controls=u)
+        for y, u in ("xa", "zb")
+    ]
+    task = {"both": both, "silent": silent, "pair": pair}, times(200), [1.0, 5.0]
+    for tracked in (["z", "x"], ["z"]):
+        result = db.compare(plant, *task, tracked=tracked)
+        assert max(row.steady_error for row in result.metrics.values()) < 1e-6
+    response = result.responses["both"]
+    assert db.metrics(response, "z", ["a", "b"], "r[1]") == result.metrics["both"]
+    with pytest.warns(UserWarning, match="pass references"):
+        db.metrics(response, "z", ["a", "b"])
+    with pytest.warns(UserWarning, match="does not say which"):
+        db.compare(plant, {"silent": silent}, *task[1:], tracked="z")
+    alone = db.compare(plant, {"both": both}, *task[1:], tracked="z")
+    assert_array_equal(alone.plot().axes[0].lines[-1].get_ydata(), 5)
+
+
+def test_a_transfer_function_and_an_undeclared_parameter_can_be_swept():
+    controller, options = paper(measurements="y", tracked="y"), {"seeds": 1, "n_jobs": 1}
+    plant = ct.nlsys(lambda t, x, u, params: params.get("g", 1) * u - x, states=1, **LAG)
+    varied = db.sweep(plant, controller, times(3), 1.0, 0.0, vary={"g": [2]}, **options)
+    fixed = db.sweep(ct.tf(2, [1, 1], **LAG), controller, times(3), vary={"R": [1]}, **options)
+    assert varied.runs[0].trace[0, 1] == pytest.approx(fixed.runs[0].trace[0, 1])
+    with pytest.raises(TypeError, match="unknown setting 'h'"):
+        db.sweep(plant, controller, times(3), vary={"h": [2]}, **options)
 
 
 def study(**more):
@@ -119,9 +195,11 @@ def test_an_interrupted_sweep_resumes_and_a_changed_one_does_not(tmp_path):
         with pytest.raises(KeyboardInterrupt):
             study(checkpoint=tmp_path)
         next(tmp_path.iterdir()).write_bytes(b"PK\x03\x04 damaged")
-        resumed = study(checkpoint=tmp_path)
+        with pytest.warns(UserWarning, match="1 of the run files .* damaged"):
+            resumed = study(checkpoint=tmp_path)
         assert len(calls) == 4 + 6
-        study(checkpoint=tmp_path, delays=0.01)
+        with pytest.warns(UserWarning, match="8 of the run files .* not reused"):
+            study(checkpoint=tmp_path, delays=0.01)
         assert len(calls) == 10 + 8
     assert_same(resumed, study())
 

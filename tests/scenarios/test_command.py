@@ -1,14 +1,19 @@
+import csv
 import subprocess
 import sys
+from pathlib import Path
 from unittest import mock
 
+import control as ct
 import numpy as np
 import pytest
 from matplotlib.image import imread
 
 import dmac_blocks as db
+from dmac_scenarios import van_der_pol
 from dmac_scenarios.cli import main
 from dmac_scenarios.commands import studies
+from rigs import SPRING
 
 
 def dmac(capsys, line, *more):
@@ -50,7 +55,7 @@ def test_a_run_that_fails_says_so(capsys, tmp_path):
 
 
 def test_burgers_adds_the_field_and_its_caveat(capsys, tmp_path):
-    assert "about a third" in dmac(capsys, "run burgers --samples 50 --out", tmp_path)[1]
+    assert "13 of 50" in dmac(capsys, "run burgers --samples 50 --out", tmp_path)[1]
     assert (tmp_path / "burgers-field.png").exists()
 
 
@@ -74,20 +79,37 @@ def test_a_scenario_runs_as_a_script(tmp_path):
     assert (tmp_path / "out" / "van-der-pol.csv").exists()
 
 
-def test_compare_reports_both_cases(capsys, tmp_path):
-    status, text = dmac(
-        capsys, "compare mass-damper-spring --samples 300 --solver fast --out", tmp_path
-    )
-    assert status == 0
-    for name in (
-        "DMAC, authors",
-        "auto_dmac",
-        "LQR, true model",
-        "LQR, wrong model",
-        "LQR, first model",
-    ):
+def test_an_edited_copy_of_a_script_runs_its_own_plant_under_the_flags(tmp_path):
+    source = Path(van_der_pol.__file__).read_text("utf-8")
+    (tmp_path / "mine.py").write_text(source.replace("van_der_pol(mu)", "mass_damper_spring(k=mu)"))
+    flags = "--settings auto --set mu=3 --seed 1 --samples 200 --solver dlqr --out here"
+    subprocess.run([sys.executable, "mine.py", *flags.split()], cwd=tmp_path, check=True)
+    u = db.read_log(tmp_path / "here" / "van-der-pol.csv", ["u"]).signals["u"]
+    assert (len(u), u[-1]) == (200, pytest.approx(3, abs=1e-3))
+
+
+def test_compare_scores_the_textbook_lqr_period_by_period(capsys, tmp_path):
+    line = "compare mass-damper-spring --samples 300 --solver fast --out"
+    status, text = dmac(capsys, line, tmp_path)
+    assert (status, len(list(tmp_path.glob("*.png")))) == (0, 2)
+    for name in ("DMAC, authors", "auto_dmac", "LQR, wrong model", "LQR, first model", "by iae"):
         assert name in text
-    assert len(list(tmp_path.glob("*.png"))) == 2
+
+    def written(kind, column, row="LQR, true model"):
+        with (tmp_path / f"mass-damper-spring-compare-{kind}.csv").open() as file:
+            return next(float(r[column]) for r in csv.DictReader(file) if r["controller"] == row)
+
+    A, B = np.block([[SPRING.A, np.zeros((2, 1))], [-1, 0, 1]]), np.vstack([SPRING.B, 0])
+    K = ct.dlqr(A, B, np.eye(3), 1)[0]
+    for kind, into, size in (("command", [[0], [0], [1]], 0.5), ("load", B * [[1], [1], [0]], 1)):
+        y = ct.step_response(
+            ct.ss(A - B @ K, into, [1, 0, 0], 0, 0.1), 0.1 * np.arange(150)
+        ).outputs
+        iae = 0.1 * size * np.abs(y - (kind == "command")).sum()
+        assert written(kind, "iae") == pytest.approx(iae, rel=1e-4)
+    sensitivity = 1 / (1 + ct.ss(A, B, K, 0, 0.1)(np.exp(1j * np.linspace(0.01, np.pi, 2000))))
+    assert written("margins", "sensitivity peak") == pytest.approx(abs(sensitivity).max(), rel=1e-3)
+    assert written("changed", "peak_input", "LQR, first model") == 20
 
 
 def test_sweep_draws_two_figures_and_resumes(capsys, tmp_path):

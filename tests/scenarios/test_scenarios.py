@@ -107,7 +107,6 @@ def test_the_cascade_tracks(tmp_path):
 def test_the_known_model_open_loop_is_the_textbook_one(tmp_path):
     A, B = np.block([[SPRING.A, np.zeros((2, 1))], [-1, 0, 1]]), np.vstack([SPRING.B, 0])
     K = ct.dlqr(A, B, np.eye(3), 1)[0]
-    A[2, 0] *= 0.1  # the integrator's step
     loops, z = margins.open_loops(), np.exp(1j * np.geomspace(0.001, 3, 20))
     assert_allclose(loops["known-model LQR"](z), ct.ss(A, B, K, 0, 0.1)(z), rtol=1e-5)
     assert all(np.abs(ct.feedback(loop).poles()).max() < 1 for loop in loops.values())
@@ -132,5 +131,37 @@ def test_the_heaters_go_off_on_any_exit(ending):
 
     lab = tclab.TCLabModel()
     with mock.patch.object(tclab_rig, "ticks", fail), pytest.raises(ending):
-        tclab_rig.control(lab)
+        tclab_rig.control(lab, [])
     assert (lab.Q1(), lab.Q2()) == (0, 0)
+
+
+class Flaky(tclab.TCLabModel):
+    """A board whose first sensor times out on the given readings, as `tclab.TCLab` does."""
+
+    def __init__(self, silent):
+        super().__init__()
+        self.silent, self.readings = silent, 0
+
+    @property
+    def T1(self):
+        self.readings += 1
+        return float("") if self.readings in self.silent else super().T1
+
+
+def test_serial_time_outs_are_lost_samples(tmp_path):
+    with mock.patch.object(tclab, "TCLabModel", return_value=Flaky({100, 200, 201})):
+        assert tclab_rig.main(tmp_path) == 0
+    table = np.loadtxt(tmp_path / "tclab.csv", delimiter=",", skiprows=1)
+    assert np.flatnonzero(np.isnan(table).any(axis=1)).tolist() == [99, 199, 200]
+
+
+def test_a_board_that_stays_silent_ends_the_run_with_its_log_and_heaters_off(tmp_path):
+    lab = Flaky(range(21, 1000))
+    with (
+        mock.patch.object(tclab, "TCLabModel", return_value=lab),
+        mock.patch.object(lab, "close"),  # which would also switch them off
+        pytest.raises(OSError, match="has not answered"),
+    ):
+        tclab_rig.main(tmp_path)
+    assert (lab.Q1(), lab.Q2()) == (0, 0)
+    assert len(np.loadtxt(tmp_path / "tclab.csv", delimiter=",", skiprows=1)) == 26
