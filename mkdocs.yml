@@ -5,6 +5,7 @@ nav:
   - auto.md
   - loops.md
   - studies.md
+  - gallery.md
   - rigs.md
   - logs.md
   - method.md
@@ -12,7 +13,10 @@ nav:
   - scorecard.md
   - speed.md
   - api.md
-markdown_extensions: [tables, fenced_code]
+markdown_extensions:
+  - tables
+  - fenced_code
+  - pymdownx.snippets: {base_path: !relative $config_dir, check_paths: true}
 validation:
   omitted_files: warn
   anchors: warn

@@ -45,7 +45,7 @@ def main(arguments: list) -> int:  # a bare list, so that an old Python gets as 
     if arguments[:1] == ["test"]:
         install("test")
         os.chdir(ROOT)
-        workers = ["-n", "2"] if (os.cpu_count() or 1) > 1 else []  # a later -n overrides this
+        workers = ["-n", "2", "--dist", "worksteal"] if (os.cpu_count() or 1) > 1 else []
         return hand_over(["-m", "pytest", *workers, *arguments[1:]])
     extras = {"bench": "bench", "tclab": "tclab"}
     extras.update(dict.fromkeys(["fast", "paper", "soak", "sweep", "trial"], "fast"))

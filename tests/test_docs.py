@@ -34,7 +34,9 @@ def public_functions():
             yield from (f for label, f in members if inspect.isfunction(f) and label[0] != "_")
 
 
-@pytest.mark.parametrize("function", public_functions(), ids=lambda function: function.__qualname__)
+@pytest.mark.parametrize(
+    "function", list(public_functions()), ids=lambda function: function.__qualname__
+)
 def test_every_argument_is_documented(function):
     entries = re.findall(r"(?m)^\**(\w+(?:, \w+)*)(?: :.*)?$", inspect.getdoc(function))
     assert set(inspect.signature(function).parameters) - {"self"} <= set(

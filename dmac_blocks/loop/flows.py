@@ -21,7 +21,7 @@ STIFF_EVALUATIONS, MOST_EVALUATIONS = 600, 50_000
 STEP_EVALUATIONS = 20  # further ones for each step that `max_step` forces
 LOOSE = 1e-3, 1e-6  # python-control's rtol and atol, which are SciPy's
 CHATTER_EVALUATIONS = 500_000  # at those, sticking under dry friction takes a tenth of this
-RUNAWAY = 1e3  # a state that grew by this factor in an interval that failed has diverged
+RUNAWAY = 10.0  # factor by which a diverging state would grow in one more interval
 
 
 class _StopError(Exception):
@@ -33,8 +33,8 @@ class _Outcome(NamedTuple):
 
     done: bool
     state: Array  # the last that the solver accepted
-    finite: bool  # whether the plant's rates were, at the last point tried
-    fault: Exception | None  # what the plant raised, if they were not
+    rates: Array  # at the last point tried
+    fault: Exception | None  # what the plant raised, if they are not finite
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,9 @@ class Integrator:
             return end.state
         worst = int(np.argmax(np.nan_to_num(np.abs(end.state), nan=np.inf)))
         label, value = plant.state_labels[worst], end.state[worst]
-        ran_away = not abs(value) < RUNAWAY * max(np.abs(x).max(), 1.0)
+        # A solver that is stuck on a discontinuity sees bounded rates, or a state that stays put.
+        quick = not abs(end.rates[worst]) * span < RUNAWAY * abs(value)
+        ran_away = quick and not abs(value) <= max(np.abs(x).max(), 1.0)
         if not (ran_away or self.method):
             loose = max(self.rtol, LOOSE[0]), max(self.atol, LOOSE[1])
             if (rough := self._solve(*task, "RK45", loose, CHATTER_EVALUATIONS)).done:
@@ -80,7 +82,8 @@ class Integrator:
         if end.fault is not None:
             raise end.fault
         cause = f"is at {value:.3g}, and {method} cannot integrate the plant to the next sample"
-        raise (DivergenceError if ran_away or not end.finite else StallError)(t, label, cause)
+        stalled = np.isfinite(end.rates).all() and not ran_away
+        raise (StallError if stalled else DivergenceError)(t, label, cause)
 
     def _solve(
         self,
@@ -123,10 +126,10 @@ class Integrator:
             solver = getattr(integrate, method)(rate, span[0], x, span[1], **options)
             while solver.status == "running":
                 solver.step()
-        finite = bool(np.isfinite(last).all())
+        fault = None if np.isfinite(last).all() else fault
         if solver is None:
-            return _Outcome(False, x, finite, None if finite else fault)
-        return _Outcome(solver.status == "finished", solver.y, finite, None if finite else fault)
+            return _Outcome(False, x, last, fault)
+        return _Outcome(solver.status == "finished", solver.y, last, fault)
 
 
 def linear_maps(sys: Any) -> tuple[Array, Array]:

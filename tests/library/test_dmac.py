@@ -196,7 +196,7 @@ def test_limits_hold_without_wind_up_and_the_estimator_sees_the_clipped_input():
 
 @functools.cache
 def plain_controls(**prior):
-    return Rig(paper(input_limits=(-20, 20), **prior)).run(1500)[1]
+    return Rig(paper(input_limits=(-20, 20), **prior)).run(600)[1]
 
 
 @pytest.mark.parametrize(
@@ -220,7 +220,7 @@ def plain_controls(**prior):
 def test_each_option_works_alone(options):
     prior = {} if "normalize" in options else {"regularization": 1e-4}
     controller = paper(options=db.Options(**options), input_limits=(-20, 20), **prior)
-    position, control = Rig(controller).run(1500)
+    position, control = Rig(controller).run(600)
     assert np.abs(position[-50:] - 1).max() < 0.02
     if "reject_outliers" not in options and "relearn" not in options:
         assert not np.allclose(control, plain_controls(**prior))
