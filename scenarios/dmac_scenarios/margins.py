@@ -45,7 +45,12 @@ def main(out: Path = Path("out"), seed: int = 0) -> int:
         )
     plt.figure(figsize=(8, 6))
     bode = ct.bode_plot(
-        list(loops.values()), frequencies, dB=True, label=list(loops), title="Open loop"
+        list(loops.values()),
+        frequencies,
+        dB=True,
+        label=list(loops),
+        title="Open loop",
+        legend_loc="lower left",
     )
     save(bode.figure, out / "margins.png")
     return 0
