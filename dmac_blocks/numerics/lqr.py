@@ -8,6 +8,8 @@ from scipy.linalg import matrix_balance, solve_discrete_are
 
 from .kernels import Array
 
+QZ_FAILED = 2  # SG02AD's code for an accident of rounding, which says nothing about the problem
+
 
 def methods() -> tuple[str, ...]:
     """Return the solvers that are installed, the one that python-control would take first."""
@@ -38,6 +40,8 @@ def _slycot(A: Array, B: Array, Q: Array, R: Array, N: Array) -> Array:
     _, X, *_, doubtful, failed = sg02ad_bn(
         "D", "U", "N", "N", "S", "R", n, m, A, np.eye(n), B, Q, R, N, -1, workspace
     )
+    if failed == QZ_FAILED:
+        return np.asarray(solve_discrete_are(A, B, Q, R, s=N))
     if doubtful or failed:
         raise np.linalg.LinAlgError("SG02AD found no accurate solution")
     return np.asarray(X)

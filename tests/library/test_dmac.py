@@ -187,6 +187,13 @@ def test_the_gain_is_control_dlqrs(method, n, m):
         assert_allclose(K, expected[0], atol=1e-11 * np.abs(K).max())
 
 
+def test_scipy_takes_over_when_slycots_iteration_does_not_converge():
+    problem = SPRING.A, SPRING.B, np.eye(2), np.eye(1)
+    with mock.patch("slycot._wrapper.sg02ad_bn", return_value=(0, np.zeros((2, 2)), 0, 2)):
+        K = solvers.dlqr(*problem, method="slycot")[0]
+    assert_allclose(K, ct.dlqr(*problem)[0], rtol=1e-10)
+
+
 def test_limits_hold_without_wind_up_and_the_estimator_sees_the_clipped_input():
     rig = Rig(paper(input_limits=(-3, 3), regularization=1e-6, integrator_step=0.5))
     assert np.abs(rig.run(500, command=5.0)[1]).max() == 3

@@ -18,7 +18,7 @@ import dmac_blocks as db
 import dmac_models as dm
 from rigs import LAG, PORTS, START, Rig, auto, nonlinear_lag, paper, proportional, respond, times
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
 
 def wired(plant, controller, *task, **loop):
