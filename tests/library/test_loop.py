@@ -220,12 +220,12 @@ def test_sensors_and_actuators_stand_in_the_loop():
 
 
 def test_a_slow_controller_in_a_fast_loop_sees_the_same_samples():
-    controller = paper()
+    controller = paper(initial_model=SPRING)  # from Θ₀ = 0 the loop would magnify rounding
     fast = db.simulate(dm.mass_damper_spring(), controller, times(160, 0.025), 1.0, START, dt=0.025)
     slow = respond(controller, 40)
-    assert_allclose(fast.y[:, ::4], slow.y, atol=1e-6)
+    assert_allclose(fast.y[:, ::4], slow.y, atol=1e-11)
     assert_array_equal(fast.y[2], np.repeat(fast.y[2, ::4], 4))
-    assert_allclose(controller.history(fast).theta[::4], controller.history(slow).theta, atol=1e-8)
+    assert_allclose(controller.history(fast).theta[::4], controller.history(slow).theta, atol=1e-12)
 
 
 def test_the_diagram_shows_the_real_connections():
