@@ -67,7 +67,7 @@ class Runtime(FixedSettings):
         x = self._x.copy()  # a step can be interrupted, so it works on a copy
         self._advance(self._law, x, self._reference, self._measurement, operator)
         control = x[self._controls].copy()
-        self._x = x
+        self.__dict__["_x"] = x  # the guard on assignments would add a twentieth to a fast step
         return control
 
     def manual(self, control: Values) -> None:
