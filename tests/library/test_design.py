@@ -26,9 +26,9 @@ def random_model(seed, n, m, order):
 def loop_for(model, whitening):
     n, _, width = model.theta.shape
     C = np.eye(1, n)
-    problem = regulator.problem(model, whitening, C, np.eye(n + 1), np.eye(width - n), 1.0, 1.0)
+    problem = regulator.problem(model, whitening, C, np.eye(n + 1), 1.0, 1.0)
     loop = Loop(model, whitening, problem, C)
-    return loop, loop.controller(problem.gains(0.0))
+    return loop, loop.controller(problem.gains(np.eye(width - n)))
 
 
 MODELS = given(st.builds(random_model, st.integers(0, 999), *[st.integers(1, 3)] * 3))

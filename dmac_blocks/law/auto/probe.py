@@ -17,6 +17,10 @@ from .gauge import output_noise
 # The first and least size of each part, as shares of its largest.
 FIRST_SLOW, LEAST_SLOW, FIRST_QUICK, LEAST_QUICK = 0.1, 0.01, 0.17, 0.03
 GROW_SLOW, GROW_QUICK, FADE, HALVE = 1.08, 1.4, 0.85, 0.5  # factors a sample
+# The first samples come up to those sizes by this factor each, from far below. An input's range can
+# be hundreds of times what moves the outputs by a step.
+OPENS, OPENING = 4.0, 2.0
+COMPANY = 0.6  # with no gain, the held part is at most this share of a noise that jolts
 EAGER = 30.0  # samples after which the held part grows ever more slowly, as the plant must be slow
 ROOM = 0.15  # it grows while the outputs stray by less than this many moves
 JOLT = 0.1  # the noise grows while it bends their path by less than this many moves a sample
@@ -47,7 +51,7 @@ def add_probe(law: Settings, s: State, v: Array) -> None:
             up = s.level[i] < 0 if s.level[i] != 0 else uniform(key, sample, stream + 1) < 0.5
             s.level[i] = (1.0 if up else -1.0) * (0.5 + 0.5 * uniform(key, sample, stream + 2))
         half = 0.5 * law.excitation.probe * (action.upper[i] - action.lower[i])
-        held = half * s.slow * s.level[i]
+        held = half * (s.slow if s.closed > 0 else min(s.slow, COMPANY * s.quick)) * s.level[i]
         if s.closed == 0:  # from a limit the probe can only go one way
             held += max(action.lower[i] + half * s.slow - s.bias[i], 0.0)
             held -= max(s.bias[i] + half * s.slow - action.upper[i], 0.0)
@@ -74,7 +78,7 @@ def _grow(law: Settings, s: State) -> None:
             HEARD * output_noise(law, s, j), allowed
         )
     if s.slow == 0:
-        s.slow, s.quick = FIRST_SLOW, FIRST_QUICK
+        s.slow, s.quick = FIRST_SLOW, FIRST_QUICK / OPENS**OPENING
     growth = GROW_SLOW ** min(1.0, EAGER / (s.since + 1.0))
     roomy = min(s.stray, s.wander) < eased * ROOM
     for j in range(law.sizes.p):  # a move under way is a better experiment
@@ -83,7 +87,9 @@ def _grow(law: Settings, s: State) -> None:
     s.slow = min(max(s.slow, LEAST_SLOW) * (growth if roomy else FADE), 1.0)
     useless = s.closed > 0 and s.growth <= 1 and s.lag > SLOW_LOOP
     growth = HALVE if jolted else FADE if useless else GROW_QUICK
-    s.quick = min(max(s.quick, LEAST_QUICK) * growth, 1.0)
+    if not jolted and 1 < s.age <= OPENING + 1:
+        growth *= OPENS
+    s.quick = min(max(s.quick, LEAST_QUICK * (s.age > OPENING + 1)) * growth, 1.0)
     s.steady = 0.0
 
 

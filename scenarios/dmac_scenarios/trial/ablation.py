@@ -66,7 +66,6 @@ MECHANISMS = (
     Mechanism("`sensitivity`", Removal({"sensitivity": 100.0}), "batch", "peak"),
     Mechanism("load observer", _patch("design.tuning.whitener", _no_observer), "batch", "load"),
     Mechanism("feedforward", _patch("design.tuning.LEADS", np.zeros(1)), "batch", "command"),
-    Mechanism("caution", _patch("design.tuning.CAUTION", 0.0), "random", "peak"),
     Mechanism("sparse prior", _patch("design.fit._Data.with_prior", _no_prior), "cart and pole"),
     Mechanism("blur", _patch("design.fit.BLUR", 1e-9), "Van der Pol"),
     Mechanism("holding gain", _patch("design.update.holding_design", lambda *_: None), "quadrotor"),

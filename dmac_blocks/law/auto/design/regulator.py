@@ -64,15 +64,14 @@ class Problem:
     A: Array
     B: Array
     Q: Array
-    R: Array
     innovation: Array  # how ε enters the next state
     outputs: int
     integrator_step: float
     discount: float  # of the state, for each sample ahead
 
-    def gains(self, weight: float) -> Gains | None:
-        """Return the gains for exp(weight) R, or None if none stabilise the model."""
-        p, R = self.outputs, np.exp(weight) * self.R
+    def gains(self, R: Array) -> Gains | None:
+        """Return the gains for the weight R on u, or None if none stabilise the model."""
+        p = self.outputs
         # Scaling the cost leaves the gain as it is, but `dlqr` fails where its solution is huge.
         scale = 1e-3 / np.trace(R)
         found = riccati(self.discount * self.A, self.discount * self.B, scale * self.Q, scale * R)
@@ -87,9 +86,9 @@ class Problem:
 
 
 def problem(
-    model: Model, whitening: Array, C: Array, Q: Array, R: Array, step: float, discount: float
+    model: Model, whitening: Array, C: Array, Q: Array, step: float, discount: float
 ) -> Problem:
-    """Return the problem for the weights Q on [ξ; q] and R on u."""
+    """Return the problem for the weight Q on [ξ; q]."""
     n, order, _ = model.theta.shape
     p, size = len(C), n * order
     A = np.eye(size + p)
@@ -100,4 +99,4 @@ def problem(
     )
     weights, weighted = np.zeros_like(A), np.r_[:n, size : size + p]
     weights[np.ix_(weighted, weighted)] = Q
-    return Problem(A, B, weights, R, entry, p, step, discount)
+    return Problem(A, B, weights, entry, p, step, discount)

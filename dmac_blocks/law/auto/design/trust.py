@@ -21,6 +21,9 @@ UNEXPLAINED = 0.5  # share of the sensors' variance above which nothing has been
 # A plant with dead time looks unstable as it starts to respond, but only a controller with a high
 # sensitivity peak could stabilise such a model. A truly unstable plant needs no such peak.
 PLAUSIBLE_PEAK, ABSURD_PEAK = 2.2, 3.0
+# It also shows no prompt effect of the inputs, so a gain for it would be a guess. That effect must
+# stand this many standard deviations clear, within this many samples.
+EVIDENT, PROMPT = 2.5, 6
 URGENT = 2.0  # risk that is accepted on an unstable plant
 STEEP = 0.05  # growth a sample beyond which the risk accepted for a holding gain rises in step
 HOPEFUL_LAG, HOPEFUL_RISK = 500.0, 10.0  # a design within these, and no absurd peak, shows promise
@@ -61,7 +64,8 @@ def rule(law: Settings, s: State, model: Model, found: Design) -> Ruling:
     if not law.design.gate:
         s.trusted = max(s.trusted, model.spare > SETTLING)
         return Ruling.APPLY
-    s.risk, s.growth, eased = min(risk, 1e6), model.growth, max(s.since / WAITED, 1.0)
+    s.risk, eased = min(risk, 1e6), max(s.since / WAITED, 1.0)
+    s.growth = model.growth if _responds_promptly(model) else min(model.growth, 1.0)
     s.trusted = max(s.trusted, 1.0) if risk < min(TRUSTED * eased, 1.0) else 0.0
     if s.age == 1 and risk < USABLE:  # a warm start is watched for surprises from the first
         s.tracking = 1.0
@@ -81,6 +85,14 @@ def rule(law: Settings, s: State, model: Model, found: Design) -> Ruling:
     if risk < accepted:
         return Ruling.APPLY
     return Ruling.WITHDRAW if contradicted and s.inherited == 0 else Ruling.WAIT
+
+
+def _responds_promptly(model: Model) -> bool:
+    """Tell whether a step of some input is seen to move some sensor within a few samples."""
+    inputs = slice(-len(model.theta))
+    effect = np.cumsum(np.cumsum(model.theta[:, :PROMPT, inputs], axis=1) ** 2, axis=1)
+    error = np.cumsum(np.cumsum(model.spread[:, :, :PROMPT, inputs], axis=2) ** 2, axis=2)
+    return bool(np.any(effect > EVIDENT**2 * error.sum(axis=1)))
 
 
 def may_hold(s: State, held: Design) -> bool:

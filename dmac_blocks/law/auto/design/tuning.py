@@ -11,7 +11,7 @@ import numpy as np
 
 from ....numerics.kernels import Array, column_norms
 from ...settings import Settings
-from .fit import Model
+from .fit import Model, stacked
 from .loop import Controller, Loop, Verdict, mean_lag, step_errors
 from .regulator import problem, whitener
 
@@ -29,7 +29,7 @@ HISS = 1.5  # allowance for the scatter in the running estimate of the noise
 # The bounds are soft, since an unstable plant cannot meet them: R rises by a factor of e only if
 # that lowers the peak by this share, or the jitter by three times it.
 WORTHWHILE = 0.05
-CAUTION = 1.0  # the peak counts as 1 + CAUTION risk² times what it is
+REACH = 10  # samples of step response over which the mixes of inputs are compared
 LEADS = np.arange(0.0, 6.1, 0.5)  # samples by which the feedforward may advance a command
 OVERSHOOT = 3.0  # what an error past the command costs on top, when choosing among them
 DISCOUNT = 0.98  # a sample, in a holding design: it looks about 50 samples ahead
@@ -43,6 +43,7 @@ class Task(NamedTuple):
     hiss: Array  # the white part of each sensor's recent prediction errors
     weight: float  # where the search for log R starts
     strides: Sequence[float]  # its steps, from coarse to fine
+    trusted: bool = False  # whether the model's weak directions can be relied on
 
 
 @dataclass(frozen=True)
@@ -65,9 +66,12 @@ class _Candidates:
         n = len(model.sensors)
         self.observes = law.design.normalize and law.action.incremental
         self.whitening = whitener(model) if self.observes else np.zeros((n, model.order, n))
-        self.outputs, C, Q, R = _weights(law, model, task, holds)
+        self.outputs, C, Q, self.R = _weights(law, model, task, holds)
         step, discount = law.action.integrator_step, DISCOUNT if holds else 1.0
-        self.problem = problem(model, self.whitening, C, Q, R, step, discount)
+        self.problem = problem(model, self.whitening, C, Q, step, discount)
+        self.shaped = law.design.normalize and task.trusted and law.sizes.m > 1
+        if self.shaped:
+            self.strengths, self.directions = _directions(model, Q[:n, :n])
         self.loop = Loop(model, self.whitening, self.problem, C)
         self._tried: dict[float, tuple[Design, Array] | None] = {}
 
@@ -75,12 +79,31 @@ class _Candidates:
         """Return the design and its closed loop's matrix, or None if it does not stabilise."""
         if weight not in self._tried:
             self._tried[weight] = None
-            if (gains := self.problem.gains(weight)) is not None:
+            if (gains := self.problem.gains(self._control_weight(weight))) is not None:
                 controller = self.loop.controller(gains)
                 verdict = self.loop.judge(controller)
                 found = Design(controller, self.whitening, self.outputs, weight, verdict)
                 self._tried[weight] = (found, gains.closed) if np.isfinite(verdict).all() else None
         return self._tried[weight]
+
+    def _control_weight(self, weight: float) -> Array:
+        """Return R. It is lower for mixes of inputs that do less, or they would lag far behind."""
+        if not self.shaped:
+            return np.exp(weight) * self.R
+        each = np.maximum(np.exp(weight) * self.strengths, np.exp(BRISKEST))
+        R = self.directions * each @ self.directions.T
+        return 0.5 * (R + R.T)
+
+
+def _directions(model: Model, Q: Array) -> tuple[Array, Array]:
+    """Return the strengths of orthogonal mixes of the inputs, the greatest as 1; and the mixes."""
+    n = len(Q)
+    B = stacked(model.theta[:, :, :-n])
+    x, gram = B, 0.0
+    for _ in range(REACH):
+        gram, x = gram + x[:n].T @ Q @ x[:n], model.A @ x + B
+    squares, mixes = np.linalg.eigh(gram)
+    return np.maximum(squares / squares[-1], 0.0), mixes
 
 
 def design(law: Settings, model: Model, task: Task) -> Design | None:
@@ -97,11 +120,10 @@ def design(law: Settings, model: Model, task: Task) -> Design | None:
     def cost(weight: float) -> float:
         if (tried := candidates.at(weight)) is None:
             return np.inf
-        peak, risk, jitter = tried[0].verdict
+        peak, _, jitter = tried[0].verdict
         excess = np.log(max(white * jitter / allowed, 1.0)) / 3
         if settings.peak > 0:
-            cautious = peak * (1 + CAUTION * settings.gate * risk**2)
-            excess = max(excess, np.log(cautious / settings.peak))
+            excess = max(excess, np.log(peak / settings.peak))
         if settings.delay > 0:
             excess = max(excess, np.log(settings.delay / max(mean_lag(tried[1], p), 1.0)))
         return weight + excess / WORTHWHILE

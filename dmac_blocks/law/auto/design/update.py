@@ -76,7 +76,8 @@ def _task(law: Settings, s: State) -> Task:
     weight = s.weight if s.weight or not law.design.normalize else FIRST_WEIGHT
     # While the probe shakes the inputs, the sensors' noise adds nothing that matters.
     hiss = s.hiss * s.tracking
-    return Task(s.move, s.widest, hiss, weight, strides + [TIMING] * (law.design.delay > 0))
+    strides += [TIMING] * (law.design.delay > 0)
+    return Task(s.move, s.widest, hiss, weight, strides, s.tracking > 0)
 
 
 def _regularize(law: Settings, s: State) -> None:
