@@ -47,7 +47,7 @@ def main(arguments: list) -> int:  # a bare list, so that an old Python gets as 
         os.chdir(ROOT)
         workers = ["-n", "2", "--dist", "worksteal"] if (os.cpu_count() or 1) > 1 else []
         return hand_over(["-m", "pytest", *workers, *arguments[1:]])
-    extras = {"bench": "bench", "tclab": "tclab"}
+    extras = {"bench": "bench", "tclab": "tclab", "pendulum": "gym"}
     extras.update(dict.fromkeys(["fast", "paper", "soak", "sweep", "trial"], "fast"))
     for extra in sorted({extras[word] for word in arguments if word in extras}) or [""]:
         install(extra)

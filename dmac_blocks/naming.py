@@ -13,19 +13,21 @@ from .numerics.kernels import Array
 Limits = Mapping[str, Any] | Sequence[Any] | Array
 
 
+def labels_of(value: Any) -> list[Any]:
+    """Return the labels of a dict, a pandas row or a named tuple; anything else has none."""
+    return list(value.keys() if hasattr(value, "keys") else getattr(value, "_fields", ()))
+
+
 def in_order(what: str, value: Any, *namings: Sequence[str]) -> Any:
     """Return a dict, a pandas row or a named tuple as a list in the order of the signals.
 
     Each of `namings` is a list of names for them. Further labels are ignored. Anything else
     comes back as it is, and so does a row whose labels say nothing against its order.
     """
-    if hasattr(value, "_asdict"):
-        labels, values = list(value._fields), list(value)
-    elif hasattr(value, "keys"):
-        labels = list(value.keys())
-        values = [entry for _, entry in value.items()]
-    else:
+    if not (hasattr(value, "_asdict") or hasattr(value, "keys")):
         return value
+    labels = labels_of(value)
+    values = list(value) if hasattr(value, "_asdict") else [entry for _, entry in value.items()]
     for names in namings:
         if all(labels.count(name) == 1 for name in names):
             return [values[labels.index(name)] for name in names]

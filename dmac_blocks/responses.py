@@ -12,6 +12,7 @@ from . import checks
 from .numerics.kernels import Array
 
 REFERENCE = re.compile(r"r(\[\d+\])?")
+DUE = "_due"  # ends the name of a loop's output that shows a previewed reference at its own time
 
 
 def rows(response: ct.TimeResponseData, labels: Sequence[str]) -> Array:
@@ -30,5 +31,10 @@ def reference_labels(response: ct.TimeResponseData) -> list[str]:
 
 
 def references(response: ct.TimeResponseData, count: int) -> Array:
-    """Return a loop's first `count` inputs, which are its references."""
-    return np.asarray(response.u[:count])
+    """Return the commands of a loop's first `count` inputs, which are its references."""
+    return in_force(response, response.input_labels[:count])
+
+
+def in_force(response: ct.TimeResponseData, labels: Sequence[str]) -> Array:
+    """Return the named inputs, with each previewed reference at the time that it is meant for."""
+    return rows(response, [s + DUE * (s + DUE in response.output_labels) for s in labels])

@@ -10,15 +10,17 @@ import control as ct
 import numpy as np
 
 from .. import checks, naming
+from ..law.episode import restart
 from ..law.settings import Settings, automatic
-from ..law.state import CONTROL, layout
+from ..law.state import CONTROL, layout, unpack
 from ..numerics.kernels import Array, all_below
 from ..responses import reference_labels, references, rows
-from .configure import Recipe, configure, port_labels, signals
+from .configure import Recipe, configure, signals_of
 from .fixed import OPTIONS, SETTINGS, FixedSettings
 from .history import History
 from .labels import find_states, state_labels
 from .runtime import Runtime
+from .signals import port_labels
 from .solver import advance_for, require
 from .validity import controller_fault, impossible_state
 from .warm import logged_runs, warm_recipe
@@ -27,16 +29,17 @@ from .warm import logged_runs, warm_recipe
 class DMAC(FixedSettings, ct.NonlinearIOSystem):
     """A DMAC controller as a discrete I/O system. Make one with `dmac` or `auto_dmac`.
 
-    Its inputs are `r[0]`, `r[1]`, …, the measurements, and any optional ports. Its outputs are
-    the controls. Everything that changes is in the state, and zeros mean a fresh controller.
+    Its inputs are `r[0]`, `r[1]`, …, the measurements, any measured disturbances, and any optional
+    ports. Its outputs are the controls. Everything that changes is in the state, and zeros mean a
+    fresh controller.
 
     Attributes
     ----------
-    measurements, tracked, controls : list of str
+    measurements, tracked, controls, disturbances : list of str
         The signal names.
     port_labels : list of str
         The inputs that `ports` added.
-    solver, initial_input
+    solver, initial_input, preview
         As given.
     options : Options
         The additions to the paper's algorithm that are switched on.
@@ -46,14 +49,15 @@ class DMAC(FixedSettings, ct.NonlinearIOSystem):
 
     def __init__(self, recipe: Recipe, name: str | None = None) -> None:
         dt = checks.positive("dt", recipe.dt)
-        named = signals(recipe.measurements, recipe.tracked, recipe.controls)
+        named = signals_of(recipe)
         self._law = configure(recipe, named, dt)
         require(recipe.solver)
         self._recipe, self._signals = copy.deepcopy(recipe), named
-        self.measurements, self.tracked, self.controls = (list(part) for part in named)
+        self.measurements, self.tracked, self.controls, self.disturbances = map(list, named)
         self.options, self.solver = recipe.options, recipe.solver
+        self.preview = self._law.sizes.preview
         self.initial_input = self._law.action.initial_input.copy()
-        inputs = named.references + named.sensed
+        inputs = named.references + named.sensed + named.disturbances
         self._sensed = slice(len(named.tracked), len(inputs))
         self._ports = {}
         for port, labels in port_labels(recipe.ports, named.controls).items():
@@ -107,9 +111,9 @@ class DMAC(FixedSettings, ct.NonlinearIOSystem):
         """
         from ..plots.responses import Trace, plot_run
 
-        if len(reference_labels(response)) <= len(self.tracked):
+        if len(reference_labels(response)) <= len(self.tracked) and not self.preview:
             commands = references(response, len(self.tracked))
-        else:  # one of several controllers: its state holds each command, one sample later
+        else:  # its state holds each command that was in force, one sample later
             held = find_states(self, response)[0][:, layout(self._law.sizes)["command"][0]]
             commands = np.vstack([held[1:], held[-1:]]).T
         run = Trace(
@@ -156,8 +160,9 @@ class DMAC(FixedSettings, ct.NonlinearIOSystem):
         data : TimeResponseData, Log, path, DataFrame, dict or a list of those, optional
             A run or a log that has this controller's signals, by name, at its sample time.
         inputs, measurements : array_like, optional
-            In place of `data`: one row for each control and for each measurement. Column k of
-            `inputs` is applied after column k of `measurements` is read. NaN marks a hole.
+            In place of `data`: one row for each control, then each disturbance, and one for each
+            measurement. Column k of `inputs` is applied after column k of `measurements` is read.
+            NaN marks a hole.
         initial_input : array_like, optional
             The input under which the plant was at rest before the data began.
         """
@@ -168,7 +173,7 @@ class DMAC(FixedSettings, ct.NonlinearIOSystem):
         old = self._recipe
         fixed = ("dt", "measurements", "controls", "regularization", "initial_model")
         changed = [key for key in fixed if getattr(recipe, key) is not getattr(old, key)]
-        for key in ("lags", "offset", "normalize"):
+        for key in ("lags", "offset", "normalize", "disturbances"):
             if getattr(recipe.options, key) != getattr(old.options, key):
                 changed.append(key)
         if changed:
@@ -206,7 +211,7 @@ class DMAC(FixedSettings, ct.NonlinearIOSystem):
         return x
 
     def _operate(self, x: Array, u: Array) -> Array:
-        """Read the optional ports into the law's operator vector; a reset clears `x`."""
+        """Read the optional ports into the law's operator vector. Some change `x` too."""
         m, operator = self.noutputs, self._automatic.copy()
         given = {port: u[place] for port, place in self._ports.items()}
         if "applied" in given and np.isfinite(given["applied"]).all():
@@ -217,6 +222,8 @@ class DMAC(FixedSettings, ct.NonlinearIOSystem):
             operator[-1] = given["freeze"][0] > 0.5
         if "reset" in given and given["reset"][0] > 0.5:
             x[:] = 0.0
+        if "restart" in given and given["restart"][0] > 0.5:
+            restart(self._law, unpack(self._law.sizes, x))
         return operator
 
 

@@ -2,25 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import control as ct
 import numpy as np
 
 from .. import checks, naming
 from ..law.auto.design.fit import SPARE_ROWS
-from ..law.settings import Action, Design, Excitation, Learning, Settings, Sizes, regressors
+from ..law.settings import (
+    Action,
+    Design,
+    Excitation,
+    Learning,
+    Settings,
+    Sizes,
+    regressors,
+    signal_count,
+)
 from ..law.state import places
 from ..numerics.dither import make_key
 from ..numerics.estimation import prior_factor
 from ..numerics.kernels import SMALLEST_PIVOT, Array
+from .guarding import guard_for
 from .options import SENSITIVITY, Options
+from .signals import Signals, signals
 
 MAX_REGRESSORS = 500
 SOLVERS = ("dlqr", "fast")
-PORTS = ("applied", "manual", "freeze", "reset")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,55 +59,12 @@ class Recipe:
     logged_rows: float = 0.0
 
 
-class Signals(NamedTuple):
-    """A controller's signal names."""
-
-    measurements: list[str]
-    tracked: list[str]
-    controls: list[str]
-
-    @property
-    def references(self) -> list[str]:
-        return [f"r[{j}]" for j in range(len(self.tracked))]
-
-    @property
-    def sensed(self) -> list[str]:
-        """The measurements, then any tracked signal that is not among them."""
-        return list(dict.fromkeys(self.measurements + self.tracked))
-
-
-def signals(measurements: Any, tracked: Any, controls: Any) -> Signals:
-    """Check the names that every controller takes."""
-    named = Signals(
-        checks.names("measurements", measurements),
-        checks.names("tracked", tracked),
-        checks.names("controls", controls),
-    )
-    checks.names(
-        "the list of references, measurements and controls",
-        named.references + named.sensed + named.controls,
-    )
-    if len(named.tracked) > len(named.controls):
-        raise ValueError(
-            f"more tracked outputs ({len(named.tracked)}) than controls ({len(named.controls)}); "
-            "each tracked output needs a control of its own"
-        )
-    return named
-
-
-def port_labels(ports: Any, controls: Sequence[str]) -> dict[str, list[str]]:
-    """Return the input names that each requested port adds, in the order of `PORTS`."""
-    ports = checks.names("ports", ports) if ports is not None and len(ports) else []
-    labels = {
-        "applied": [f"{control}_applied" for control in controls],
-        "manual": ["manual", *(f"{control}_manual" for control in controls)],
-        "freeze": ["freeze"],
-        "reset": ["reset"],
-    }
-    for port in ports:
-        if port not in PORTS:
-            raise ValueError(f"unknown port {port!r}; the ports are {checks.listed(PORTS)}")
-    return {port: labels[port] for port in PORTS if port in ports}
+def signals_of(recipe: Recipe) -> Signals:
+    """Check the names in a recipe."""
+    if not isinstance(recipe.options, Options):
+        raise TypeError(f"options must be a dmac_blocks.Options; got {recipe.options!r}")
+    disturbances = recipe.options.disturbances
+    return signals(recipe.measurements, recipe.tracked, recipe.controls, disturbances)
 
 
 def _tunes(options: Options) -> bool:
@@ -107,12 +73,13 @@ def _tunes(options: Options) -> bool:
     return any(value is not None if off is None else value != off for value, off in given)
 
 
-def model_sizes(n: int, m: int, p: int, options: Options) -> Sizes:
+def model_sizes(n: int, m: int, p: int, options: Options, w: int = 0) -> Sizes:
     """Return the law's dimensions, unless the regressor would be too long."""
-    sizes = Sizes(n, m, p, int(options.lags), int(options.offset), int(_tunes(options)))
+    switches = int(options.lags), int(options.offset), int(_tunes(options))
+    sizes = Sizes(n, m, p, *switches, w, int(options.preview))
     if regressors(sizes, sizes.lags) > MAX_REGRESSORS:
         raise ValueError(
-            f"{n} measurements, {m} controls and {sizes.lags} lags make "
+            f"{n} measurements, {m + w} inputs and {sizes.lags} lags make "
             f"{regressors(sizes, sizes.lags)} regressors; the limit is {MAX_REGRESSORS}"
         )
     return sizes
@@ -126,33 +93,41 @@ def by_position(recipe: Recipe, named: Signals) -> Recipe:
         return replace(group, **given)
 
     controls = named.controls
-    options = ordered(recipe.options, rate_limit=controls, output_scale=named.tracked)
+    options = ordered(
+        recipe.options, rate_limit=controls, safe_input=controls, output_scale=named.tracked
+    )
     return replace(ordered(recipe, initial_input=controls, dither=controls), options=options)
 
 
 def configure(recipe: Recipe, named: Signals, dt: float) -> Settings:
     """Return the law's settings."""
     options = recipe.options
-    if not isinstance(options, Options):
-        raise TypeError(f"options must be a dmac_blocks.Options; got {options!r}")
     recipe = by_position(recipe, named)
     if recipe.solver not in SOLVERS:
         raise ValueError(f"solver must be one of {checks.listed(SOLVERS)}; got {recipe.solver!r}")
     for name in ("regularization", "Q", "R", "initial_model"):
         if options.normalize and getattr(recipe, name) is not None:
             raise ValueError(f"{name} cannot be given with normalize=True, which sets the weights")
-    sizes = model_sizes(len(named.measurements), len(named.controls), len(named.tracked), options)
+    counts = len(named.measurements), len(named.controls), len(named.tracked)
+    sizes = model_sizes(*counts, options, len(named.disturbances))
+    action = _action(recipe, named, dt)
+    guard = guard_for(recipe.options, named, action)
+    wanted = {"output_limits": guard.limits, "disturbances": sizes.w, "preview": sizes.preview}
+    for name in filter(wanted.get, wanted):
+        if not (options.normalize and options.incremental):
+            raise ValueError(f"{name} needs normalize=True and incremental=True, as in auto_dmac")
     law = Settings(
         sizes,
         places(sizes),
         _learning(recipe, sizes, dt),
         _design(recipe, named, sizes, dt),
-        _action(recipe, named, dt),
+        action,
         Excitation(
             checks.positive_vector("dither", recipe.dither, sizes.m, zero=True),
             float(options.probe_size),
             make_key(checks.whole("seed", recipe.seed)),
         ),
+        guard,
     )
     needed = rows_needed(law) + 1
     if needed > 2 and (1 - law.learning.forgetting) * needed >= 1:
@@ -192,7 +167,7 @@ def _learning(recipe: Recipe, sizes: Sizes, dt: float) -> Learning:
 
 def _prior(recipe: Recipe, sizes: Sizes, dt: float) -> Array:
     """Spread R_Θ over every lag. Users order φ as [ξ; u], and the estimator as [u; ξ]."""
-    n, m, _, lags, first, _ = sizes
+    n, m, _, lags, first = sizes[:5]
     given = 100.0 if recipe.regularization is None else recipe.regularization
     block = np.roll(checks.weight("regularization", given, n + m, definite=True), m, axis=(0, 1))
     regularization = np.diag(block).min() * np.eye(regressors(sizes, lags))
@@ -233,10 +208,10 @@ def _design(recipe: Recipe, named: Signals, sizes: Sizes, dt: float) -> Design:
         C = np.eye(n)[[named.measurements.index(name) for name in named.tracked]]
     if np.linalg.matrix_rank(C) < p:
         raise ValueError("C must have independent rows, or the integrators cannot be controlled")
-    gain = np.zeros((m, lags * (n + m) - m + p))
+    gain = np.zeros((m, lags * signal_count(sizes) - m + p))
     if recipe.initial_gain is not None:
         given = checks.matrix("initial_gain", recipe.initial_gain, m, n + p)
-        gain[:, :n], gain[:, -p:] = given[:, :n], given[:, n:]
+        gain[:, sizes.w : sizes.w + n], gain[:, -p:] = given[:, :n], given[:, n:]
     scale = np.zeros(p)
     if options.output_scale is not None:
         scale = checks.positive_vector("output_scale", options.output_scale, p)

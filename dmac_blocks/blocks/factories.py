@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from ..naming import Limits
 from .block import DMAC
-from .configure import Recipe, signals
+from .configure import Recipe
 from .options import SENSITIVITY, Options
+from .signals import signals
 
 Names = Sequence[str] | str
 
@@ -84,7 +85,7 @@ def dmac(
     solver : {"dlqr", "fast"}
         "fast" compiles the law with numba and refines the previous gain.
     ports : list of str
-        Further inputs, from "applied", "manual", "freeze" and "reset".
+        Further inputs, from "applied", "manual", "freeze", "reset" and "restart".
     name : str, optional
         The system's name.
     """
@@ -113,6 +114,11 @@ def auto_dmac(
     probe_size: float = 0.3,
     rate_limit: ArrayLike | None = None,
     output_scale: ArrayLike | None = None,
+    output_limits: Mapping[str, Any] | None = None,
+    trip_limits: Mapping[str, Any] | None = None,
+    safe_input: ArrayLike | Mapping[str, float] | None = None,
+    disturbances: Names | None = None,
+    preview: int = 0,
     solver: str = "dlqr",
     ports: Names = (),
     name: str | None = None,
@@ -149,10 +155,23 @@ def auto_dmac(
         Largest change of each input per unit of time.
     output_scale : float or array_like, optional
         A typical move of each tracked output. By default it is taken from the command.
+    output_limits : dict, optional
+        `{"core": (None, 66)}` for any measurements. The control is changed as little as keeps the
+        model's forecast within them. They are soft, and no guarantee of safety.
+    trip_limits : dict, optional
+        Likewise, for measurements or disturbances, but with no model: from the first reading past
+        one, the control is `safe_input` until a restart.
+    safe_input : array_like or dict, optional
+        The control after a trip.
+    disturbances : list of str, optional
+        Measured inputs of the plant that the controller cannot set. Each is fed forward once the
+        data show its effect.
+    preview : int
+        Each reference is the command for this many samples later, and is acted on ahead.
     solver : {"dlqr", "fast"}
         "fast" compiles what runs at every sample. The occasional design is the same under both.
     ports : list of str
-        Further inputs, from "applied", "manual", "freeze" and "reset".
+        Further inputs, from "applied", "manual", "freeze", "reset" and "restart".
     name : str, optional
         The system's name.
     """
@@ -172,6 +191,11 @@ def auto_dmac(
         rate_limit=rate_limit,
         output_scale=output_scale,
         sensitivity=sensitivity,
+        output_limits=output_limits,
+        trip_limits=trip_limits,
+        safe_input=safe_input,
+        disturbances=disturbances,
+        preview=preview,
     )
     return dmac(
         dt=dt,

@@ -9,12 +9,11 @@ import control as ct
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from ..law.settings import Settings, regressors, signal_columns
+from ..law.settings import Settings, looped_signals, regressors, signal_columns
 from ..law.state import HEALTH, layout, unpack
-from ..numerics.gains import augment
 from ..numerics.kernels import Array
-from .configure import Signals
-from .linear import Margins, margins, open_loop, realize
+from .linear import Margins, margins, open_loop, plant, realize
+from .signals import Signals
 
 PHASES = ("probing", "tracking", "relearning")
 _PLOTTED = 150  # designs whose margins are drawn; the paper's law makes one at every sample
@@ -30,7 +29,8 @@ class Snapshot:
     sample : int
         Samples taken so far.
     health : str
-        "learning", "ok", "saturated", "no response" or "lost control", judged from the signals.
+        "learning", "ok", "saturated", "no response" or "lost control", judged from the signals;
+        or "tripped".
     phase : str
         "probing", "tracking" or "relearning".
     order : int
@@ -84,14 +84,14 @@ class Snapshot:
 
         An observer and a feedforward may add to it; `controller` has them all.
         """
-        return self._state.gain
+        return self._state.gain[:, _gain_columns(self._law)]
 
     @functools.cached_property
     def margins(self) -> Margins:
         """The sensitivity peak, and the gain, phase and delay margins, of the learned loop."""
         if not self.K.any():
             return Margins()
-        return margins(open_loop(self._law, self._state, self.model()))
+        return margins(open_loop(self._law, self._state, self._dt))
 
     @property
     def covariance(self) -> Array:
@@ -104,27 +104,25 @@ class Snapshot:
         return root @ root.T
 
     def model(self) -> ct.StateSpace:
-        """Return the learned model, from the controls to the measurements, less any constant."""
-        n, m, p = self._law.sizes[:3]
-        A, B = augment(np.roll(self.theta, m, axis=1), m, self._law.design.C)
+        """Return the learned model, less any constant.
+
+        Its inputs are the controls, then any disturbances. Its outputs are the measurements.
+        """
         named = self._named
-        return ct.ss(
-            *(A[:-p, :-p], B[:-p], np.eye(n, len(A) - p), 0, self._dt),
-            inputs=named.controls,
-            outputs=named.measurements,
-        )
+        inputs, matrices = named.controls + named.disturbances, plant(self._law, self._state)
+        return ct.ss(*matrices, self._dt, inputs=inputs, outputs=named.measurements)
 
     def controller(self) -> ct.StateSpace:
         """Return the whole linear controller in use, with the block's own ports."""
         named = self._named
         outputs = np.eye(len(named.sensed))[self._law.action.tracked]
         matrices = realize(self._law, self._state, outputs)
-        inputs = named.references + named.sensed
+        inputs = named.references + named.sensed + named.disturbances
         return ct.ss(*matrices, self._dt, inputs=inputs, outputs=named.controls)
 
     def poles(self) -> Array:
         """Return the poles of the learned model under the controller in use."""
-        loop = open_loop(self._law, self._state, self.model())
+        loop = open_loop(self._law, self._state, self._dt)
         return np.linalg.eigvals(loop.A - loop.B @ loop.C)
 
 
@@ -134,7 +132,14 @@ def _phase(tracking: Any, relearns: Any, mending: Any) -> Array:
 
 def _columns(law: Settings, order: int) -> Array:
     """Return the estimator's columns for [state; uₖ]."""
-    return np.roll(signal_columns(law.sizes, order), -law.sizes.m)
+    columns = signal_columns(law.sizes, order)[looped_signals(law.sizes, order)]
+    return np.roll(columns, -law.sizes.m)
+
+
+def _gain_columns(law: Settings) -> Array:
+    """Return the gain's columns for [state; q]. Those for the disturbances are all zero."""
+    sizes = law.sizes
+    return np.append(looped_signals(sizes, sizes.lags)[sizes.m :] - sizes.m, np.arange(-sizes.p, 0))
 
 
 class History:
@@ -171,7 +176,7 @@ class History:
 
         self.theta = read("coefficients")[:, _columns(law, law.sizes.lags)].transpose(0, 2, 1)
         self.A, self.B = np.split(self.theta, [-law.sizes.m], axis=2)
-        self.K, self.q = read("gain").copy(), read("integrator").copy()
+        self.K, self.q = read("gain")[:, :, _gain_columns(law)], read("integrator").copy()
         self.prediction_error, self.risk = read("error").copy(), read("risk")
         self.phase, self.order = (
             _phase(*map(read, ("tracking", "relearns", "mending"))),

@@ -15,7 +15,7 @@ import numpy as np
 from ..law.settings import Settings
 from ..law.state import SCALARS, state_length
 from ..numerics.kernels import Array
-from .configure import Signals
+from .signals import Signals
 
 _DIGITS = 8
 

@@ -7,8 +7,10 @@ from typing import Any, NamedTuple
 import control as ct
 import numpy as np
 
-from ..law.settings import Settings
+from ..law.auto.design.install import model_of
+from ..law.settings import Settings, signal_count
 from ..law.state import State
+from ..numerics.gains import augment
 from ..numerics.kernels import Array
 
 _ANGLES = np.geomspace(1e-5, np.pi, 800)  # radians a sample
@@ -39,27 +41,48 @@ class Margins(NamedTuple):
     delay: Any = np.nan
 
 
-def realize(law: Settings, s: State, outputs: Array) -> tuple[Array, Array, Array, Array]:
-    """Return the controller's A, B, C, D, for the inputs [r; sensed] with y = `outputs` @ sensed.
+Matrices = tuple[Array, Array, Array, Array]
 
-    Its state is [uₖ₋₁; ξₖ₋₁; uₖ₋₂; …], then the observer's summed innovations, then q.
-    """
+
+def plant(law: Settings, s: State) -> Matrices:
+    """Return the model's A, B, C, D, for the inputs [u; d]."""
     n, m, p = law.sizes[:3]
-    memory = _blocks(s.predictor, n + m) if s.correction.any() else 0
-    older = (n + m) * max(_blocks(s.gain[:, n:-p], n + m), memory)
-    size = older + n * memory + p
-    # Each signal is held as its row of coefficients on [state; r; sensed].
-    past, summed, q, r, sensed = np.split(
-        np.eye(size + p + outputs.shape[1]), [older, size - p, size, size + p]
-    )
-    regressor = np.vstack([sensed[:n], past])[: s.gain.shape[1] - p]
+    theta = model_of(law, s).reshape(n, -1)
+    A, B = augment(theta, m + law.sizes.w, law.design.C)
+    return A[:-p, :-p], B[:-p], np.eye(n, len(A) - p), np.zeros((n, B.shape[1]))
+
+
+def realize(law: Settings, s: State, outputs: Array, feeds: bool = True) -> Matrices:
+    """Return the controller's A, B, C, D, for the inputs [r; sensed; d] with y = `outputs` sensed.
+
+    Its state is [uₖ₋₁; dₖ₋₁; ξₖ₋₁; uₖ₋₂; …], the observer's summed innovations, and q. If it
+    `feeds` forward, the past references and disturbances that this takes follow.
+    """
+    (n, _, p), w, count = law.sizes[:3], law.sizes.w, signal_count(law.sizes)
+    memory = _blocks(s.predictor, count) if s.correction.any() else 0
+    older = count * max(_blocks(s.gain[:, w + n : -p], count), memory)
+    lines = [
+        feeds * max(s.anticipation.shape[1] - p, 0),
+        w * max(_blocks(s.cancellation, w) - 1, 0) * feeds,
+    ]
+    ends = np.cumsum([older, n * memory, p, *lines, p, outputs.shape[1], w])
+    size = ends[4]
+    # Each signal is held as its row of coefficients on [state; r; sensed; d].
+    past, summed, q, earlier_r, earlier_d, r, sensed, d = np.split(np.eye(ends[-1]), ends[:-1])
+    regressor = np.vstack([d, sensed[:n], past])[: s.gain.shape[1] - p]
     u = s.gain[:, : len(regressor)] @ regressor + s.gain[:, -p:] @ q + s.feedforward @ r
+    commands, disturbances = np.vstack([r, earlier_r]), np.vstack([d, earlier_d])
+    if feeds:
+        u += s.cancellation[:, : len(disturbances)] @ disturbances
+    if len(earlier_r):
+        u, r = u + s.anticipation @ commands, commands[law.sizes.preview * p :][:p]
     if memory:
         expected = s.predictor[:, :older] @ past + s.whitener[:, : n * memory] @ summed
         summed = np.vstack([sensed[:n] - expected, summed[:-n]])
         u += s.correction[:, : n * memory] @ summed
     q = q + law.action.integrator_step * (r - outputs @ sensed)
-    following = np.vstack([np.vstack([u, sensed[:n], past])[:older], summed, q])
+    past = np.vstack([u, d, sensed[:n], past])[:older]
+    following = np.vstack([past, summed, q, commands[: lines[0]], disturbances[: lines[1]]])
     return following[:, :size], following[:, size:], u[:, :size], u[:, size:]
 
 
@@ -69,11 +92,12 @@ def _blocks(gain: Array, width: int) -> int:
     return int(used[-1] // width + 1) if len(used) else 0
 
 
-def open_loop(law: Settings, s: State, model: ct.StateSpace) -> ct.StateSpace:
-    """Return L, for negative feedback, opened at the inputs of `model`."""
-    p = law.sizes.p
-    A, B, C, D = realize(law, s, law.design.C)
-    return ct.ss(A, B[:, p:], -C, -D[:, p:], model.dt) * model
+def open_loop(law: Settings, s: State, dt: float) -> ct.StateSpace:
+    """Return L, for negative feedback, opened at the model's controls."""
+    n, m, p = law.sizes[:3]
+    A, B, C, D = realize(law, s, law.design.C, feeds=False)
+    model = ct.ss(*plant(law, s), dt)[:, :m]
+    return ct.ss(A, B[:, p : p + n], -C, -D[:, p : p + n], dt) * model
 
 
 def margins(loop: ct.StateSpace) -> Margins:

@@ -16,8 +16,24 @@ _KEPT = """
 """.split()  # noqa: SIM905
 
 
-def from_version_1(old: dict[str, Array], law: Settings) -> dict[str, Array]:
-    """Return version 2's parts, by name.
+# Version 3 added these. They serve settings that version 2 did not have, so they start as zeros.
+_ADDED = """
+    episodes due scheduled commands anticipation cancellation stirred unfamiliar absent suspect leap
+    usual extent roughness tripped trips clipped governed steer middle
+""".split()  # noqa: SIM905
+
+
+def migrate(parts: dict[str, Array], version: int, law: Settings) -> dict[str, Array]:
+    """Return the parts of a state, by name, as the present version has them."""
+    if version == 1:
+        parts = _from_version_1(parts, law)
+    if version <= 2:
+        parts = parts | {name: np.zeros(layout(law.sizes)[name][1] or 1) for name in _ADDED}
+    return parts
+
+
+def _from_version_1(old: dict[str, Array], law: Settings) -> dict[str, Array]:
+    """Return version 2's parts.
 
     The data, the model and the gain carry over. Version 1 had no observer and no feedforward, and
     zeros for those give exactly its control, until the next design fills them in.

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +12,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 
 SENSITIVITY = 1.6  # the middle of what engineers accept, which is 1.4 to 2
+LONGEST_PREVIEW = 500  # samples; the cost of a design grows with its cube
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +55,17 @@ class Options:
     sensitivity : float, optional
         Raise R until the peak of the model's sensitivity function is no more than this. The
         default is 1.6 under `normalize`; otherwise R stays as it is given.
+    output_limits : dict, optional
+        `{name: (lower, upper)}` for measurements, kept by forecasting with the model.
+    trip_limits : dict, optional
+        Likewise, but one reading past them sets the control to `safe_input` until a restart.
+    safe_input : array_like or dict, optional
+        The control after a trip.
+    disturbances : list of str, optional
+        Measured inputs of the plant that the controller cannot set, to be fed forward.
+    preview : int
+        Each reference is the command for this many samples later. This, `disturbances` and
+        `output_limits` need `normalize` and `incremental`.
     """
 
     lags: int = 1
@@ -68,9 +82,18 @@ class Options:
     rate_limit: ArrayLike | None = None
     output_scale: ArrayLike | None = None
     sensitivity: float | None = None
+    output_limits: Mapping[str, Any] | None = None
+    trip_limits: Mapping[str, Any] | None = None
+    safe_input: ArrayLike | Mapping[str, float] | None = None
+    disturbances: Sequence[str] | str | None = None
+    preview: int = 0
 
     def __post_init__(self) -> None:
         checks.whole("lags", self.lags, 1)
+        if checks.whole("preview", self.preview) > LONGEST_PREVIEW:
+            raise ValueError(
+                f"preview is in samples, at most {LONGEST_PREVIEW}; got {self.preview}"
+            )
         for field in fields(self):
             value = getattr(self, field.name)
             if field.type == "bool" and not isinstance(value, bool | np.bool_):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 import os
 from collections.abc import Mapping
@@ -11,13 +12,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks, naming
+from ..law.auto.estimate import CALM
+from ..law.episode import restart
 from ..law.settings import Settings, automatic
-from ..law.state import CONTROL, state_length
+from ..law.state import CONTROL, state_length, unpack
 from ..numerics.kernels import Array
 from . import storage
-from .configure import Recipe, Signals, configure, signals
+from .configure import Recipe, configure, signals_of
 from .fixed import FixedSettings
 from .history import Snapshot
+from .signals import Signals
 from .solver import advance_for, require
 
 Values = ArrayLike | Mapping[str, float]
@@ -38,12 +42,23 @@ class Runtime(FixedSettings):
     def __init__(self, recipe: Recipe, named: Signals, law: Settings) -> None:
         self._recipe, self._named, self._law = recipe, named, law
         self._advance = advance_for(recipe.solver, law)
-        self._reference, self._measurement = np.zeros(law.sizes.p), np.zeros(len(named.sensed))
+        self._reference, self._sensed = (
+            np.zeros(law.sizes.p),
+            np.zeros(len(named.sensed) + law.sizes.w),
+        )
+        self._measurement, self._disturbance = np.split(self._sensed, [len(named.sensed)])
         self._controls = slice(CONTROL, CONTROL + law.sizes.m)
         self._names = (named.tracked, named.references), (named.sensed,)
         self.reset()
 
-    def step(self, reference: Values, measurement: Values, applied: Values | None = None) -> Array:
+    def step(
+        self,
+        reference: Values,
+        measurement: Values,
+        applied: Values | None = None,
+        *,
+        disturbance: Values | None = None,
+    ) -> Array:
         """Take one sample and return the control to hold until the next.
 
         Parameters
@@ -55,9 +70,14 @@ class Runtime(FixedSettings):
             If one is NaN or infinite, the last control is held and nothing is learned.
         applied : array_like or dict, optional
             The input that really acted since the last step, if it was not the one returned.
+        disturbance : array_like or dict, optional
+            One value for each of `disturbances`, with NaN for one that is lost. It may be left
+            out if `measurement` holds them by name.
         """
         _fill("reference", self._reference, reference, self._names[0])
         _fill("measurement", self._measurement, measurement, self._names[1])
+        if disturbance is not None or self._named.disturbances:
+            self._fill_disturbance(disturbance, measurement)
         if not math.isfinite(sum(self._reference.tolist())):
             raise ValueError(f"reference must be finite; got {self._reference}")
         operator = self._operator
@@ -65,7 +85,7 @@ class Runtime(FixedSettings):
             operator = operator.copy()
             operator[: self._law.sizes.m] = self._input("applied", applied)
         x = self._x.copy()  # a step can be interrupted, so it works on a copy
-        self._advance(self._law, x, self._reference, self._measurement, operator)
+        self._advance(self._law, x, self._reference, self._sensed, operator)
         control = x[self._controls].copy()
         self.__dict__["_x"] = x  # the guard on assignments would add a twentieth to a fast step
         return control
@@ -99,6 +119,34 @@ class Runtime(FixedSettings):
         self._x = np.zeros(state_length(self._law.sizes))
         self._operator = automatic(self._law.sizes)
 
+    def restart(self) -> None:
+        """Begin a new episode, with the model and the gain that have been learned.
+
+        The history of the signals, the integrators and a trip are cleared. The control goes on
+        from `safe_input` after a trip, and else from `initial_input`, unless the next `step` is
+        told what was `applied`.
+        """
+        x = self._x.copy()
+        restart(self._law, unpack(self._law.sizes, x))
+        self._x = x
+
+    def set_input_limits(self, lower: Values | None, upper: Values | None) -> None:
+        """Change the input limits from the next step on. The model is kept.
+
+        Parameters
+        ----------
+        lower, upper : float, array_like or dict
+            The limits, for all controls or for each.
+        """
+        named, law = self._named, self._law
+        limits = naming.limits("input_limits", (lower, upper), named.controls)
+        start = np.clip(law.action.initial_input, *limits)
+        recipe = dataclasses.replace(self._recipe, input_limits=limits, initial_input=start)
+        changed, x = configure(recipe, named, checks.positive("dt", recipe.dt)), self._x.copy()
+        s = unpack(law.sizes, x)
+        s.novelty = max(s.novelty, CALM * law.design.threshold * (s.age > 0))  # the weights change
+        self._recipe, self._law, self._x = recipe, changed, x
+
     @property
     def state(self) -> Array:
         """A copy of the state, which also serves as the block's initial state."""
@@ -122,6 +170,19 @@ class Runtime(FixedSettings):
     def __reduce__(self) -> tuple[Any, ...]:
         saved = {"_x": self._x.copy(), "_operator": self._operator.copy()}
         return Runtime, (self._recipe, self._named, self._law), saved
+
+    def _fill_disturbance(self, disturbance: Any, measurement: Any) -> None:
+        names = self._named.disturbances
+        if not names:
+            raise ValueError("this controller has no disturbances; name them when you make it")
+        if disturbance is None:
+            if not set(names) <= set(naming.labels_of(measurement)):
+                raise ValueError(
+                    f"disturbance must be given, with a value for each of {checks.listed(names)}; "
+                    "use NaN for one that is lost"
+                )
+            disturbance = measurement
+        _fill("disturbance", self._disturbance, disturbance, (names,))
 
     def _input(self, what: str, value: Values) -> Array:
         values = np.zeros(self._law.sizes.m)
@@ -153,7 +214,7 @@ def load_runtime(path: str | os.PathLike[str]) -> Runtime:
     entries = storage.read(path)
     try:
         recipe = storage.recipe_from(entries)
-        named = signals(recipe.measurements, recipe.tracked, recipe.controls)
+        named = signals_of(recipe)
         law = configure(recipe, named, checks.positive("dt", recipe.dt))
         x, operator = storage.state_from(entries, law)
     except (IndexError, KeyError, TypeError, ValueError) as error:

@@ -18,13 +18,14 @@ from .. import checks, naming
 from ..law.settings import Settings, Sizes
 from ..law.state import layout, state_length
 from ..numerics.kernels import Array
-from .configure import Recipe, by_position, model_matrix, signals
-from .migration import from_version_1
+from .configure import Recipe, by_position, model_matrix, signals_of
+from .fixed import OPTIONS
+from .migration import migrate
 from .options import Options
 from .validity import controller_fault
 
 FORMAT = "dmac-blocks runtime"
-VERSION = 2
+VERSION = 3
 MAX_BYTES = 256 * 2**20  # unpacked; the largest controller needs a tenth of it
 
 
@@ -34,13 +35,18 @@ def _parts(sizes: Sizes, x: Array) -> dict[str, Array]:
 
 
 def _settings_text(recipe: Recipe, sizes: Sizes) -> str:
-    named = signals(recipe.measurements, recipe.tracked, recipe.controls)
+    named = signals_of(recipe)
     recipe = by_position(recipe, named)
     plain = {field.name: getattr(recipe, field.name) for field in dataclasses.fields(recipe)}
-    plain |= named._asdict()
+    plain |= {key: getattr(named, key) for key in ("measurements", "tracked", "controls")}
     if not _is_pair_of_numbers(recipe.input_limits):
         plain["input_limits"] = naming.limits("input_limits", recipe.input_limits, named.controls)
-    plain["options"] = dataclasses.asdict(recipe.options)
+    plain["options"] = {key: getattr(recipe.options, key) for key in OPTIONS}
+    plain["options"]["disturbances"] = named.disturbances or None
+    for key in ("output_limits", "trip_limits"):
+        if (given := plain["options"][key]) is not None:
+            sides = naming.limits(key, given, list(given)) if given else ((), ())
+            plain["options"][key] = dict(zip(given, zip(*sides, strict=True), strict=True))
     if recipe.initial_model is not None:
         dt = checks.positive("dt", recipe.dt)
         plain["initial_model"] = model_matrix(recipe.initial_model, sizes.n, sizes.m, dt)
@@ -159,7 +165,7 @@ def state_from(entries: dict[str, Array], law: Settings) -> tuple[Array, Array]:
     sizes, stored = law.sizes, {name.removeprefix("state_"): part for name, part in entries.items()}
     x, operator = np.zeros(state_length(sizes)), np.zeros(2 * sizes.m + 1)
     try:
-        saved = from_version_1(stored, law) if entries["version"] == 1 else stored
+        saved = migrate(stored, int(entries["version"]), law)
         found = [(f"state_{name}", saved[name], part) for name, part in _parts(sizes, x).items()]
     except KeyError as missing:
         raise KeyError(f"state_{missing.args[0]}") from None

@@ -13,7 +13,8 @@ _COUNTS = ("sample", "age", "gap", "lost", "order", "health", "designs", "failur
 # These reach the control. Some of the gauges may be infinite, before they have seen a change.
 _FINITE = """
     control past origin command factor coefficients error gain integrator bias excitation owed
-    feedforward predictor whitener correction innovations level weight ramp rows
+    feedforward predictor whitener correction innovations level weight ramp rows commands
+    anticipation cancellation steer
 """.split()  # noqa: SIM905
 
 
@@ -40,7 +41,8 @@ def controller_fault(sizes: Sizes, x: Array) -> str:
             return f"its {name!r} is {parts[name]:g}"
     if parts["age"] > NUDGE and not is_factor(parts["factor"]):
         return "its 'factor' is not an estimator's"
-    if parts["sample"] > NUDGE and parts["age"] + parts["lost"] < NUDGE:
+    accounted = sum(parts[name] for name in ("age", "lost", "episodes", "trips"))
+    if parts["sample"] > NUDGE > accounted:
         return "it has taken samples and kept none"
     return ""
 

@@ -14,7 +14,8 @@ from ..law.settings import Settings, Sizes, lag_column, regressors
 from ..logs.episodes import episodes, from_rest
 from ..numerics.estimation import forget_first
 from ..numerics.kernels import Array, absorb
-from .configure import Recipe, Signals, rows_needed
+from .configure import Recipe, rows_needed
+from .signals import Signals
 
 HEAVIEST = 1000.0  # samples' worth that a log counts for at most
 _CHUNK = 4096
@@ -23,12 +24,13 @@ _CHUNK = 4096
 def logged_runs(
     named: Signals, dt: float, data: Any, inputs: Any, measurements: Any
 ) -> list[Array]:
-    """Return each run in the data as rows [u; ξ]."""
+    """Return each run in the data as rows [u; d; ξ]."""
     if (data is None) == (inputs is None) or (inputs is None) != (measurements is None):
         raise TypeError("pass either data, or both inputs and measurements")
+    driving = named.controls + named.disturbances
     if data is not None:
-        return episodes(data, named.controls + named.measurements, dt)[0]
-    u = _series("inputs", inputs, len(named.controls))
+        return episodes(data, driving + named.measurements, dt)[0]
+    u = _series("inputs", inputs, len(driving))
     xi = _series("measurements", measurements, len(named.measurements))
     if len(u) != len(xi):
         raise ValueError(f"there are {len(u)} samples of inputs, but {len(xi)} of measurements")
@@ -46,8 +48,8 @@ def warm_recipe(recipe: Recipe, law: Settings, runs: list[Array], initial_input:
     """Return the recipe with the runs in its estimator; or, with a warning, as it is."""
     sizes = law.sizes
     if sizes.lags > 1 or initial_input is not None:
-        runs = [from_rest(run, sizes.m, sizes.lags, initial_input, assumes=False) for run in runs]
-    windows = [_whole_windows(run, sizes.m, sizes.lags) for run in runs]
+        runs = [_from_rest(sizes, run, initial_input) for run in runs]
+    windows = [_whole_windows(run, sizes.m + sizes.w, sizes.lags) for run in runs]
     if (usable := sum(map(len, windows))) < rows_needed(law):
         raise ValueError(
             f"the data have {usable} samples that follow {sizes.lags} whole ones; "
@@ -74,6 +76,15 @@ def warm_recipe(recipe: Recipe, law: Settings, runs: list[Array], initial_input:
     return dataclasses.replace(recipe, logged_factor=factor, logged_rows=count)
 
 
+def _from_rest(sizes: Sizes, run: Array, initial_input: Any) -> Array:
+    """Extend a run back into the rest that it began from, with the disturbances as they began."""
+    m, inputs = sizes.m, sizes.m + sizes.w
+    if initial_input is not None:
+        first = run[np.argmax(np.isfinite(run).all(axis=1)), m:inputs]
+        initial_input = np.append(checks.vector("initial_input", initial_input, m), first)
+    return from_rest(run, inputs, sizes.lags, initial_input, assumes=False)
+
+
 def _lack(runs: list[Array], m: int) -> str:
     """Say why the data give no gain. Kept, they would only outweigh what the probe then shows."""
     inputs = np.vstack(runs)[:, :m]
@@ -84,15 +95,15 @@ def _lack(runs: list[Array], m: int) -> str:
 
 
 def _whole_windows(signals: Array, m: int, lags: int) -> Array:
-    """Return the samples whose ξ, and whose last `lags` samples of [u; ξ], have no hole."""
+    """Return the samples whose ξ, and whose last `lags` samples of [u; d; ξ], have no hole."""
     holes = np.concatenate(([0], np.cumsum(~np.isfinite(signals).all(axis=1))))
     k = np.arange(lags, len(signals))
     return k[(holes[k] == holes[k - lags]) & np.isfinite(signals[k, m:]).all(axis=1)]
 
 
 def _regression_rows(sizes: Sizes, signals: Array, samples: Array) -> Array:
-    """Return the estimator's rows for these samples of [u; ξ]."""
-    n, m = sizes.n, sizes.m
+    """Return the estimator's rows for these samples of [u; d; ξ]."""
+    n, m = sizes.n, sizes.m + sizes.w
     rows = np.zeros((len(samples), regressors(sizes, sizes.lags) + n))
     rows[:, 0] = sizes.constant
     for lag in range(sizes.lags):

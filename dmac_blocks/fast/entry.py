@@ -11,7 +11,17 @@ from typing import Any
 import numba
 
 from ..law import actuating, health, paper, sensing, settings, step
-from ..law.auto import estimate, gauge, observe, probe, sample, screen
+from ..law.auto import (
+    anticipate,
+    disturbances,
+    estimate,
+    gauge,
+    guard,
+    observe,
+    probe,
+    sample,
+    screen,
+)
 from ..law.settings import Settings, operator_of
 from ..law.state import unpack
 from ..numerics import dither, estimation, gains
@@ -23,7 +33,8 @@ from .state import view
 
 # A call copies every view of the settings, which the paper's few flops cannot hide.
 share(settings, sensing, actuating, paper, inlined=True)
-share(dither, estimation, gains, health, step, estimate, gauge, observe, probe, sample, screen)
+share(dither, estimation, gains, health, step)
+share(anticipate, disturbances, estimate, gauge, guard, observe, probe, sample, screen)
 _compiled: dict[int, tuple[Any, Any]] = {}
 
 

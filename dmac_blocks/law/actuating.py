@@ -37,7 +37,7 @@ def apply(law: Settings, s: State, demand: Array) -> Array:
     """Set the control as near `demand` as the limits allow; return the part that they cut off."""
     action, cut = law.action, np.empty(law.sizes.m)
     for i in range(law.sizes.m):
-        last = s.past[1, i] if s.age > 0 else action.initial_input[i]
+        last = s.past[1, i] if s.age > 0 else s.control[i]
         u = demand[i] if abs(demand[i]) < np.inf else last
         u = min(max(u, last - action.slew[i]), last + action.slew[i])
         u = min(max(u, action.lower[i]), action.upper[i])

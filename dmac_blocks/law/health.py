@@ -5,8 +5,9 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from ..numerics.kernels import Array, assign
+from .auto.anticipate import impending
 from .settings import Settings
-from .state import LEARNING, LOST_CONTROL, NO_RESPONSE, OK, SATURATED, State
+from .state import LEARNING, LOST_CONTROL, NO_RESPONSE, OK, SATURATED, TRIPPED, State
 
 # An error is no miss if it is within any of these.
 BAND = 0.05  # of the largest move that was commanded and made
@@ -39,6 +40,9 @@ class _Errors(NamedTuple):
 
 def judge(law: Settings, s: State, reference: Array, sensed: Array) -> None:
     """Set `s.health`."""
+    if s.tripped > 0:
+        s.health = TRIPPED
+        return
     if s.gap > 0:
         if s.gap > BRIEF:
             s.health = LOST_CONTROL
@@ -56,7 +60,7 @@ def judge(law: Settings, s: State, reference: Array, sensed: Array) -> None:
         s.health = NO_RESPONSE
     elif lost and (fleeing or (stays and s.limited < 2.0 * BRIEF)):
         s.health = LOST_CONTROL
-    elif s.limited > BRIEF and (errors.off or lost):
+    elif s.limited > BRIEF and (errors.off or lost or s.clipped > 0):
         s.health = SATURATED
     elif 0 < s.approach < APPROACH or s.manual > 0:
         s.health = LEARNING
@@ -93,7 +97,7 @@ def _count(law: Settings, s: State, errors: _Errors, fleeing: bool, patience: fl
         s.missed, s.still, s.approach = 0.0, 0.0, 1.0
     elif s.missed == 0 and not errors.owing:
         s.deaf, s.approach = 0.0, s.approach * (not errors.steady)
-    at_limit = False
+    at_limit = s.governed > 0 or s.clipped > 0
     for i in range(law.sizes.m):
         at_limit = at_limit or not law.action.lower[i] < s.control[i] < law.action.upper[i]
     s.limited = min(max(s.limited + (1.0 if at_limit else -1.0), 0.0), 2.0 * BRIEF)
@@ -107,7 +111,7 @@ def _no_response(law: Settings, s: State, errors: _Errors, patience: float) -> b
     """
     effort, amiss = _effort(law, s), errors.miss > 1 or (s.limited > BRIEF and errors.off)
     stuck = s.flat > patience and effort > NUDGE
-    unmoved = stuck or (s.still > patience and effort > EFFORT and amiss)
+    unmoved = stuck or (s.still > patience and effort > EFFORT and amiss and s.governed == 0)
     before = s.health == NO_RESPONSE and not errors.moved and s.tracking > 0
     return unmoved or before or s.silent > GRACE or (s.deaf > 0 and s.limited > 0)
 
@@ -119,6 +123,7 @@ def _errors(law: Settings, s: State, reference: Array, sensed: Array, lag: float
         if s.manual > 0 or s.ramp > 0:
             s.expected[j] = y
         owed, error = abs(reference[j] - s.expected[j]), abs(reference[j] - y)
+        owed += impending(law, s, j)
         s.expected[j] += (reference[j] - s.expected[j]) / lag
         s.farthest[j] = max(s.farthest[j], abs(y - s.first[j]))
         s.scale[j] = max(s.scale[j], min(abs(reference[j] - s.first[j]), s.farthest[j]))
@@ -154,9 +159,9 @@ def _measure_noise(s: State, j: int, y: float, calm: bool) -> None:
 
 def _racing(law: Settings, s: State, settled: bool) -> bool:
     """Tell whether a sensor, tracked or not, moves far faster than commands have ever made it."""
-    m, racing = law.sizes.m, False
-    for i in range(law.sizes.n):
-        change = abs(s.past[0, m + i] - s.past[1, m + i])
+    n, racing = law.sizes.n, False
+    for i in range(n):
+        change = abs(s.past[0, i - n] - s.past[1, i - n])
         if not settled or s.pace[i] == 0:
             s.pace[i] = max(s.pace[i], change)
         racing = racing or change > RACING * s.pace[i]

@@ -7,17 +7,22 @@ import math
 import numpy as np
 
 from ..numerics.kernels import Array, all_below, assign, product, push
-from .settings import Operator, Settings, lag_column, regressors
+from .settings import Operator, Settings, lag_column, regressors, signal_count
 from .state import State
 
 USABLE = 1e100  # larger measurements would overflow the estimator
 SHORT_GAP = 2  # the model bridges this many missing samples
 
 
+def is_usable(law: Settings, sensed: Array) -> bool:
+    """Tell whether feedback can act on a sample. It needs no disturbance for that."""
+    return all_below(sensed[: len(sensed) - law.sizes.w], USABLE)
+
+
 def record(law: Settings, s: State, measurement: Array, operator: Operator) -> bool:
     """Put the sample at the head of `s.past`, and return True; or count it as lost."""
     n, m = law.sizes.n, law.sizes.m
-    usable = all_below(measurement, USABLE)
+    usable = is_usable(law, measurement)
     if s.age > 0:
         if not math.isnan(operator.applied[0]):
             assign(s.past[0, :m], operator.applied)
@@ -25,48 +30,55 @@ def record(law: Settings, s: State, measurement: Array, operator: Operator) -> b
         s.age += 1
         s.whole += 1
     else:
-        assign(s.control, law.action.initial_input)
+        if s.episodes == 0:
+            assign(s.control, law.action.initial_input)
+        elif not math.isnan(operator.applied[0]):
+            assign(s.control, operator.applied)
         if usable:
             start(law, s, measurement)
     if usable:
-        assign(s.past[0, m:], measurement[:n])
+        assign(s.past[0, -n:], measurement[:n])
     else:
         s.lost += 1
     return usable
 
 
 def start(law: Settings, s: State, measurement: Array) -> None:
-    """Fill a fresh state, as if the plant had been resting at this sample."""
+    """Begin an episode, as if the plant had been resting at this sample under `s.control`."""
     n, m = law.sizes.n, law.sizes.m
     for row in range(len(s.past)):
-        assign(s.past[row, :m], law.action.initial_input)
-        assign(s.past[row, m:], measurement[:n])
+        assign(s.past[row, :m], s.control)
+        assign(s.past[row, -n:], measurement[:n])
+    assign(s.bias, s.control)
+    s.age, s.whole, s.gap = 1.0, 1.0, 0.0
+    if s.episodes > 0:  # the markers are spent, so wait until no lag reaches before the start
+        s.wait = law.sizes.lags - 1.0
+        return
     if law.sizes.constant:
         assign(s.origin, s.past[0])
-    assign(s.bias, law.action.initial_input)
     assign(s.factor, law.learning.prior)
     assign(s.gain, law.design.initial_gain)
-    s.age, s.whole, s.gap, s.rows = 1.0, 1.0, 0.0, law.learning.prior_rows
+    s.rows = law.learning.prior_rows
     s.closed = s.inherited = not all_below(s.gain.reshape(-1), 1e-300)
     s.tracking = not (law.design.gate or law.excitation.probe > 0 or law.learning.relearn)
 
 
 def bridge(law: Settings, s: State, usable: bool) -> bool:
     """Stand in for a sample that is not `usable`, or close the gap before one that is."""
-    m = law.sizes.m
+    n = law.sizes.n
     if not usable:
         s.gap += 1
         if s.age > 0:
-            assign(s.past[0, m:], s.past[1, m:])
-        if s.order > 0 and s.gap <= SHORT_GAP:
-            assign(s.past[0, m:], predict(s, regression_row(law, s, 0)))
+            assign(s.past[0, -n:], s.past[1, -n:])
+        if s.age > 0 and s.order > 0 and s.gap <= SHORT_GAP:
+            assign(s.past[0, -n:], predict(s, regression_row(law, s, 0)))
     elif s.gap > 0:
         short = s.gap <= SHORT_GAP
         # Long regressors would never be whole under regular losses, so they may use old stand-ins.
         s.wait = max(s.wait, 1.0 if short and law.learning.select_order else float(law.sizes.lags))
         if not short:  # keep stale samples out of the feedback
             for row in range(1, len(s.past)):
-                assign(s.past[row, m:], s.past[0, m:])
+                assign(s.past[row, -n:], s.past[0, -n:])
             s.whole = 1.0
         s.gap = 0.0
     return usable
@@ -74,20 +86,20 @@ def bridge(law: Settings, s: State, usable: bool) -> bool:
 
 def regression_row(law: Settings, s: State, ago: int) -> Array:
     """Return [φ; ξ] for the sample `ago` samples back, in the estimator's column order."""
-    n, m, lags = law.sizes.n, law.sizes.m, law.sizes.lags
+    n, lags = law.sizes.n, law.sizes.lags
     row = np.zeros(regressors(law.sizes, lags) + n + 1)
-    first, width = law.sizes.constant, n + m + 1
+    first, width = law.sizes.constant, signal_count(law.sizes) + 1
     row[0] = first
     # One block for each lag, with a marker after it; the last marker's place goes to ξ.
     blocks = row[first : first + lags * width].reshape((lags, width))
-    assign(blocks[:, : n + m], s.past[ago + 1 : ago + lags + 1] - s.origin)
-    if 1 < s.age - ago <= lags:
+    assign(blocks[:, : width - 1], s.past[ago + 1 : ago + lags + 1] - s.origin)
+    if 1 < s.age - ago <= lags and s.episodes == 0:
         row[lag_column(law.sizes, int(s.age) - ago - 1) - 1] = 1.0
-    assign(row[len(row) - n - 1 : len(row) - 1], s.past[ago, m:] - s.origin[m:])
+    assign(row[len(row) - n - 1 : len(row) - 1], s.past[ago, -n:] - s.origin[-n:])
     return row[: len(row) - 1]
 
 
 def predict(s: State, row: Array) -> Array:
     """Return Θ φ, in the sensors' own terms."""
     size, n = s.coefficients.shape
-    return product(s.coefficients.T, row[:size]) + s.origin[len(s.origin) - n :]
+    return product(s.coefficients.T, row[:size]) + s.origin[-n:]

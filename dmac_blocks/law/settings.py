@@ -13,7 +13,7 @@ from ..numerics.kernels import Array
 class Sizes(NamedTuple):
     """Dimensions, and with them the order of the estimator's columns.
 
-    The columns are a constant if there is one, then [u; ξ] for each lag, then the ξ to predict.
+    The columns are a constant if there is one, then [u; d; ξ] for each lag, then the ξ to predict.
     Every lag but the first is preceded by a marker, which is 1 in the one early sample where
     that lag reaches back before the start. It takes that sample out of the fit of exactly the
     orders that it would corrupt.
@@ -25,11 +25,18 @@ class Sizes(NamedTuple):
     lags: int
     constant: int  # 1 with a constant regressor, else 0
     tunes: int  # 1 under the self-tuning law, 0 under the paper's
+    w: int = 0  # measured disturbances d
+    preview: int = 0  # samples by which a reference precedes the time that it is meant for
+
+
+def signal_count(sizes: Sizes) -> int:
+    """Return the length of [u; d; ξ]."""
+    return sizes.m + sizes.w + sizes.n
 
 
 def lag_column(sizes: Sizes, lag: int) -> int:
-    """Return the first of the columns [u; ξ] of `lag`, counted from 0."""
-    return sizes.constant + lag * (sizes.n + sizes.m + 1)
+    """Return the first of the columns [u; d; ξ] of `lag`, counted from 0."""
+    return sizes.constant + lag * (signal_count(sizes) + 1)
 
 
 def regressors(sizes: Sizes, order: int) -> int:
@@ -38,11 +45,15 @@ def regressors(sizes: Sizes, order: int) -> int:
 
 
 def signal_columns(sizes: Sizes, order: int) -> Array:
-    """Return the columns of [u; ξ] for each of the first `order` lags."""
-    return np.add.outer(
-        lag_column(sizes, 0) + (sizes.n + sizes.m + 1) * np.arange(order),
-        np.arange(sizes.n + sizes.m),
-    ).ravel()
+    """Return the columns of [u; d; ξ] for each of the first `order` lags."""
+    count = signal_count(sizes)
+    return np.add.outer(sizes.constant + (count + 1) * np.arange(order), np.arange(count)).ravel()
+
+
+def looped_signals(sizes: Sizes, order: int) -> Array:
+    """Return where u and ξ stand among `order` lags of [u; d; ξ]."""
+    m, count = sizes.m, signal_count(sizes)
+    return np.add.outer(count * np.arange(order), np.r_[:m, m + sizes.w : count]).ravel()
 
 
 class Learning(NamedTuple):
@@ -91,6 +102,16 @@ class Excitation(NamedTuple):
     key: Key
 
 
+class Guard(NamedTuple):
+    """Where the measured signals may go. Each range is rows [lower; upper]."""
+
+    limits: bool  # whether any of `allowed` is finite
+    allowed: Array  # for ξ
+    trips: bool  # whether any of `safe` is
+    safe: Array  # for all that is sensed
+    safe_input: Array
+
+
 class Settings(NamedTuple):
     """Everything about a controller that does not change."""
 
@@ -100,6 +121,7 @@ class Settings(NamedTuple):
     design: Design
     action: Action
     excitation: Excitation
+    guard: Guard
 
 
 class Operator(NamedTuple):

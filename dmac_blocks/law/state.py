@@ -15,11 +15,12 @@ from typing import Any
 import numpy as np
 
 from ..numerics.kernels import Array
-from .settings import Sizes, regressors
+from .settings import Sizes, regressors, signal_count
 
-HEALTH = ("learning", "ok", "saturated", "no response", "lost control")
-LEARNING, OK, SATURATED, NO_RESPONSE, LOST_CONTROL = 0.0, 1.0, 2.0, 3.0, 4.0
+HEALTH = ("learning", "ok", "saturated", "no response", "lost control", "tripped")
+LEARNING, OK, SATURATED, NO_RESPONSE, LOST_CONTROL, TRIPPED = 0.0, 1.0, 2.0, 3.0, 4.0, 5.0
 RECENT = 80  # samples that the self-tuning law keeps beyond its lags, to replay and to review
+TAIL = 40  # samples for which a previewed change of command is still fed forward after its time
 
 
 class _View:
@@ -45,15 +46,16 @@ class Signals:
     """What has come in and gone out."""
 
     sample: float  # k
-    age: float  # samples since the first usable measurement
+    age: float  # samples since the first usable measurement of this episode
+    episodes: float  # restarts that kept a model
     gap: float  # unusable samples in a row
     whole: float  # samples since the start or the last outage
     lost: float
     manual: float  # whether the last input was set by hand
     control: Array = _array("m")  # the last u
-    past: Array = _array("depth", "signals")  # rows [u; ξ], newest first
-    origin: Array = _array("signals")  # [u; ξ] that the model's signals are measured from
-    command: Array = _array("p")  # the last reference
+    past: Array = _array("depth", "signals")  # rows [u; d; ξ], newest first
+    origin: Array = _array("signals")  # [u; d; ξ] that the model's signals are measured from
+    command: Array = _array("p")  # the last that was in force
 
 
 class Estimator:
@@ -63,6 +65,7 @@ class Estimator:
     order: float  # lags of the present model; 0 before the first fit
     growth: float  # spectral radius of the model; 0 if the fit is too poor to tell
     wait: float  # samples until the regressor is fit to learn from
+    due: float  # whether this sample calls for a design, or for a review
     novelty: float  # leverage gathered since the last design
     factor: Array = _array("columns", "columns")  # see `numerics.estimation`
     coefficients: Array = _array("regressors", "n")  # Θᵀ, in the estimator's column order
@@ -101,6 +104,39 @@ class Observer:
     whitener: Array = _array("observed", "innovated")
     correction: Array = _array("m", "innovated")
     innovations: Array = _array("memory", "n")  # newest first
+
+
+class Schedule:
+    """The commands around the present one, and the action ahead; see `auto/anticipate.py`."""
+
+    scheduled: float  # whether `commands` has been filled
+    commands: Array = _array("schedule", "p")  # newest first; row `preview` is in force
+    anticipation: Array = _array("m", "previewed")  # from their changes to one of input
+    cancellation: Array = _array("m", "fed")  # from the disturbances' changes, likewise
+
+
+class Disturbances:
+    """What the measured disturbances have been doing."""
+
+    stirred: float  # samples for which their last move may still be showing
+    unfamiliar: float  # likewise, for a move far larger than any before
+    absent: Array = _array("w")  # unusable readings in a row
+    suspect: Array = _array("w")  # the jump that was set aside at the last sample, or 0
+    leap: Array = _array("w")  # the largest jump that was real
+    usual: Array = _array("w")  # running mean
+    extent: Array = _array("w")  # departure from it at the last unfamiliar move
+    roughness: Array = _array("w")  # variance of the noise; negative where motion outweighs it
+
+
+class Limits:
+    """What the limits on the measured signals are doing."""
+
+    tripped: float
+    trips: float
+    clipped: float  # whether the last reference was past a limit of its own output
+    governed: float  # whether a limit changed the last control
+    steer: Array = _array("m")  # that change
+    middle: Array = _array("observed")  # running mean of each sensor
 
 
 class Screen:
@@ -175,17 +211,31 @@ class Health:
     pace: Array = _array("n")  # each sensor's usual largest change in one sample
 
 
-_PARTS = (Signals, Estimator, Feedback, Observer, Screen, Gauge, Probe, Watch, Health)
-_NAMES = [(part, name) for part in _PARTS for name in part.__annotations__]
+class _Parts(
+    Signals,
+    Estimator,
+    Feedback,
+    Observer,
+    Schedule,
+    Disturbances,
+    Limits,
+    Screen,
+    Gauge,
+    Probe,
+    Watch,
+    Health,
+):
+    """All of the above."""
+
+
+_NAMES = [(part, name) for part in _Parts.__bases__ for name in part.__annotations__]
 SCALARS = tuple(name for part, name in _NAMES if name not in vars(part))
 ARRAYS = {name: vars(part)[name].dimensions for part, name in _NAMES if name in vars(part)}
 CONTROL = len(SCALARS)  # where the control, the first of the arrays, starts
 Layout = dict[str, tuple[slice, tuple[int, ...]]]
 
 
-class State(
-    ctypes.Structure, Signals, Estimator, Feedback, Observer, Screen, Gauge, Probe, Watch, Health
-):
+class State(ctypes.Structure, _Parts):
     """A state vector with its parts as attributes; writing to them writes to it."""
 
     _fields_ = [(name, ctypes.c_double) for name in SCALARS]
@@ -196,19 +246,24 @@ class State(
 @functools.cache
 def layout(sizes: Sizes) -> Layout:
     """Return where each scalar and array lies in the vector, and its shape."""
-    n, m, p, lags, _, tunes = sizes
-    size = regressors(sizes, lags)
+    n, m, p, lags, _, tunes, w, preview = sizes
+    size, signals = regressors(sizes, lags), signal_count(sizes)
+    changes = preview + TAIL if preview else 0
     lengths = {
         "n": n,
         "m": m,
         "p": p,
+        "w": w,
         "two": 2,
-        "signals": n + m,
+        "signals": signals,
         "depth": lags + 1 + tunes * RECENT,
         "regressors": size,
         "columns": size + n,
-        "gains": lags * (n + m) - m + p,
-        "increments": lags * (n + m),
+        "gains": lags * signals - m + p,
+        "increments": lags * signals,
+        "schedule": tunes + changes,
+        "previewed": changes * p,
+        "fed": RECENT * w,
         "ridged": tunes * (size + n),
         "observed": tunes * n,
         "memory": tunes * lags,

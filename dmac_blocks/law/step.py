@@ -5,6 +5,7 @@ from __future__ import annotations
 from ..numerics.kernels import Array, assign
 from . import paper
 from .auto import sample as auto
+from .auto.design.govern import govern
 from .auto.design.update import redesign
 from .health import judge
 from .settings import Settings, operator_of
@@ -22,9 +23,12 @@ def advance(law: Settings, x: Array, reference: Array, sensed: Array, orders: Ar
 
 
 def design(law: Settings, s: State) -> None:
-    """Make the design that `learn` asked for. This is never compiled."""
+    """Do the work that `learn` asked for. This is never compiled."""
     if law.sizes.tunes:
-        redesign(law, s)
+        if s.due > 0:
+            redesign(law, s)
+        if law.guard.limits:
+            govern(law, s)
     else:
         s.designs += 1
         s.failures += not paper.design(law, s)
@@ -32,7 +36,8 @@ def design(law: Settings, s: State) -> None:
 
 def finish(law: Settings, s: State, reference: Array, sensed: Array) -> None:
     """Close the sample."""
-    judge(law, s, reference, sensed)
+    command = s.commands[law.sizes.preview] if law.sizes.tunes else reference
+    judge(law, s, command, sensed)
     if s.gap == 0:
-        assign(s.command, reference)
+        assign(s.command, command)
     s.sample += 1

@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
 from .. import checks, naming
-from ..blocks.configure import Signals, signals
 from ..blocks.fixed import SETTINGS, FixedSettings
+from ..blocks.signals import Signals, signals
 from ..numerics.gains import augment, careful_riccati
 from ..numerics.kernels import Array
 from ..numerics.lqr import state_scales
@@ -47,7 +47,7 @@ class IntegralLQR(FixedSettings, ct.NonlinearIOSystem):
 
     def __init__(self, design: _Design, named: Signals, rest: Array, **labels: Any) -> None:
         self._design, self.K, self.initial_input = design, design.gain, rest
-        self.measurements, self.tracked, self.controls = (list(part) for part in named)
+        self.measurements, self.tracked, self.controls = map(list, named[:3])
         self._tracked = [named.sensed.index(name) for name in named.tracked]
         inputs, states = named.references + named.sensed, design.gain.shape[1]
         super().__init__(

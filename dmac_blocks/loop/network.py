@@ -83,6 +83,14 @@ class Network:
             for label in node.block.state_labels
         ]
 
+    def without_previews(self) -> Network:
+        """Return the loop proper. The blocks that show previewed references come last."""
+        nodes = [node for node in self.nodes if node.role != "preview"]
+        if len(nodes) == len(self.nodes):
+            return self
+        outputs = {label: port for label, port in self.outputs.items() if port.node < len(nodes)}
+        return Network(nodes, self.inputs, outputs, self.dt, self.bound)
+
     def use(self, params: Any) -> None:
         """Give every block its own parameters, overridden by `params`."""
         for node in self.nodes:

@@ -11,13 +11,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..blocks.block import DMAC, check_state
+from ..blocks.block import DMAC, check_state, settings_of
 from ..blocks.hardware import Noise
 from ..blocks.validity import is_count
+from ..law.episode import prime
 from ..numerics.kernels import Array
 from . import parameters, starting
 from .divergence import DivergenceError
 from .network import Network
+from .parts import unwrapped
+from .postponing import run_line
 from .wiring import wire
 
 
@@ -70,7 +73,7 @@ def simulate(
         parts = time[:count], y[:count].T, kept[:count].T if states else None, u[:count].T
         return network.response(name, *parts, params=params, success=success)
 
-    done = _run_compiled(network, time, u, x, y, kept)
+    done = _run_with_previews(network, time, u, x, y, kept)
     try:
         for k in range(done, len(time)):
             signals = network.signals(time[k], x, u[k])
@@ -88,6 +91,25 @@ def simulate(
     return response(done, True)
 
 
+def _run_with_previews(
+    network: Network, time: Array, u: Array, x: Array, y: Array, kept: Array
+) -> int:
+    """Run the loop proper in compiled code, and add the previewed references afterwards."""
+    proper = network.without_previews()
+    if proper is network:
+        return _run_compiled(network, time, u, x, y, kept)
+    size, shown, count = proper.nstates, len(proper.outputs), len(proper.nodes)
+    outputs, states = np.empty((len(y), shown)), np.empty((len(kept), size))
+    if done := _run_compiled(proper, time, u, x[:size], outputs, states):
+        y[:done, :shown], kept[:done, :size] = outputs[:done], states[:done]
+        for i, (place, (source,)) in enumerate(
+            zip(network.states[count:], network.reads[count:], strict=True)
+        ):
+            y[:done, shown + i], line = run_line(x[place], u[:done, source])
+            kept[:done, place], x[place] = line[: min(done, len(kept))], line[-1]
+    return done
+
+
 def _run_compiled(network: Network, time: Array, u: Array, x: Array, *results: Array) -> int:
     """Run as many samples as compiled code can; the caller does the rest, and raises any error."""
     _, *sensors, controller = (node.block for node in network.nodes)
@@ -101,6 +123,29 @@ def _run_compiled(network: Network, time: Array, u: Array, x: Array, *results: A
     if not all(is_count(x[states][0]) for states in network.states[1:-1]):
         return 0
     return run(network, time, u, x, *results)
+
+
+def given_ahead(
+    network: Network, timepts: ArrayLike, inputs: Any, initial_state: Any
+) -> tuple[Array, Array]:
+    """Return the inputs and the state with which each command is in force at its own time.
+
+    A controller with `preview` gets the later ones early, and starts with the first ones in hand.
+    """
+    u = _inputs(inputs, network.inputs, len(_times(timepts, network.dt)))
+    x, ahead = starting.initial_state(network, initial_state), u.copy()
+    for node, place, reads in zip(network.nodes, network.states, network.reads, strict=True):
+        block, ratio = unwrapped(node.block), getattr(node.block, "ratio", 1)
+        if node.role == "preview":
+            count = block.nstates - 1
+            values = np.pad(u[:, reads[0]], (0, count), mode="edge")
+            ahead[:, reads[0]], x[place] = values[count:], np.append(values[count - 1 :: -1], 1.0)
+        elif isinstance(block, DMAC) and block.preview:
+            own = reads[: len(block.tracked)]
+            if own.max() < u.shape[1]:
+                samples = np.minimum(ratio * np.arange(block.preview), len(u) - 1)
+                prime(settings_of(block), x[place][: block.nstates], u[np.ix_(samples, own)])
+    return ahead.T, x
 
 
 def _times(timepts: ArrayLike, dt: float) -> Array:

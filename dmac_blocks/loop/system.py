@@ -103,7 +103,8 @@ class SampledLoop(protocol.Evaluated, ct.InterconnectedSystem):
         """
         from ..plots.diagram import draw_diagram
 
-        return draw_diagram(boxes(self._network), links(self._network), ax)
+        network = self._network.without_previews()
+        return draw_diagram(boxes(network), links(network), ax)
 
     def _overrides(self, params: Any) -> dict[str, Any]:
         """Return what has been assigned in `self.params`, overridden by `params`.
@@ -181,8 +182,9 @@ def sampled_loop(
 
     The loop's inputs are the references, then the plant inputs that no controller drives, then
     any operator's ports. Its outputs are the plant's, then the controls, then `<name>_measured`
-    and `<name>_applied` for signals with sensors or actuators. The plant's states come first,
-    and a scalar initial state fills those alone.
+    and `<name>_applied` for signals with sensors or actuators. A reference that a controller
+    previews adds `r[0]_due`, the command at its own time. The plant's states come first, and a
+    scalar initial state fills those alone.
 
     Parameters
     ----------
@@ -192,7 +194,8 @@ def sampled_loop(
         A discrete system whose inputs are `r[0]`, `r[1]`, … and plant outputs, and whose outputs
         are plant inputs. In a list, a controller may also read the outputs of earlier ones.
     sensors, actuators : dict, optional
-        A block, or a list of blocks in series, for each named plant output or input.
+        A block, or a list of blocks in series, for each named plant output or input. A measured
+        disturbance can have a sensor too.
     dt : float, optional
         A base sample time. Blocks may then run at any whole multiple of it.
     bound : float

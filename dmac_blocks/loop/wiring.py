@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,10 +12,11 @@ from .. import checks
 from ..blocks.block import DMAC
 from ..blocks.hardware import delay
 from ..blocks.multirate import multirate
-from ..responses import REFERENCE
+from ..responses import DUE, REFERENCE
 from .feedthrough import has_feedthrough
 from .hold import dead_times
 from .network import Network, Node, Port
+from .postponing import Postponed
 from .realization import as_system
 from .sampling import Sampled, sample
 
@@ -44,7 +45,8 @@ def wire(
     if params and not isinstance(plant, Sampled) and has_feedthrough(plant, params):
         sampling["feedthrough"] = True
     builder = _Builder(plant, controllers, dt, sampling)
-    for signal, chain in _chains("sensors", sensors, "output", builder.plant).items():
+    disturbances = [name for block in controllers for name in getattr(block, "disturbances", ())]
+    for signal, chain in _chains("sensors", sensors, "output", builder.plant, disturbances).items():
         builder.add_sensor(signal, chain)
     for index, block in enumerate(controllers):
         builder.add_controller(block, controllers[index + 1 :])
@@ -53,12 +55,14 @@ def wire(
     return builder.finish(checks.positive("bound", bound))
 
 
-def _chains(what: str, given: Any, role: str, plant: Any) -> dict[str, list[Any]]:
+def _chains(
+    what: str, given: Any, role: str, plant: Any, also: Sequence[str] = ()
+) -> dict[str, list[Any]]:
     if given is None:
         return {}
     if not isinstance(given, Mapping):
         raise TypeError(f"{what} must map signal names to blocks, such as {{'q': block}}")
-    checks.positions(f"{what}:", list(given), role, plant)
+    checks.positions(f"{what}:", [name for name in given if name not in also], role, plant)
     return {
         signal: list(chain) if isinstance(chain, list | tuple) else [chain]
         for signal, chain in given.items()
@@ -100,10 +104,11 @@ class _Builder:
         self.driven: dict[str, Port] = {}
         self.references: list[str] = []
         self.operator: list[str] = []
+        self.previewed: dict[str, int] = {}
         self.echoes: list[tuple[Node, str]] = []
 
     def add_sensor(self, signal: str, chain: list[Any]) -> None:
-        self.sensed[signal] = self._chain("sensor", signal, chain, self.sensed[signal])
+        self.sensed[signal] = self._chain("sensor", signal, chain, self._origin(signal))
         self.extras.append((f"{signal}_measured", self.sensed[signal]))
 
     def add_actuator(self, signal: str, chain: list[Any]) -> None:
@@ -115,6 +120,9 @@ class _Builder:
     def add_controller(self, block: Any, later: list[Any]) -> None:
         sources = [self._source(block, label) for label in block.input_labels]
         self.nodes.append(Node(self._timed(block), "controller", sources))
+        if isinstance(block, DMAC) and block.preview:
+            samples = block.preview * round(block.dt / self.dt)
+            self.previewed |= dict.fromkeys(set(self.references) & set(sources), samples)
         passed_on = {label for other in later for label in other.input_labels}
         for i, label in enumerate(block.output_labels):
             if label not in passed_on:
@@ -125,8 +133,14 @@ class _Builder:
     def finish(self, bound: float) -> Network:
         free = [label for label in self.plant.input_labels if label not in self.driven]
         self.nodes[0].sources += [self.driven.get(s, s) for s in self.plant.input_labels]
+        for label in {s for node in self.nodes for s in node.sources} & set(self.driven):
+            raise ValueError(f"disturbance {label!r} is set by a controller; list that one first")
         for node, control in self.echoes:
             node.sources.append(self.driven[control])
+        for label in filter(self.previewed.get, self.references):
+            line = Postponed(self.previewed[label], self.dt, label + DUE)
+            self.nodes.append(Node(line, "preview", [label]))
+            self.extras.append((label + DUE, Port(len(self.nodes) - 1, 0)))
         inputs, outputs = self.references + free + self.operator, self.outputs + self.extras
         if inputs:
             checks.names("the loop's list of inputs", inputs)
@@ -150,10 +164,20 @@ class _Builder:
         if label not in self.sensed and REFERENCE.fullmatch(label):
             self.references.append(f"r[{len(self.references)}]")
             return self.references[-1]
-        checks.positions("measurement", [label], "output", self.plant)
-        return self.sensed[label]
+        if label not in getattr(block, "disturbances", ()):
+            checks.positions("measurement", [label], "output", self.plant)
+        return self._origin(label)
 
-    def _chain(self, role: str, signal: str, chain: list[Any], source: Port) -> Port:
+    def _origin(self, label: str) -> Port | str:
+        """Find an output of the plant, or else the input that a measured disturbance is."""
+        if label not in self.sensed and label not in self.plant.input_labels:
+            raise ValueError(
+                f"disturbance {label!r} is not a signal of plant {self.plant.name!r}; it has "
+                f"{checks.listed(self.plant.input_labels + self.plant.output_labels)}"
+            )
+        return self.sensed.get(label, label)
+
+    def _chain(self, role: str, signal: str, chain: list[Any], source: Any) -> Port:
         for given in chain:
             block = copy.deepcopy(as_system(role, given))
             if not block.issiso():

@@ -13,8 +13,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..loop.simulation import given_ahead
 from ..loop.wiring import wire
-from ..responses import REFERENCE, rows
+from ..responses import REFERENCE, in_force, rows
 from .metrics import Metrics, measure
 from .running import cascade_of, controls_of, measured_run, plant_start
 from .tables import text_table, write_table
@@ -84,7 +85,7 @@ class Comparison:
         runs = {
             label: Trace(
                 run.t,
-                rows(run, self._signals_of(label)[0]),
+                in_force(run, self._signals_of(label)[0]),
                 rows(run, self.tracked),
                 rows(run, self.controls),
                 not run.success,
@@ -122,7 +123,8 @@ def compare(
     controllers : dict or list
         Controllers by label; in a list, their names are the labels.
     timepts, inputs, params
-        As for `simulate`.
+        As for `simulate`, but the references are the commands at their own time. A controller
+        with `preview` is given them early.
     initial_state : float or array_like
         The plant's state. The controllers start fresh.
     tracked : list of str, optional
@@ -144,13 +146,18 @@ def compare(
             raise ValueError("the controllers do not name one set of tracked outputs; pass tracked")
         tracked = declared.pop()
     tracked = checks.names("tracked", tracked)
-    task = timepts, inputs, plant_start(plant, initial_state), params
+    start = plant_start(plant, initial_state)
+    wiring = {key: value for key, value in loop.items() if key not in ("name", "states")}
     usual = {name: r for c in controllers.values() for name, r in _followed(c)[0].items()}
     runs, signals = {}, {}
     for name, controller in controllers.items():
         references = _references(name, controller, tracked, usual)
         if "" in references:  # it has too few, so other inputs of the loop stand for them
-            references = _first_inputs(plant, controller, len(tracked), loop)
+            references = wire(plant, controller, **wiring).inputs[: len(tracked)]
+        given = inputs, start
+        if any(getattr(block, "preview", 0) for block in cascade_of(controller)):
+            given = given_ahead(wire(plant, controller, params, **wiring), timepts, *given)
+        task = timepts, *given, params
         runs[name] = measured_run(plant, controller, tracked, references, *task, **loop)
         signals[name] = references, controls_of(controller)
     return Comparison(
@@ -160,11 +167,6 @@ def compare(
         controls_of(next(iter(controllers.values()))),
         signals,
     )
-
-
-def _first_inputs(plant: Any, controller: Any, count: int, loop: dict[str, Any]) -> list[str]:
-    wiring = {key: value for key, value in loop.items() if key not in ("name", "states")}
-    return wire(plant, controller, **wiring).inputs[:count]
 
 
 def _followed(controller: Any) -> tuple[dict[str, str], list[str]]:

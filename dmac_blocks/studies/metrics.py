@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import checks
 from ..numerics.kernels import Array
-from ..responses import reference_labels, rows
+from ..responses import in_force, reference_labels, rows
 
 SETTLING_BAND = 0.05
 HELD = 10  # samples for which a loop input must have been constant, for its change to be a step
@@ -100,7 +100,10 @@ def measure(
     window: slice,
 ) -> Metrics:
     """Measure the samples in `window`. The step of the command may have come before it."""
-    y, u, r = (rows(response, names)[:, : window.stop] for names in (tracked, controls, references))
+    y, u = (rows(response, names)[:, : window.stop] for names in (tracked, controls))
+    r, inputs = (
+        in_force(response, names)[:, : window.stop] for names in (references, response.input_labels)
+    )
     if len(response.t) < max(window.stop, 2) or not (np.isfinite(y).all() and np.isfinite(u).all()):
         return Metrics()
     steps = np.array([_step_measures(*pair, window.start) for pair in zip(y, r, strict=True)])
@@ -108,7 +111,7 @@ def measure(
     error, y, u = (y - r)[:, window], y[:, window], u[:, window]
     dt = float(response.t[1] - response.t[0])
     squares, effort = float(np.sum(error**2) * dt), float(np.sum(u**2) * dt)
-    parts = [u[:, start:stop] for start, stop in pairwise(_stretches(response.u[:, window]))]
+    parts = [u[:, start:stop] for start, stop in pairwise(_stretches(inputs[:, window]))]
     moves = sum(np.sum((p - _last_tenth(p).mean(axis=1, keepdims=True)) ** 2) for p in parts)
     return Metrics(
         rms_error=float(np.sqrt(np.mean(error**2, axis=1)).max()),

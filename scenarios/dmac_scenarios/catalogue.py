@@ -1,6 +1,16 @@
 """The scenarios by name, and the values that the studies of the paper's four try."""
 
-from . import burgers, cascade, margins, mass_damper_spring, tclab_rig, three_mass, van_der_pol
+from . import (
+    burgers,
+    cascade,
+    margins,
+    mass_damper_spring,
+    pendulum,
+    reactor,
+    tclab_rig,
+    three_mass,
+    van_der_pol,
+)
 from .experiment import Experiment
 
 _PAPER = (
@@ -32,6 +42,12 @@ _PAPER = (
     ),
 )
 EXPERIMENTS = {experiment.name: experiment for experiment in _PAPER}
-SCRIPTS = {"cascade": cascade, "margins": margins, "tclab": tclab_rig}
+SCRIPTS = {
+    "cascade": cascade,
+    "margins": margins,
+    "reactor": reactor,
+    "pendulum": pendulum,
+    "tclab": tclab_rig,
+}
 _MODULES = {experiment.name: experiment.module for experiment in _PAPER} | SCRIPTS
 SUMMARIES = {name: (module.__doc__ or "").split("\n")[0] for name, module in _MODULES.items()}

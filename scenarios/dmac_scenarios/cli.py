@@ -11,7 +11,7 @@ from .catalogue import EXPERIMENTS, SCRIPTS, SUMMARIES
 from .commands import compare, identify, soak, studies
 from .experiment import quickest_solver
 from .flags import SINGLE_RUN, add_flags, at_least, exit_status, single_run
-from .trial import ablation, batch, scorecard
+from .trial import ablation, batch, limits, scorecard
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -56,6 +56,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     instead.add_argument(
         "--ablate", action="store_true", help="take away each mechanism of auto_dmac in turn"
+    )
+    instead.add_argument(
+        "--limits", action="store_true", help="limit a measured signal of each random plant"
     )
     bench = command("bench", "measure speed against a plain NumPy loop")
     bench.add_argument(
@@ -118,6 +121,8 @@ def _dispatch(args: argparse.Namespace) -> int:
             return studies.paper(args.out, solver, args.seeds, args.starts, args.jobs)
         case "trial" if args.batch:
             batch.report(args.out, solver, args.jobs)
+        case "trial" if args.limits:
+            limits.report(args.plants, solver, args.jobs)
         case "trial":
             study = ablation if args.ablate else scorecard
             study.report(args.seeds, args.plants, solver, args.jobs)

@@ -20,7 +20,7 @@ def random_model(seed, n, m, order):
     theta = 0.4 * rng.standard_normal((n, order, n + m)) / order
     noise = 0.01 * (np.eye(n) + 0.3 * np.triu(rng.standard_normal((n, n))))
     spread = 0.01 * rng.standard_normal((n, 3, order, n + m))
-    return Model(np.arange(n), theta, noise, spread, np.ones(n + m), np.ones(n), None, 100.0)
+    return Model(np.arange(n), theta, noise, spread, np.ones(n + m), np.ones(n), None, 100.0, ())
 
 
 def loop_for(model, whitening):

@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import os
 import subprocess
@@ -68,11 +69,11 @@ def test_the_version_1_file_opens_whole():
 def test_version_1_files_keep_their_data_model_and_gain(name, tmp_path):
     db.load_runtime(DATA / f"v1-{name}.npz").save(tmp_path / "new.npz")
     with np.load(DATA / f"v1-{name}.npz") as old, np.load(tmp_path / "new.npz") as new:
-        assert new["version"] == 2
+        assert new["version"] == storage.VERSION
         for part in ("factor", "coefficients", "gain", "integrator", "control", "sample", "rows"):
             assert_array_equal(new[f"state_{part}"], old[f"state_{part}"])
         before, after = (json.loads(file["settings"].item()) for file in (old, new))
-        before["options"]["sensitivity"] = None
+        before["options"] = dataclasses.asdict(db.Options(**before["options"]))
         assert after == before
         sensed = old["state_past"][0, 1:]
     rig = Rig(db.load_runtime(tmp_path / "new.npz"), noise=0.01 * (name in ("probing", "tracking")))
@@ -80,6 +81,17 @@ def test_version_1_files_keep_their_data_model_and_gain(name, tmp_path):
     if rig.runtime.status.phase == "tracking":
         assert np.abs(rig.run(100)[0] - 1).max() < 0.05
     assert np.abs(rig.run(900, 0.5)[0][-50:] - 0.5).max() < 0.05
+
+
+def test_the_version_2_file_opens_whole(tmp_path):
+    db.load_runtime(DATA / "runtime-v2.npz").save(tmp_path / "new.npz")
+    with np.load(DATA / "runtime-v2.npz") as old, np.load(tmp_path / "new.npz") as new:
+        for name in set(old) - {"version", "settings"}:
+            assert_array_equal(new[name], old[name])
+        sensed = old["state_past"][0, 1:]
+    rig = Rig(db.load_runtime(tmp_path / "new.npz"))
+    rig.x = sensed
+    assert rig.run(300, 0.5)[0][-1] == pytest.approx(0.5, abs=0.01)
 
 
 def test_the_stored_fields_are_those_of_their_version(tmp_path):
@@ -99,7 +111,7 @@ def test_the_stored_fields_are_those_of_their_version(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"version": 3}, "format version 3, newer"),
+        ({"version": 4}, "format version 4, newer"),
         ({"format": "other"}, "not a saved dmac-blocks controller"),
         ({"format": None}, "not a saved dmac-blocks controller"),
         ({"state_gain": None}, "damaged: it lacks 'state_gain'"),

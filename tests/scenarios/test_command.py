@@ -31,6 +31,8 @@ def test_list_names_every_scenario(capsys):
         "burgers",
         "cascade",
         "margins",
+        "reactor",
+        "pendulum",
         "tclab",
     ]
 

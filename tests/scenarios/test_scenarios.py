@@ -10,7 +10,7 @@ import tclab
 from numpy.testing import assert_allclose
 
 import dmac_blocks as db
-from dmac_scenarios import cascade, margins, tclab_rig
+from dmac_scenarios import cascade, margins, pendulum, reactor, tclab_rig
 from dmac_scenarios.bench.baseline import plain_controller, plant_step
 from dmac_scenarios.catalogue import EXPERIMENTS
 from dmac_scenarios.commands.soak import soak
@@ -97,6 +97,27 @@ def test_the_baseline_is_the_same_algorithm():
         u = plain.step(1.0, x)
         x = advance(x, u)
     assert_allclose(ours.status.K, plain.K, rtol=1e-6)
+
+
+def test_the_reactor_keeps_its_limit_and_its_command():
+    run = reactor.simulate(output_limits={"T": (None, 325)}, disturbances=["Tf"], solver="fast")
+    assert 324.5 < run.outputs["T"].max() < 325.5
+    assert run.outputs["Ca"][-1] == pytest.approx(0.91, abs=1e-3)
+
+
+def test_the_pendulum_stays_up_with_actions_that_its_space_accepts(tmp_path, monkeypatch):
+    from gymnasium.envs.classic_control import PendulumEnv
+
+    step, accepted = PendulumEnv.step, []
+
+    def checked(env, action):
+        accepted.append(env.action_space.contains(action))
+        return step(env, action)
+
+    monkeypatch.setattr(PendulumEnv, "step", checked)
+    assert pendulum.main(tmp_path) == 0
+    assert len(accepted) >= 200
+    assert all(accepted)
 
 
 def test_the_cascade_tracks(tmp_path):

@@ -21,13 +21,14 @@ UNEASY = 3.0  # and the running mean of it that does
 TOLERANCE = 0.05  # share of the recent motion that may be mispredicted, or curvature would alarm
 ACCUSTOMED = 200.0  # samples in which errors of a new size come to be expected
 CALM = 3.0  # factor on the redesign threshold, unless an unstable plant is still being learned
+REFITS = 8.0  # samples at most between fits, while a disturbance first shows its effect
 RESIZED = 1.5  # factor by which a move must change to call for a new gain
 
 
 def estimate(law: Settings, s: State, frozen: bool) -> bool:
     """Return whether a design, or the review of an incident, is due."""
     if s.age == 1:
-        return True
+        return s.episodes == 0
     row = regression_row(law, s, 0)
     _note_error(law, s, row)
     waits = s.wait > 0
@@ -41,12 +42,17 @@ def estimate(law: Settings, s: State, frozen: bool) -> bool:
     if s.order > 0:
         size = regressors(law.sizes, int(s.order))
         leverage = leverage_of(s.factor, row[:size], law.sizes.constant)
-    if law.learning.relearn and s.tracking > 0:
+        for j in range(law.sizes.w):  # one that has never moved is no part of the model
+            size -= int(s.order) * (s.leap[j] == 0)
+    if s.unfamiliar > 0 and s.tracking > 0 and s.incident == 0:
+        # The disturbance's effect may come at a lag that the model does not yet have.
+        leverage, forgetting = max(leverage, CALM / REFITS), 1.0
+    elif law.learning.relearn and s.tracking > 0:
         if _surprised(law, s, leverage):
             s.incident += 1
             return _review_is_due(int(s.incident))
         # While nothing known moves the plant, the loop's data teach only the controller's inverse.
-        stirred = s.steady < 2.0 * SETTLING and leverage > size / MEMORY
+        stirred = (s.steady < 2.0 * SETTLING or s.stirred > 0) and leverage > size / MEMORY
         useful, forgetting = (stirred or s.rows < MEMORY) and not _disturbed(law, s), 1.0
     if useful:
         take_in(law, s, row, forgetting)
@@ -88,17 +94,18 @@ def wipe(s: State) -> None:
         assign(s.factor[row], WIPED * s.factor[row])
     assign(s.ridge, WIPED * s.ridge)
     s.unrest[:] = 0.0
+    s.extent[:] = 0.0
     s.rows = s.tracking = s.since = s.trusted = s.barren = s.narrow = 0.0
     s.incident = s.surprise = s.alarms = 0.0
 
 
 def _note_error(law: Settings, s: State, row: Array) -> None:
-    predicted, m = predict(s, row), law.sizes.m
-    for i in range(law.sizes.n):
-        error = s.past[0, m + i] - predicted[i]
+    predicted, n = predict(s, row), law.sizes.n
+    for i in range(n):
+        error = s.past[0, i - n] - predicted[i]
         # Two white samples differ by 1.13 standard deviations on average.
         s.hiss[i] += (abs(error - s.error[i]) / 1.13 - s.hiss[i]) / SETTLING
-        s.activity[i] += 0.2 * ((s.past[0, m + i] - s.past[1, m + i]) ** 2 - s.activity[i])
+        s.activity[i] += 0.2 * ((s.past[0, i - n] - s.past[1, i - n]) ** 2 - s.activity[i])
         s.error[i] = error
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from ...numerics.kernels import Array
 from ..settings import Settings
 from ..state import State
+from .anticipate import impending
 
 DISTINCT = 5.0  # a command within this many times the noise says nothing about the scale
 TYPICAL = 100.0  # a move is then taken to be this many times the noise
@@ -18,7 +19,7 @@ def gauge(law: Settings, s: State, reference: Array, sensed: Array) -> None:
     s.steady += 1
     for j in range(law.sizes.p):
         y, given = sensed[law.action.tracked[j]], law.design.output_scale[j]
-        if s.age == 1:
+        if s.age == 1 and s.episodes == 0:
             s.reach[j] = s.peak[j] = 0.0
         if s.age == 1 or s.manual > 0:
             s.anchor[j], s.centre[j], s.steady = y, 0.0, 0.0
@@ -34,7 +35,7 @@ def gauge(law: Settings, s: State, reference: Array, sensed: Array) -> None:
         if not size > floor:
             size = TYPICAL / DISTINCT * floor + 1e-100
         s.size[j] = given if given > 0 else size
-        if owed > max(STIRRING * s.size[j], floor):
+        if owed + impending(law, s, j) > max(STIRRING * s.size[j], floor):
             s.steady = 0.0
         stray = abs(output)
         if s.closed > 0:

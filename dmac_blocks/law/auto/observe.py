@@ -19,11 +19,11 @@ def observe(law: Settings, s: State) -> None:
     """Put the newest sample's innovation at the head of `s.innovations`."""
     if not law.action.incremental or s.closed == 0:
         return
-    m, lags, past = law.sizes.m, law.sizes.lags, s.past
+    n, lags, past = law.sizes.n, law.sizes.lags, s.past
     increments = past[1 : lags + 1] - past[2 : lags + 2]
     expected: Array = product(s.predictor, increments.reshape(-1))
     expected += product(s.whitener, s.innovations.reshape(-1))
     push(s.innovations)
-    assign(s.innovations[0], past[0, m:] - past[1, m:] - expected)
+    assign(s.innovations[0], past[0, -n:] - past[1, -n:] - expected)
     if s.whole == 1:  # what came before an outage says nothing now
         s.innovations[:] = 0.0

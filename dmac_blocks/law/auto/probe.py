@@ -13,6 +13,7 @@ from ..settings import Settings
 from ..state import State
 from .estimate import wipe
 from .gauge import output_noise
+from .guard import crowding, is_confined
 
 # The first and least size of each part, as shares of its largest.
 FIRST_SLOW, LEAST_SLOW, FIRST_QUICK, LEAST_QUICK = 0.1, 0.01, 0.17, 0.03
@@ -23,6 +24,7 @@ OPENS, OPENING = 4.0, 2.0
 COMPANY = 0.6  # with no gain, the held part is at most this share of a noise that jolts
 EAGER = 30.0  # samples after which the held part grows ever more slowly, as the plant must be slow
 ROOM = 0.15  # it grows while the outputs stray by less than this many moves
+CARE = 0.4  # factor on that, and on its first size and its pace, near an output limit
 JOLT = 0.1  # the noise grows while it bends their path by less than this many moves a sample
 PATIENCE = 100.0  # samples after which both allowances widen, since they have not been enough
 SLOW_LOOP = 15.0  # samples of lag; the noise tells little about a stable plant that is slower
@@ -68,19 +70,22 @@ def _draw(key: Key, sample: int, stream: int) -> float:
 
 def _grow(law: Settings, s: State) -> None:
     """Grow each part until the outputs show it."""
-    m, jolted, eased = law.sizes.m, False, max(1.0, s.since / PATIENCE)
+    n, eased = law.sizes.n, max(1.0, s.since / PATIENCE)
+    taken, bent = crowding(law, s)
+    jolted = bent > eased
     for j in range(law.sizes.p):
         bend = 0.0
-        for i in range(m, m + law.sizes.n):
-            bend += law.design.C[j, i - m] * (s.past[0, i] - 2.0 * s.past[1, i] + s.past[2, i])
+        for i in range(-n, 0):
+            bend += law.design.C[j, i] * (s.past[0, i] - 2.0 * s.past[1, i] + s.past[2, i])
         allowed = JOLT * s.size[j]
         jolted = jolted or abs(bend) > eased * allowed + min(
             HEARD * output_noise(law, s, j), allowed
         )
+    care = CARE if is_confined(law, s) else 1.0
     if s.slow == 0:
-        s.slow, s.quick = FIRST_SLOW, FIRST_QUICK / OPENS**OPENING
-    growth = GROW_SLOW ** min(1.0, EAGER / (s.since + 1.0))
-    roomy = min(s.stray, s.wander) < eased * ROOM
+        s.slow, s.quick = care * FIRST_SLOW, FIRST_QUICK / OPENS**OPENING
+    growth = GROW_SLOW ** min(care, EAGER / (s.since + 1.0))
+    roomy = min(s.stray, s.wander) < care * eased * ROOM and taken < eased
     for j in range(law.sizes.p):  # a move under way is a better experiment
         under_way = abs(s.command[j] - s.outputs[0, j]) > ROOM * s.size[j]
         roomy = roomy and not (under_way and s.closed > 0 and s.risk < 1 and s.lag < PATIENCE)

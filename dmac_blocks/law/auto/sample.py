@@ -7,8 +7,11 @@ from ..actuating import apply, dither, feedback, integrate, overridden
 from ..sensing import SHORT_GAP
 from ..settings import Operator, Settings
 from ..state import State
+from .anticipate import anticipate, schedule
+from .disturbances import follow
 from .estimate import SETTLING, estimate
 from .gauge import gauge
+from .guard import note_levels, release, trips
 from .observe import observe
 from .probe import add_probe
 from .screen import screen
@@ -21,23 +24,37 @@ FARTHEST = 1.5  # moves; no error within the outputs' reach is larger
 
 
 def learn(law: Settings, s: State, reference: Array, sensed: Array, operator: Operator) -> bool:
-    """Take the sample in; True asks for a design."""
+    """Take the sample in; True asks for a design, or for the output limits to be looked at."""
+    schedule(law, s, reference)
+    if trips(law, s, sensed):
+        return False
     usable = screen(law, s, sensed, operator)
+    if law.sizes.w > 0 and s.age > 0:
+        follow(law, s, sensed)
     observe(law, s)
     if not usable:
         return False
-    gauge(law, s, reference, sensed)
-    return estimate(law, s, operator.frozen)
+    gauge(law, s, s.commands[law.sizes.preview], sensed)
+    if law.guard.limits or law.guard.trips:
+        note_levels(law, s)
+        release(law, s)
+    s.due = estimate(law, s, operator.frozen)
+    return s.due > 0 or law.guard.limits
 
 
 def act(law: Settings, s: State, reference: Array, sensed: Array, operator: Operator) -> None:
     """Set uₖ = K [state; qₖ] + vₖ and qₖ₊₁ = qₖ + s (rₖ - yₖ).
 
     Under `incremental` both sides are differenced, so that a new K causes no bump and clipping
-    no wind-up. The observer's innovations ε and the command then act too:
+    no wind-up. The observer's innovations ε, the changes of the command and of the measured
+    disturbances, and the correction c for the output limits then act too:
 
-        Δuₖ = K [Δstate; Δqₖ] + M [εₖ; εₖ₋₁; …] + F Δrₖ + Δvₖ
+        Δuₖ = K [Δstate; Δqₖ] + M [εₖ; εₖ₋₁; …] + F [Δr…] + G [Δd…] + cₖ + Δvₖ
     """
+    if s.tripped > 0:
+        assign(s.control, law.guard.safe_input)
+        return
+    reference = s.commands[law.sizes.preview]
     m, differenced = law.sizes.m, law.action.incremental and s.closed > 0
     s.ramp = 1.0 if s.manual > 0 else max(s.ramp - 1.0 / SETTLING, 0.0)
     if overridden(law, s, operator):
@@ -53,7 +70,7 @@ def act(law: Settings, s: State, reference: Array, sensed: Array, operator: Oper
         if law.design.normalize:
             _forget_the_unreached(law, s, change)
         demand = s.past[1, :m] - s.excitation + s.owed + _increment(law, s)
-        demand += product(s.feedforward, change)
+        demand += product(s.feedforward, change) + s.steer
     else:
         demand = s.bias + feedback(law, s)
     assign(s.excitation, v)
@@ -74,7 +91,9 @@ def act(law: Settings, s: State, reference: Array, sensed: Array, operator: Oper
 
 
 def _increment(law: Settings, s: State) -> Array:
-    return feedback(law, s) + product(s.correction, s.innovations.reshape(-1))
+    increment = feedback(law, s) + product(s.correction, s.innovations.reshape(-1))
+    anticipate(law, s, increment)
+    return increment
 
 
 def _owe(law: Settings, s: State, cut: Array) -> None:

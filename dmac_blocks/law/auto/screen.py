@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from ...numerics.kernels import Array, all_below, assign
-from ..sensing import USABLE, bridge, record, start
+from ...numerics.kernels import Array, assign
+from ..sensing import bridge, is_usable, record, start
 from ..settings import Operator, Settings
 from ..state import State
 from .estimate import estimate
@@ -19,7 +19,7 @@ RETURNED = 0.05  # share of the jump within which the next sample shows that it 
 def screen(law: Settings, s: State, sensed: Array, operator: Operator) -> bool:
     """Put the sample at the head of `s.past`; return False if a stand-in went there instead."""
     xi, screens = sensed[: law.sizes.n], law.learning.reject_outliers
-    if screens and s.doubted > 0 and all_below(sensed, USABLE):
+    if screens and s.doubted > 0 and is_usable(law, sensed):
         _settle_doubt(law, s, xi, operator.frozen)
     usable = record(law, s, sensed, operator)
     if screens and usable:
@@ -33,10 +33,10 @@ def screen(law: Settings, s: State, sensed: Array, operator: Operator) -> bool:
 
 def _doubt(law: Settings, s: State, xi: Array) -> bool:
     """Set a sample aside if it jumps much farther than its sensor ever has."""
-    before, doubted = s.past[1, law.sizes.m :], False
+    before, doubted = s.past[1, -len(xi) :], False
     for i in range(len(xi)):
         doubted = doubted or abs(xi[i] - before[i]) > (JUMP + YOUTH / s.age) * s.largest[i]
-    if doubted and s.age >= OPENING:
+    if doubted and (s.age >= OPENING or s.opened > 0):
         assign(s.doubtful, xi)
         s.doubted = 1.0
         s.wild += 1
@@ -48,8 +48,8 @@ def _doubt(law: Settings, s: State, xi: Array) -> bool:
 
 def _settle_doubt(law: Settings, s: State, xi: Array, frozen: bool) -> None:
     """Take the doubted sample back in, unless its sensor has returned or may yet return."""
-    m, s.doubted = law.sizes.m, 0.0
-    before = s.past[1, m:]
+    n, s.doubted = law.sizes.n, 0.0
+    before = s.past[1, -n:]
     for i in range(len(xi)):
         jump = abs(s.doubtful[i] - before[i])
         if jump > JUMP * s.largest[i] and abs(xi[i] - before[i]) < RETURNED * jump:
@@ -60,8 +60,8 @@ def _settle_doubt(law: Settings, s: State, xi: Array, frozen: bool) -> None:
     for i in range(len(xi)):
         s.largest[i] = max(s.largest[i], abs(s.doubtful[i] - before[i]))
     if s.gap == 1:
-        assign(s.innovations[0], s.innovations[0] + s.doubtful - s.past[0, m:])
-        assign(s.past[0, m:], s.doubtful)
+        assign(s.innovations[0], s.innovations[0] + s.doubtful - s.past[0, -n:])
+        assign(s.past[0, -n:], s.doubtful)
         s.gap = 0.0
         estimate(law, s, frozen)
 
@@ -69,7 +69,7 @@ def _settle_doubt(law: Settings, s: State, xi: Array, frozen: bool) -> None:
 def _opening_is_wild(law: Settings, s: State) -> bool:
     """Tell whether one of a sensor's first samples stands far apart from all the others."""
     count = min(int(s.age), len(s.past))
-    for i in range(law.sizes.m, law.sizes.m + law.sizes.n):
+    for i in range(-law.sizes.n, 0):
         for suspect in range(1, count):
             low = high = s.past[0, i]
             for row in range(count):
@@ -85,6 +85,8 @@ def _start_again(law: Settings, s: State, sensed: Array) -> None:
     """Drop everything that was measured from a wild sample."""
     m = law.sizes.m
     last = s.past[1, :m].copy()
+    assign(s.control, law.action.initial_input)
+    s.episodes = 0.0
     start(law, s, sensed)
     assign(s.past[1, :m], last)  # the rate limit counts from it
     s.wild += 1

@@ -50,9 +50,27 @@ class Case:
     def half_range(self) -> NDArray[Any]:
         return np.full(len(self.controls), np.subtract(self.limits[1], self.limits[0]) / 2)
 
-    def untuned(self, seed: int, solver: str) -> db.DMAC:
+    @property
+    def rest(self) -> NDArray[Any]:
+        """The plant's outputs at rest."""
+        state, plant = np.full(self.plant.nstates, self.state, dtype=float), self.plant
+        return np.ravel(plant.output(0.0, state, np.zeros(plant.ninputs)))
+
+    @property
+    def level(self) -> NDArray[Any]:
+        """The command at each sample, in steps."""
+        n, k = self.samples, np.arange(self.samples)
+        return np.where((k >= n // 2) & (k < 3 * n // 4), 0.5, 1.0)
+
+    def rows(self, names: Sequence[str]) -> list[int]:
+        """Return where these signals stand among the plant's outputs."""
+        return [self.plant.output_labels.index(name) for name in names]
+
+    def untuned(self, seed: int, solver: str, **knobs: Any) -> db.DMAC:
         """Return `auto_dmac` for this case."""
-        return db.auto_dmac(seed=seed, solver=solver, initial_input=self.input, **self.ports)
+        return db.auto_dmac(
+            seed=seed, solver=solver, initial_input=self.input, **self.ports, **knobs
+        )
 
     def run(self, controller: Any, seed: int, wild: bool = False) -> Outcome:
         """Run once. If `wild`, one sample soon after the second command is 1,000 steps off.
@@ -60,27 +78,28 @@ class Case:
         The run passes if the output stays within `peak`, and the RMS error is at most 5 % of the
         step over the twentieth of the run before each change of command and before the end.
         """
-        n, plant = self.samples, self.plant
-        k, tracked = np.arange(n), [plant.output_labels.index(name) for name in self.tracked]
-        at_rest = np.full(plant.nstates, self.state, dtype=float)
-        rest = np.ravel(plant.output(0.0, at_rest, np.zeros(plant.ninputs)))[tracked, None]
-        step = np.full(len(tracked), self.step)[:, None]
-        level = np.where((k >= n // 2) & (k < 3 * n // 4), 0.5, 1.0)
-        start = at_rest + self.spread * np.random.default_rng(seed).standard_normal(len(at_rest))
-        task = self.dt * k, rest + level * step, [start, 0]
-        try:
-            y = db.simulate(
-                plant, controller, *task, states=False, sensors=self._sensors(seed, wild)
-            ).y
-        except db.DivergenceError:
+        n, plant, level, tracked = self.samples, self.plant, self.level, self.rows(self.tracked)
+        if (y := self.outputs(controller, seed, wild)) is None:
             return Outcome()
-        moved = (y[tracked] - rest) / step
+        moved = ((y[tracked].T - self.rest[tracked]) / self.step).T
         error, peak = np.abs(moved - level).max(axis=0), float(np.abs(moved).max())
         worst = max(np.mean(error[end - n // 20 : end] ** 2) for end in (n // 2, 3 * n // 4, n))
         passed = bool(worst**0.5 <= 0.05 and peak <= self.peak)
         if self.upright:
             passed &= bool(np.abs(y[plant.output_labels.index(self.upright)]).max() < np.pi / 2)
         return Outcome(passed, peak, float(error[n // 2 :].sum()))
+
+    def outputs(self, controller: Any, seed: int, wild: bool = False) -> NDArray[Any] | None:
+        """Return the loop's outputs over one run, or None if it diverges."""
+        tracked, size = self.rows(self.tracked), self.plant.nstates
+        commands = self.rest[tracked, None] + np.outer(np.full(len(tracked), self.step), self.level)
+        start = self.state + self.spread * np.random.default_rng(seed).standard_normal(size)
+        task = self.dt * np.arange(self.samples), commands, [start, 0]
+        try:
+            sensors = self._sensors(seed, wild)
+            return db.simulate(self.plant, controller, *task, states=False, sensors=sensors).y
+        except db.DivergenceError:
+            return None
 
     def _sensors(self, seed: int, wild: bool) -> dict[str, Any]:
         levels = np.full(len(self.measurements), self.noise)

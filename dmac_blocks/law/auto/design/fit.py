@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ....numerics.kernels import Array, absorb, column_norms, triangle
-from ...settings import Settings, Sizes, regressors, signal_columns
+from ...settings import Settings, Sizes, regressors, signal_columns, signal_count
 from .prior import posterior
 
 RIDGE = 1e-5  # regularisation under `normalize`, relative to each signal's spread
@@ -25,11 +25,15 @@ AMPLE = 20
 HURRY = 1.04  # the growth in one sample that makes it so
 RIVAL = 1.5  # and the short model must then leave no more than this times the long one's variance
 CLEAR = 0.02  # unexplained share of a sensor's variance below which the poles mean something
+SUPPORT = 10.0  # by which a disturbance must lower the log prediction error, summed over rows
 
 
 @dataclass(frozen=True)
 class Model:
-    """ξₖ = Σ theta[:, l] [u; ξ]ₖ₋₁₋ₗ + a constant + e, with each signal in its `units`."""
+    """ξₖ = Σ theta[:, l] [u; ξ]ₖ₋₁₋ₗ + a constant + e, with each signal in its `units`.
+
+    Measured disturbances are outside the loop, so their terms are only in `coefficients`.
+    """
 
     sensors: Array  # which of the measurements make up this ξ
     theta: Array  # sensors × lags × signals
@@ -39,6 +43,7 @@ class Model:
     variation: Array  # RMS of each sensor in the data, in `units`
     coefficients: Array  # Θᵀ in the estimator's columns and the plant's own units
     spare: float  # samples beyond the number of coefficients that were fitted
+    supported: Array  # the disturbances whose effect the data show
 
     @property
     def order(self) -> int:
@@ -74,19 +79,19 @@ def stacked(polynomial: Array) -> Array:
 
 
 def spreads(sizes: Sizes, factor: Array) -> Array:
-    """Return the norm of each signal in [u; ξ] over the fit, without its constant part."""
-    n, m, first = sizes.n, sizes.m, sizes.constant
+    """Return the norm of each signal in [u; d; ξ] over the fit, without its constant part."""
+    n, first = sizes.n, sizes.constant
     norms = np.maximum(column_norms(factor[first:]), 1e-6 * np.abs(factor[0]) + 1e-100)
-    found = norms[first : first + n + m].copy()
-    found[m:] = np.maximum(found[m:], norms[-n:])
+    found = norms[first : first + signal_count(sizes)].copy()
+    found[-n:] = np.maximum(found[-n:], norms[-n:])
     return found
 
 
 def by_column(sizes: Sizes, values: Array, others: float) -> Array:
-    """Lay a value for each of [u; ξ] over the factor's columns, with `others` between them."""
+    """Lay a value for each of [u; d; ξ] over the factor's columns, with `others` between them."""
     laid = np.full(regressors(sizes, sizes.lags) + sizes.n, others)
     laid[signal_columns(sizes, sizes.lags)] = np.tile(values, sizes.lags)
-    laid[-sizes.n :] = values[sizes.m :]
+    laid[-sizes.n :] = values[-sizes.n :]
     return laid
 
 
@@ -95,7 +100,7 @@ def fit(law: Settings, factor: Array, rows: float, moves: Array, sensors: Array)
 
     `moves` is how far each tracked output is expected to go, and `sensors` which to use.
     """
-    data = _Data(law, factor, rows, sensors)
+    data = _with_supported_disturbances(law, factor, rows, sensors)
     order, selects = data.best_order(), law.learning.select_order
     if not law.design.normalize:
         return data.least_squares(order or (1 if selects else law.sizes.lags))
@@ -115,34 +120,59 @@ def fit(law: Settings, factor: Array, rows: float, moves: Array, sensors: Array)
     return model if unstable and model.unexplained < RIVAL * long.unexplained else long
 
 
-class _Data:
-    """The estimator's factor, for some of the sensors."""
+def _with_supported_disturbances(
+    law: Settings, factor: Array, rows: float, sensors: Array
+) -> _Data:
+    """Leave out each disturbance that has not moved, or that does not help to predict."""
+    first = law.sizes.constant
+    own = factor[:, first + law.sizes.m :][:, : law.sizes.w]
+    moved = column_norms(own[first:]) > 2 * RIDGE * np.abs(own[0]) * first + 1e-90
+    data = _Data(law, factor, rows, sensors, np.flatnonzero(moved))
+    for j in data.fed:
+        if (order := data.best_order()) and data.is_exact(order):
+            break
+        without = _Data(law, factor, rows, sensors, data.fed[data.fed != j])
+        needed = SUPPORT / max(rows * len(sensors), 1.0)
+        if not data.scores().min() + needed < without.scores().min():
+            data = without
+    return data
 
-    def __init__(self, law: Settings, factor: Array, rows: float, sensors: Array) -> None:
-        self.law, self.rows, self.sensors = law, rows, sensors
+
+class _Data:
+    """The estimator's factor, for some sensors, and with some disturbances as further inputs."""
+
+    def __init__(
+        self, law: Settings, factor: Array, rows: float, sensors: Array, fed: Array
+    ) -> None:
+        self.law, self.rows, self.sensors, self.fed = law, rows, sensors, fed
         n, m = len(sensors), law.sizes.m
-        used = np.append(np.ones(m), np.isin(np.arange(law.sizes.n), sensors))
+        used = np.zeros(signal_count(law.sizes))
+        used[np.r_[:m, m + fed, m + law.sizes.w + sensors]] = 1.0
         self.columns = np.flatnonzero(by_column(law.sizes, used, 1.0))
-        self.sizes, self.factor = law.sizes._replace(n=n), factor
-        if n < law.sizes.n:
+        self.sizes, self.factor = law.sizes._replace(n=n, m=m + len(fed), w=0), factor
+        if not used.all():
             self.factor = triangle(factor[:, self.columns])
         self.norms = spreads(self.sizes, self.factor)
-        self.own, self.units = self.norms / np.sqrt(max(rows, 1.0)), np.ones(n + m)
+        self.own, self.units = self.norms / np.sqrt(max(rows, 1.0)), np.ones(len(self.norms))
         if law.design.normalize:
             half = 0.5 * (law.action.upper - law.action.lower)
             self.units = np.append(np.minimum(half, 4.0 * law.action.slew), self.own[m:])
 
-    def best_order(self) -> int:
-        """Return the order with the least final prediction error, or 0 if none can be judged."""
+    def scores(self) -> Array:
+        """Return the log of the final prediction error by order, or infinity if unknown."""
         lags, n = self.sizes.lags, self.sizes.n
         orders = np.arange(1 if self.law.learning.select_order else lags, lags + 1)
         sizes = np.array([regressors(self.sizes, order) for order in orders.tolist()])
         sizes = sizes[self.rows - sizes >= SPARE_ROWS]
-        if not len(sizes):
-            return 0
         left, spare = np.cumsum(self.factor[::-1, -n:] ** 2, axis=0)[::-1][sizes], self.rows - sizes
         variances = np.maximum(left, (EXACT * self.norms[-n:]) ** 2) / spare[:, None]
-        return int(orders[np.argmin(np.log(variances).mean(axis=1) + np.log1p(sizes / spare))])
+        scores = np.full(lags + 1, np.inf)
+        scores[orders[: len(sizes)]] = np.log(variances).mean(axis=1) + np.log1p(sizes / spare)
+        return scores
+
+    def best_order(self) -> int:
+        """Return the order with the least final prediction error, or 0 if none can be judged."""
+        return int(np.argmin(self.scores()))
 
     def is_exact(self, order: int) -> bool:
         n = self.sizes.n
@@ -188,13 +218,18 @@ class _Data:
         )
         whole = np.zeros((regressors(self.law.sizes, self.sizes.lags), self.law.sizes.n))
         whole[np.ix_(self.columns[: len(coefficients)], self.sensors)] = coefficients
+        theta = (coefficients[signals].T * scale).reshape(n, order, n + m)
+        spread = spread.reshape(n, -1, order, n + m)
+        noise = triangle(residuals / (units[m:] * np.sqrt(spare)))
+        looped = np.r_[: self.law.sizes.m, m : m + n]
         return Model(
             self.sensors,
-            (coefficients[signals].T * scale).reshape(n, order, n + m),
-            triangle(residuals / (units[m:] * np.sqrt(spare))),
-            spread.reshape(n, -1, order, n + m),
-            units,
+            np.ascontiguousarray(theta[..., looped]),
+            noise,
+            np.ascontiguousarray(spread[..., looped]),
+            units[looped],
             self.own[m:] / units[m:],
             whole,
             float(spare.min()),
+            self.fed,
         )

@@ -27,30 +27,33 @@ MILD = 0.3  # share of the motion that is mispredicted by mere curvature, not by
 
 def close_incident(law: Settings, s: State) -> bool:
     """Review the samples that were held back; return True if the model needs refitting."""
-    m, incident = law.sizes.m, int(s.incident)
+    n, m, incident = law.sizes.n, law.sizes.m, int(s.incident)
     recent = s.past[: incident + 1]
     swing = np.max(np.ptp(recent[:, :m], axis=0) / (law.action.upper - law.action.lower))
-    span = np.max(np.ptp(recent[:, m:] @ law.design.C.T, axis=0) / s.size)
+    span = np.max(np.ptp(recent[:, -n:] @ law.design.C.T, axis=0) / s.size)
     excited = s.steady < incident + s.order
     worsening = s.alarms > REPEATED and span > WORSE * s.span
     failing = s.missed > 0 and (worsening or (swing > WILD_SWING and not excited))
     urgent = s.missed > 0 and max(swing, span) > WILD_SWING
     variance = s.noise**2 if failing else np.maximum(s.noise**2, s.unrest)
-    motion = np.mean(np.diff(recent[:, m:], axis=0) ** 2, axis=0)
+    motion = np.mean(np.diff(recent[:, -n:], axis=0) ** 2, axis=0)
     variance = variance + TOLERANCE**2 * motion
     signals = s.past[: int(s.whole)][::-1]
-    found = review(model_of(law, s), np.sqrt(variance) + 1e-100, signals, incident, excited, urgent)
+    noise = np.sqrt(variance) + 1e-100
+    found = review(model_of(law, s), noise, signals, incident, excited, urgent, law.sizes.w)
     if found.finding not in (Finding.UNCLEAR, Finding.LOAD):
         s.deaf = found.finding == Finding.DEAF
-    if found.finding == Finding.UNEXPLAINED and (excited or failing):
-        if failing or np.any(found.variance > MILD**2 * motion + FITS * variance):
-            _restart(law, s, failing)
+    if found.finding == Finding.UNEXPLAINED and (excited or failing or s.stirred > 0):
+        gross = np.any(found.variance > MILD**2 * motion + FITS * variance)
+        if failing or (gross and s.stirred == 0):
+            _start_over(law, s, failing)
         else:
             _fade(s)
         _take_in_held(law, s, incident)
         return True
     is_load = found.finding == Finding.LOAD
-    if found.finding == Finding.GAIN:
+    rescales = found.finding in (Finding.GAIN, Finding.FEED)
+    if rescales:
         _rescale(law, s, found.factors)
     elif incident >= (LONGEST_IN_MOVE if excited else LONGEST) or (is_load and not excited):
         s.span = max(span, s.span * (s.alarms > 0))
@@ -60,7 +63,7 @@ def close_incident(law: Settings, s: State) -> bool:
     else:
         return False
     _take_in_held(law, s, law.sizes.constant)
-    return found.finding == Finding.GAIN
+    return rescales
 
 
 def _fade(s: State) -> None:
@@ -77,11 +80,12 @@ def _rescale(law: Settings, s: State, factors: Array) -> None:
     scale = by_column(law.sizes, np.append(1 / factors, np.ones(law.sizes.n)), 1.0)
     s.factor[:] *= scale
     s.ridge[:] *= np.abs(scale)
-    s.relearns += 1
-    s.mending = SETTLING
+    if np.any(factors[: law.sizes.m] != 1):
+        s.relearns += 1
+        s.mending = SETTLING
 
 
-def _restart(law: Settings, s: State, failing: bool) -> None:
+def _start_over(law: Settings, s: State, failing: bool) -> None:
     """Drop the old data. The gain stays until there is a better, unless it does more harm."""
     s.inherited = s.closed * (s.growth > UNSTABLE or not failing)
     if law.action.incremental:

@@ -29,12 +29,13 @@ class Finding(enum.Enum):
     UNCLEAR = enum.auto()
     LOAD = enum.auto()
     GAIN = enum.auto()  # the inputs act more or less strongly, or in reverse
-    DEAF = enum.auto()  # they do nothing
+    FEED = enum.auto()  # the measured disturbances do
+    DEAF = enum.auto()  # the inputs do nothing
     UNEXPLAINED = enum.auto()
 
 
 class Review(NamedTuple):
-    """A finding, with the factor on each input's gain."""
+    """A finding, with the factor on the gain of each input and each measured disturbance."""
 
     finding: Finding
     factors: Array
@@ -42,12 +43,18 @@ class Review(NamedTuple):
 
 
 def review(
-    theta: Array, noise: Array, signals: Array, incident: int, excited: bool, urgent: bool = False
+    theta: Array,
+    noise: Array,
+    signals: Array,
+    incident: int,
+    excited: bool,
+    urgent: bool = False,
+    w: int = 0,
 ) -> Review:
-    """Judge the last `incident` rows of `signals`, which are [u; ξ] with the oldest first.
+    """Judge the last `incident` rows of `signals`, which are [u; d; ξ] with the oldest first.
 
     `excited` says that something known has been moving the plant, and `urgent` that the loop
-    cannot wait for more samples.
+    cannot wait for more samples. `w` is the length of d.
     """
     n, order, width = theta.shape
     count, ones = min(incident + order + LOOK_BACK, len(signals) - order), np.ones(width - n)
@@ -57,9 +64,22 @@ def review(
     lagged = signals[np.subtract.outer(np.arange(-count, 0), np.arange(1, order + 1))]
     residuals = signals[-count:, -n:] - np.einsum("ilw,klw->ki", theta, lagged)
     variance, residuals = np.var(residuals[-incident:], axis=0), residuals / noise
-    loaded, left, factors, errors = _explain(theta, noise, lagged, residuals, incident, not excited)
+    m = width - n - w
+    looped = theta[..., np.r_[:m, m + w : width]], noise, lagged[..., np.r_[:m, m + w : width]]
+    loaded, left, factors, errors = _explain(*looped, residuals, incident, not excited)
 
     fitting = n * (count + (FITS - 1) * min(incident, count))
+    if w and incident >= order:
+        fed = np.einsum("ilj,klj->kij", theta[..., m:-n] / noise[:, None, None], lagged[..., m:-n])
+        found = _regress(
+            residuals, np.broadcast_to(np.eye(n), (1, count, n, n)), fed[None], gains=w
+        )
+        changed = (np.abs(found.changes) > KNOWN * found.errors) & (
+            np.abs(1 + found.changes) > FAINTEST
+        )
+        # A step of load could do the same, but hardly at that very sample.
+        if changed.any() and found.squares < min(loaded, left) + KNOWN**2:
+            return Review(Finding.FEED, np.append(ones[:m], 1 + changed * found.changes), variance)
     decisive = loaded - left > max(DECISIVE, left) and left < max(
         fitting, excited * NEARLY * loaded
     )
@@ -69,7 +89,9 @@ def review(
         if not excited:
             changed &= (factors < LOAD_LIKE[0]) | (factors > LOAD_LIKE[1])
         if changed.any():
-            return Review(Finding.GAIN, np.where(changed, factors, 1.0), variance)
+            return Review(
+                Finding.GAIN, np.append(np.where(changed, factors, 1.0), ones[m:]), variance
+            )
     if decisive and np.any((np.abs(factors) < FAINTEST) & (KNOWN * errors < 0.5)):
         return Review(Finding.DEAF, ones, variance)
     if incident < order + QUIET:

@@ -39,14 +39,15 @@ class Ruling(enum.Enum):
 
 
 def choose_sensors(law: Settings, s: State) -> Array:
-    """Return the sensors to model: all, or the tracked ones if all have got nowhere.
+    """Return the sensors to model: all, or the tracked and limited if all have got nowhere.
 
     On a nonlinear plant, sensors far from the actuator can explain each other's motion by
     accident, and bury the input's effect.
     """
     if s.barren > BARREN and law.design.gate and law.design.normalize:
         s.narrow, s.barren = not s.narrow, -BARREN
-    return np.flatnonzero(law.design.C.any(axis=0) | (s.narrow == 0))
+    needed = law.design.C.any(axis=0) | np.isfinite(law.guard.allowed).any(axis=0)
+    return np.flatnonzero(needed | (s.narrow == 0))
 
 
 def has_moved(law: Settings, s: State, model: Model) -> bool:

@@ -33,7 +33,7 @@ def supports_a_gain(law: Settings, factor: Array, rows: float) -> bool:
     """Tell whether these data alone give a gain that could be applied."""
     s = unpack(law.sizes, np.zeros(state_length(law.sizes)))
     s.factor[:], s.rows, s.risk = factor, rows, np.inf
-    sensors = spreads(law.sizes, factor)[law.sizes.m :] / np.sqrt(rows)
+    sensors = spreads(law.sizes, factor)[-law.sizes.n :] / np.sqrt(rows)
     s.move[:] = s.size[:] = np.abs(law.design.C) @ sensors
     redesign(law, s)
     return s.closed > 0 and s.risk < USABLE

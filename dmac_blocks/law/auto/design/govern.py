@@ -1,0 +1,97 @@
+"""Change the control as little as possible, to keep the forecast within the output limits.
+
+The forecast is of the closed loop, with corrections c added to the increments of its inputs. So
+c = 0 is the LQR's own control. Two small quadratic programs find c. The first moves the command to
+the nearest one at which the loop can rest, and the second shapes the way there. Were they one, a
+far command would go on pulling the output through its soft limit.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ....numerics.kernels import Array
+from ....numerics.quadratic import least_violation
+from ....numerics.threads import OneThread
+from ...settings import Settings
+from ...state import State
+from .outlook import Outlook, forecast, outlook_for
+from .trust import TOLERATED
+
+# What a violation costs, where the same error in a command costs 1. A hard limit would invert the
+# plant, and a small error in the model would then make the loop unstable.
+FIRM = 1e3
+HARD = 1e5  # for the inputs' limits, and for where the loop comes to rest
+SPARE = 10.0  # half ranges of a shift among spare inputs that cost as much as a move of a command
+# A signal is kept inside its limits by its noise, and while it is probed by this many times its
+# change in a sample. The motion that is forecast for it counts as 1 + DOUBT risk times what it is.
+SHAKE, DOUBT = 2.0, 1.0
+UNTRIED = 5.0  # in place of DOUBT at first, since a move goes far beyond what the probe has shown
+
+
+def govern(law: Settings, s: State) -> None:
+    """Set `s.steer`, the correction to the coming control."""
+    s.steer[:], s.governed = 0.0, 0.0
+    if s.closed == 0 or s.manual > 0 or not s.predictor.any():
+        return
+    with OneThread(), np.errstate(all="ignore"):
+        try:
+            outlook = outlook_for(law, s)
+        except np.linalg.LinAlgError:
+            return
+        moves = forecast(law, s, outlook)
+        room = _room(law, s, outlook.rows, moves[0])[:, None] - moves
+        if not outlook.rests:
+            room[:, -1] = [[-np.inf], [np.inf]]
+        if np.any(room[0] > 0) or np.any(room[1] < 0):
+            steer = _correction(law, s, outlook, room)
+            if steer is not None and np.isfinite(steer).all():
+                s.steer[:], s.governed = steer, 1.0
+
+
+def _room(law: Settings, s: State, rows: Array, first: Array) -> Array:
+    """Return how far down and up each of [u; limited ξ; Δu] may move; `first` is its next move."""
+    (n, m), action = law.sizes[:2], law.action
+    allowed = law.guard.allowed[:, rows]
+    margin = s.noise[rows] + SHAKE * np.sqrt(s.activity[rows]) * (s.trusted + s.tracking == 0)
+    margin = np.minimum(margin, 0.25 * (allowed[1] - allowed[0]))
+    beyond = allowed + np.array([margin, -margin]) - s.past[0, rows - n] - first[m:-m]
+    outputs = first[m:-m] + beyond / (
+        1 + (DOUBT if s.tracking else UNTRIED) * min(s.risk, TOLERATED)
+    )
+    inputs = np.array([action.lower, action.upper]) - s.past[1, :m]
+    return np.concatenate([inputs, outputs, [-action.slew, action.slew]], axis=1)
+
+
+def _correction(law: Settings, s: State, outlook: Outlook, room: Array) -> Array | None:
+    """Return c for this sample, or None if no output limit calls for one.
+
+    `room` is how far down and up each signal may be taken from its forecast, at each check.
+    """
+    (_, m, p), action, limited = law.sizes[:3], law.action, slice(law.sizes.m, -law.sizes.m)
+    half = 0.5 * (action.upper - action.lower)
+    brisk, commanded = np.minimum(half, 4.0 * action.slew), outlook.free[:, :, -p:] * s.move
+    reach = np.maximum(np.abs(commanded[:, limited]).max(axis=(0, 2)), s.widest[outlook.rows])
+    units = np.concatenate([half, reach, brisk])
+    steer, relieved = (
+        np.zeros(m),
+        np.any(room[0, -1, limited] > 0) or np.any(room[1, -1, limited] < 0),
+    )
+    if relieved:
+        effect = (
+            np.hstack([commanded[-1], SPARE * half * outlook.pulses[-1, :, 0]]) / units[:, None]
+        )
+        relief = least_violation(effect, room[:, -1] / units, np.full(len(units), HARD))[0][:p]
+        steer = action.integrator_step * s.gain[:, -p:] @ (relief * s.move)
+        room = room - outlook.lasting @ steer
+        room[:, -1] -= commanded[-1] @ relief
+
+    push = brisk * np.exp(-s.weight / 2)  # about what the feedback does for an error of a move
+    costs = np.outer(outlook.spans, np.full(len(units), HARD))
+    costs[-1], costs[:, limited] = 0.0, FIRM * outlook.spans[:, None]
+    effect = (outlook.stretched * push / units[:, None, None]).reshape(costs.size, -1)
+    c, pressed = least_violation(effect, (room / units).reshape(2, -1), costs.ravel())
+    # The inputs' limits alone are left to clipping, as they are with no output limits.
+    return (
+        steer + push * c[:m] if relieved or pressed.reshape(costs.shape)[:, limited].any() else None
+    )
