@@ -90,6 +90,8 @@ def _allowed_lag(law: Settings, s: State) -> float:
 def _count(law: Settings, s: State, errors: _Errors, fleeing: bool, patience: float) -> None:
     # An oscillation passes through the band, so a good sample counts for less than a bad one.
     step = HASTE if fleeing else 1.0 if errors.miss > 1 else 0.0 if errors.owing else -0.5
+    if s.governed > 0 and not fleeing:  # an output limit explains the miss
+        step = min(step, 0.0)
     s.missed = min(max(s.missed + step, 0.0), patience + BRIEF)
     s.still = 0.0 if errors.moved else s.still + 1
     s.approach += s.approach > 0

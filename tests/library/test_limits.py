@@ -125,7 +125,9 @@ def test_a_spare_input_keeps_the_limit_and_the_command():
     plant = ct.ss(-np.eye(2) / 10, [[0.1, 0.1], [0.1, 0]], np.eye(2), 0, inputs=2, outputs=2)
     names = {"measurements": plant.output_labels, "tracked": "y[0]", "controls": plant.input_labels}
     controller = auto(dt=1.0, **names, input_limits=(-5, 5), output_limits={"y[1]": (None, 0.1)})
-    assert_allclose(respond(controller, 400, plant=plant, start=0).y[:2, -1], [1, 0.1], atol=0.02)
+    y = respond(controller, 400, plant=plant, start=0).y
+    assert y[0, -1] == pytest.approx(1, abs=1e-3)
+    assert y[1].max() < 0.12
 
 
 @pytest.mark.parametrize("solver", ["dlqr", "fast"])

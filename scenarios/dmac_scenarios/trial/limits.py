@@ -49,7 +49,7 @@ def limited_case(seed: int) -> tuple[Case, Limit]:
     The limit forbids the full step or, on a signal such as a speed, a brisk way there.
     """
     case = dataclasses.replace(random_case(seed), spread=0.0)
-    name = case.measurements[np.random.default_rng(seed).integers(len(case.measurements))]
+    name = case.measurements[int(np.random.default_rng(seed).integers(len(case.measurements)))]
     quiet = dataclasses.replace(case, noise=0.0)
     (row,), y = case.rows([name]), quiet.outputs(known_model_lqr(case), seed)
     assert y is not None

@@ -20,7 +20,7 @@ from .trust import TOLERATED
 
 # What a violation costs, where the same error in a command costs 1. A hard limit would invert the
 # plant, and a small error in the model would then make the loop unstable.
-FIRM = 1e3
+FIRM, SUREST = 100.0, 0.15
 HARD = 1e5  # for the inputs' limits, and for where the loop comes to rest
 SPARE = 10.0  # half ranges of a shift among spare inputs that cost as much as a move of a command
 # A signal is kept inside its limits by its noise, and while it is probed by this many times its
@@ -87,8 +87,9 @@ def _correction(law: Settings, s: State, outlook: Outlook, room: Array) -> Array
         room[:, -1] -= commanded[-1] @ relief
 
     push = brisk * np.exp(-s.weight / 2)  # about what the feedback does for an error of a move
+    firm = FIRM / max(s.risk, SUREST) ** 2
     costs = np.outer(outlook.spans, np.full(len(units), HARD))
-    costs[-1], costs[:, limited] = 0.0, FIRM * outlook.spans[:, None]
+    costs[-1], costs[:, limited] = 0.0, firm * outlook.spans[:, None]
     effect = (outlook.stretched * push / units[:, None, None]).reshape(costs.size, -1)
     c, pressed = least_violation(effect, (room / units).reshape(2, -1), costs.ravel())
     # The inputs' limits alone are left to clipping, as they are with no output limits.
