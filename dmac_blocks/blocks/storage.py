@@ -9,8 +9,9 @@ import os
 import stat
 import uuid
 import zipfile
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -82,7 +83,14 @@ def write(
 
 
 def write_atomically(path: str | os.PathLike[str], entries: dict[str, Any]) -> None:
-    """Write an `.npz` beside `path`, flush it to disk, and only then give it that name."""
+    """Write an `.npz`, whole or not at all."""
+    with replacing(path) as file:
+        np.savez(file, **entries)
+
+
+@contextlib.contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    """Open a file beside `path`; at the end flush it to disk, and only then give it that name."""
     target = Path(path).resolve()
     if not target.parent.is_dir():
         raise FileNotFoundError(f"cannot save {os.fspath(path)}: its folder does not exist")
@@ -90,7 +98,7 @@ def write_atomically(path: str | os.PathLike[str], entries: dict[str, Any]) -> N
     try:
         with draft.open("xb") as file:
             _take_over_permissions(draft, target)
-            np.savez(file, **entries)
+            yield file
             file.flush()
             os.fsync(file.fileno())
         os.replace(draft, target)
