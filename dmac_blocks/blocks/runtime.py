@@ -12,6 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks, naming
+from ..export.comment import Description
+from ..export.header import header
 from ..law.auto.estimate import CALM
 from ..law.episode import restart
 from ..law.settings import Settings, automatic
@@ -166,6 +168,30 @@ class Runtime(FixedSettings):
             The file's exact name.
         """
         storage.write(path, self._recipe, self._law.sizes, self._x, self._operator)
+
+    def export_c(
+        self, path: str | os.PathLike[str], name: str = "dmac", dtype: str = "double"
+    ) -> None:
+        """Write the controller as one C99 header, which goes on as it would after `freeze`.
+
+        The runtime itself is not changed. One in manual is exported as after `automatic`. One with
+        no gain yet, or with `output_limits`, raises `ValueError`.
+
+        Parameters
+        ----------
+        path : path
+            The file's exact name. It is replaced whole or not at all.
+        name : str
+            A C identifier: the header has `<name>_state`, `<name>_init` and `<name>_step`.
+        dtype : {"double", "float"}
+            The type of the signals and of all the arithmetic.
+        """
+        named, status, dt = self._named, self.status, checks.positive("dt", self._recipe.dt)
+        signals = named.tracked, named.sensed, named.disturbances, named.controls
+        about = Description(dt, *signals, status.phase, status.health, status.margins)
+        text = header(name, dtype, self._law, unpack(self._law.sizes, self.state), about)
+        with storage.replacing(path) as file:
+            file.write(text.encode("ascii"))
 
     def __reduce__(self) -> tuple[Any, ...]:
         saved = {"_x": self._x.copy(), "_operator": self._operator.copy()}

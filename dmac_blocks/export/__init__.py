@@ -1,0 +1,1 @@
+"""Write a frozen controller as C."""
