@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from .catalogue import EXPERIMENTS, SCRIPTS, SUMMARIES
-from .commands import compare, identify, soak, studies
+from .commands import compare, export, identify, soak, studies
 from .experiment import quickest_solver
 from .flags import SINGLE_RUN, add_flags, at_least, exit_status, single_run
 from .trial import ablation, batch, limits, scorecard
@@ -70,7 +70,19 @@ def _parser() -> argparse.ArgumentParser:
     )
     command("soak", "run a million samples at a constant command", "samples seed solver")
     _identify_flags(command("identify", "fit a model to a log", "out"))
+    _export_flags(command("export", "write a saved controller as a C header, frozen"))
     return parser
+
+
+def _export_flags(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument("file", type=Path, metavar="FILE", help="what runtime.save wrote")
+    sub.add_argument(
+        "-o", "--output", type=Path, metavar="HEADER", help="default: FILE with the ending .h"
+    )
+    sub.add_argument("--name", default="dmac", help="prefix of the C names (default: dmac)")
+    sub.add_argument(
+        "--dtype", choices=("double", "float"), default="double", help="default: double"
+    )
 
 
 def _identify_flags(sub: argparse.ArgumentParser) -> None:
@@ -134,6 +146,8 @@ def _dispatch(args: argparse.Namespace) -> int:
             return soak.report(args.samples or 1_000_000, solver, args.seed)
         case "identify":
             return identify.identify(args)
+        case "export":
+            return export.export(args)
     return 0
 
 
