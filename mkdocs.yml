@@ -7,6 +7,7 @@ nav:
   - studies.md
   - gallery.md
   - rigs.md
+  - export.md
   - logs.md
   - method.md
   - paper.md
