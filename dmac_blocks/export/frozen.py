@@ -9,7 +9,7 @@ import numpy as np
 from ..law.auto import screen
 from ..law.auto.estimate import SETTLING
 from ..law.auto.sample import CARRIED, FARTHEST
-from ..law.health import SLOWEST
+from ..law.health import allowed_lag
 from ..law.sensing import SHORT_GAP
 from ..law.settings import Settings, signal_columns, signal_count
 from ..law.state import State
@@ -148,7 +148,7 @@ def _settings(law: Settings, s: State) -> Values:
         "most": guard.safe[1],
         "safe": guard.safe_input,
         "output_scale": law.design.output_scale,
-        "lag": _expected_lag(law, s),
+        "lag": float(allowed_lag(law, s)),
         "descent": 1.0 / SETTLING,
         "FARTHEST": FARTHEST,
         "OLDEST": OLDEST,
@@ -159,11 +159,3 @@ def _settings(law: Settings, s: State) -> Values:
         "YOUTH": screen.YOUTH,
         "RETURNED": screen.RETURNED,
     }
-
-
-def _expected_lag(law: Settings, s: State) -> float:
-    """Return the samples by which `health` makes `s.expected` lag the command."""
-    action = law.action
-    spans = action.upper - action.lower
-    slowest = max([SLOWEST, *(0.5 * spans[np.isfinite(spans)] / action.slew[np.isfinite(spans)])])
-    return float(max(min(s.lag, slowest) if s.lag > 0 else SLOWEST, law.design.delay, 2.0))

@@ -49,7 +49,7 @@ def judge(law: Settings, s: State, reference: Array, sensed: Array) -> None:
         return
     if s.age == 1:
         _start(law, s, sensed)
-    lag = _allowed_lag(law, s)
+    lag = allowed_lag(law, s)
     patience, errors = GRACE + 3.0 * lag, _errors(law, s, reference, sensed, lag)
     racing = _racing(law, s, errors.steady and s.approach == 0 and s.tracking > 0)
     fleeing = racing or errors.fleeing
@@ -79,7 +79,8 @@ def _start(law: Settings, s: State, sensed: Array) -> None:
         s.scale[j] = s.farthest[j] = s.jitter[j] = s.resolution[j] = 0.0
 
 
-def _allowed_lag(law: Settings, s: State) -> float:
+def allowed_lag(law: Settings, s: State) -> float:
+    """Return the samples by which the outputs may lag a command."""
     slowest, action = SLOWEST, law.action
     for i in range(law.sizes.m):
         if action.slew[i] < 1e300 and action.upper[i] - action.lower[i] < 1e300:

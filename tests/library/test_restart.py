@@ -35,6 +35,15 @@ def test_a_restart_needs_no_probe_and_goes_on_from_the_input_that_acts():
     assert_allclose(rig.run(50)[1], 2, atol=1e-3)
 
 
+def test_samples_lost_after_a_restart_leave_nothing_of_the_last_episode():
+    rig = Rig(auto())
+    rig.run(200)
+    rig.run(3, command=-1.0)
+    rig.runtime.restart()
+    assert rig.runtime.step(0, [np.nan, 0]) == 0
+    assert rig.runtime.step(0, [0, 0]) == pytest.approx(0, abs=1e-6)
+
+
 def test_a_restart_before_any_sample_changes_nothing():
     runtime = auto(initial_input=3).runtime()
     runtime.restart()

@@ -58,7 +58,8 @@ def act(law: Settings, s: State, reference: Array, sensed: Array, operator: Oper
     m, differenced = law.sizes.m, law.action.incremental and s.closed > 0
     s.ramp = 1.0 if s.manual > 0 else max(s.ramp - 1.0 / SETTLING, 0.0)
     if overridden(law, s, operator):
-        if differenced and 0 < s.gap <= SHORT_GAP and s.doubted == 0 and s.manual == 0:
+        bridged = s.age > 0 and 0 < s.gap <= SHORT_GAP and s.doubted == 0
+        if differenced and bridged and s.manual == 0:
             # Only the full sum of the increments cancels sensor noise.
             assign(s.owed, s.owed + _increment(law, s))
         return
