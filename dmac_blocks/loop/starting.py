@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .. import checks
+from .. import checks, protocol
 from ..numerics.kernels import Array
 from .network import Network
 from .parts import is_ours, unwrapped
@@ -40,14 +40,23 @@ def plant_only(network: Network, x: Array) -> Array:
 def is_spread_scalar(network: Network, x: Array) -> bool:
     """Tell whether `x` is a scalar that python-control has copied into every state.
 
-    It looks just like a list of equal numbers. Such a list can be meant if the further states
-    all belong to the user's own blocks, so there python-control's reading stands.
+    Under the alias `X0` it looks just like a list of equal numbers. Such a list may well be meant
+    if the further states all belong to the user's own blocks, so there it is kept, with a warning.
     """
-    if not (len(x) and x[0] != 0 and np.all(x == x[0])):
+    size = unwrapped(network.plant).nstates
+    if not (len(x) > size and x[0] != 0 and np.all(x == x[0])):
         return False
+    if (scalar := protocol.was_scalar(x)) is not None:
+        return scalar
     others = [node.block for node in network.nodes[1:]]
-    held = network.plant.nstates > unwrapped(network.plant).nstates
-    return held or any(block.nstates and is_ours(block) for block in others)
+    if network.plant.nstates > size or any(block.nstates and is_ours(block) for block in others):
+        return True
+    warnings.warn(
+        f"X0 starts every block at {x[0]:g}, not the plant alone. Pass it as initial_state, where "
+        "a scalar is the plant's state and a list is taken as it is",
+        stacklevel=5,
+    )
+    return False
 
 
 def warn_of_unknown_coordinates(network: Network, x: Array) -> None:

@@ -44,10 +44,31 @@ def test_a_scalar_initial_state_is_the_plants(run, value, controller, more):
     assert_array_equal(scalar.y, listed.y)
 
 
+def integral():
+    return ct.ss(1, [[0.1, -0.1]], 1, 0, 0.1, inputs=["r[0]", "y"], outputs="u")
+
+
+@pytest.mark.parametrize("run", [db.simulate, wired])
+@pytest.mark.parametrize("value", [2, 2.0, np.float64(2)])
+def test_a_scalar_stays_out_of_a_controller_of_ones_own(run, value):
+    y, u = run(ct.ss(-1, 1, 1, 0, **LAG), integral(), times(2), 1.0, value).y
+    assert_allclose([y, u], [[2, 2 * np.exp(-0.1)], [0, -0.1]])
+
+
+def test_the_alias_x0_says_when_it_fills_a_controller():
+    plant = ct.ss(-1, 1, 1, 0, **LAG)
+    with pytest.warns(UserWarning, match="X0 starts every block at 2") as seen:
+        filled = ct.input_output_response(db.sampled_loop(plant, integral()), times(3), 2, X0=2.0)
+    assert_allclose(filled.y, 2)
+    assert seen[0].filename == __file__
+    loop = db.sampled_loop(plant, paper(measurements="y", tracked="y"))
+    assert not ct.input_output_response(loop, times(3), 1.0, X0=2.0).x[1:, 0].any()
+
+
 def test_equal_states_that_are_meant_are_kept():
     plant = ct.ss(-1, 1, 1, 0, **LAG)
-    integral = ct.ss(1, [[0.1, -0.1]], 1, 0, 0.1, inputs=["r[0]", "y"], outputs="u")
-    assert_allclose(wired(plant, integral, times(5), 2.0, [2, 2]).y, 2)
+    assert_allclose(wired(plant, integral(), times(5), 2.0, [2, 2]).y, 2)
+    assert_allclose(wired(plant, integral(), times(5), 2.0, [2.0, 2.0, 2.0], delays=0.1).y, 2)
     resting = np.full(2, 2.0)  # the plant, and the sensor's memory
     late = wired(plant, proportional(), times(5), 6.0, resting, sensors={"y": db.delay(1)})
     assert_allclose(late.y, 2)
@@ -233,6 +254,26 @@ def test_max_step_catches_a_pulse_inside_a_sample(solver):
     controller = paper(measurements="y", tracked="y", solver=solver)
     response = respond(controller, 8, plant=plant, start=0, max_step=0.005)
     assert response.y[0, -1] == pytest.approx(2, abs=1e-3)
+
+
+@pytest.mark.parametrize("options", [{"solve_ivp_kwargs": {"max_step": 0.005}}, {"method": "BDF"}])
+def test_solver_options_that_python_control_drops_are_reported(options):
+    plant = ct.nlsys(pulsed, states=1, **LAG)
+    for system in (db.sampled_loop(plant, proportional()), db.sample(plant, 0.1)):
+        with pytest.warns(UserWarning, match="ignores the ODE solver's (max_step|method),") as seen:
+            ct.input_output_response(system, times(3), **options)
+        assert [warning.filename for warning in seen] == [__file__]
+
+
+def biased(t, x, u, params):
+    u -= 0.25
+    return u - x
+
+
+@pytest.mark.parametrize("run", [db.simulate, wired])
+def test_a_plant_may_write_to_its_input(run):
+    y, u = run(ct.nlsys(biased, states=1, **LAG), proportional(), times(2), 2.0).y
+    assert_allclose([y[1], u[0]], [0.75 * (1 - np.exp(-0.1)), 1], rtol=1e-6)
 
 
 def friction():
