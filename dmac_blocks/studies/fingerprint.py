@@ -31,12 +31,19 @@ _KNOWN = {*LIBRARIES, *sys.stdlib_module_names, __name__.partition(".")[0]} - {"
 _OUTSIDE_MODULES = {
     *("datetime", "glob", "importlib", "io", "os", "pathlib", "posix", "nt", "random", "secrets"),
     *("socket", "sqlite3", "subprocess", "sys", "time", "urllib", "_io", "_random", "_socket"),
+    *("configparser", "ctypes", "dbm", "fileinput", "http", "linecache", "mmap", "shelve", "uuid"),
+    *("bz2", "gzip", "lzma", "tarfile", "tempfile", "xml", "zipfile"),
+    *("control.config", "numpy.random.mtrand", "pandas.io", "scipy.io"),
 }
 _OUTSIDE_NAMES = {
     *("__import__", "eval", "exec", "globals", "input", "open", "fromfile", "genfromtxt", "load"),
-    *("loadmat", "loadtxt", "memmap", "random", "read_csv", "read_excel", "read_log"),
+    *("loadmat", "loadtxt", "memmap", "random", "read_log"),
+    *("config", "default_rng", "fromregex", "rvs", "ExcelFile", "HDFStore"),
+    *(f"read_{kind}" for kind in ("csv", "excel", "feather", "fwf", "hdf", "html", "json", "orc")),
+    *(f"read_{kind}" for kind in ("parquet", "pickle", "sas", "spss", "stata", "table", "xml")),
+    *(f"read_{kind}" for kind in ("clipboard", "sql", "sql_query", "sql_table")),
 }
-_FIELDS = {"input", "load", "open"}  # harmless as attributes, as in `self.load`
+_FIELDS = {"config", "input", "load", "open"}  # harmless as attributes, as in `self.load`
 _IDLE_IN_SYSTEMS = {"name", "syslist_index", "state_index", "_asked", PARAMS_IN_USE}
 _IDLE_IN_CLASSES = {"_abc_impl", "__dataclass_fields__", "__dataclass_params__", "__slotnames__"}
 _IDLE_IN_CLASSES |= {"__annotations__", "__doc__", "__firstlineno__", "__orig_bases__"}
@@ -104,6 +111,8 @@ def _parts(thing: Any) -> Any:
         return list(thing.items())
     if (type(thing) is np.ndarray or isinstance(thing, np.generic)) and not thing.dtype.hasobject:
         return repr(thing.dtype), thing.shape, hashlib.sha256(thing.tobytes()).digest()
+    if isinstance(thing, np.ndarray) and hasattr(thing, "__dict__"):  # pickle drops these
+        return _reduced(thing), vars(thing)
     if isinstance(thing, DMAC):
         return settings_of(thing), thing.input_labels, thing.output_labels, thing.dt, thing.solver
     if isinstance(thing, ct.InputOutputSystem):
@@ -139,7 +148,7 @@ def _is_known(module: Any) -> bool:
 
 
 def _refuse_outside(module: str) -> None:
-    if module.partition(".")[0] in _OUTSIDE_MODULES or module.startswith("numpy.random.mtrand"):
+    if any(f"{module}.".startswith(f"{outside}.") for outside in _OUTSIDE_MODULES):
         raise OpaqueError(f"it uses {module}, through which it may read the outside world")
 
 
@@ -163,32 +172,39 @@ def _known_name(thing: Any) -> str | None:
 
 def _module_parts(module: types.ModuleType) -> Any:
     if _is_known(module.__name__):
-        _refuse_outside(module.__name__)
+        name = module.__name__  # the functions of `numpy.random` are those of its `mtrand`
+        _refuse_outside(f"{name}.mtrand" if name == "numpy.random" else name)
         return [module.__name__]
     return [item for item in vars(module).items() if not item[0].startswith("__")]
 
 
 def _function_parts(function: Any) -> Iterator[Any]:
     yield function.__code__, function.__defaults__, function.__kwdefaults__, vars(function)
-    for cell in function.__closure__ or ():
-        yield None if cell == types.CellType() else cell.cell_contents
+    cells = function.__closure__ or ()
+    yield from (contents := [None if c == types.CellType() else c.cell_contents for c in cells])
     if _is_known(function.__globals__.get("__name__")):
         return
+    enclosed = dict(zip(function.__code__.co_freevars, contents, strict=True))
     on_library = False  # whether the value at hand is a library's module, or a part of one
     for step in _instructions(function.__code__):
         name, attribute = step.argval, step.opname in ("LOAD_ATTR", "LOAD_METHOD")
         if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and name in function.__globals__:
-            on_library = isinstance(function.__globals__[name], types.ModuleType)
+            on_library = _is_library(function.__globals__[name])
             yield name, function.__globals__[name]
             continue
         if step.opname == "IMPORT_NAME":
             yield _imported(name)
-        on_library = on_library and attribute
         field = (attribute and not on_library) or step.opname == "STORE_ATTR"
         if step.opcode in dis.hasname and name in _OUTSIDE_NAMES - (_FIELDS if field else set()):
             raise OpaqueError(
                 f"{function.__qualname__} uses {name}, through which it may read the outside world"
             )
+        if not attribute:
+            on_library = step.opname == "LOAD_DEREF" and _is_library(enclosed.get(name))
+
+
+def _is_library(thing: Any) -> bool:
+    return isinstance(thing, types.ModuleType) and _is_known(thing.__name__)
 
 
 def _instructions(code: types.CodeType) -> Iterator[dis.Instruction]:

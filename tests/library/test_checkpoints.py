@@ -15,6 +15,9 @@ import control as ct
 import numpy as np
 import pandas as pd
 import pytest
+from numpy import random as global_draws
+from pandas import read_table
+from scipy import stats
 from scipy.interpolate import CubicSpline
 
 import dmac_blocks as db
@@ -58,6 +61,13 @@ class Slotted:
         self.gain = gain
 
 
+class Tagged(np.ndarray):
+    def __new__(cls, gain):
+        array = np.ones(1).view(cls)
+        array.gain = gain
+        return array
+
+
 def with_gain(t, x, u, params, gain):
     return gain * u - x
 
@@ -80,6 +90,9 @@ PLANTS = {
     "keyword default": lambda g: lag(lambda t, x, u, params, *, gain=g: gain * u - x),
     "namespace": lambda g: reading(types.SimpleNamespace(g=g), lambda c: c.g),
     "slots": lambda g: reading(Slotted(g), lambda c: c.gain),
+    "array's attribute": lambda g: reading(Tagged(g), lambda c: c.gain),
+    "masked array": lambda g: reading(np.ma.array([1, 2], mask=[g > 1, 0]), lambda c: c.sum()),
+    "field named config": lambda g: reading(types.SimpleNamespace(config=g), lambda c: c.config),
     "class attribute": lambda g: reading(type("Config", (), {"g": g})(), lambda c: c.g),
     "system": lambda g: reading(ct.ss(-1, g, 1, 0), lambda c: c.B[0, 0]),
     "series": lambda g: reading(pd.Series([*np.ones(99), g, *np.ones(99)]), lambda c: c[99]),
@@ -156,12 +169,33 @@ def test_the_source_digest_covers_the_laws(tmp_path):
         reading(None, lambda _: float(os.environ.get("DMAC_TEST_GAIN", 1))),
         reading(None, lambda _: np.loadtxt(["1"])),
         reading(Path(__file__), lambda path: path.exists()),
+        reading(None, lambda _: ct.config.defaults.get("mine.gain", 1)),
+        reading(None, lambda _: 1 + 0 * stats.norm.rvs()),
+        reading(None, lambda _: 1 + 0 * global_draws.rand()),  # noqa: NPY002
+        reading(np, lambda module: 1 + 0 * module.random.rand()),
     ],
 )
 def test_a_study_that_cannot_be_fingerprinted_runs_again_and_warns(plant, tmp_path):
     with pytest.warns(UserWarning, match="cannot be fingerprinted"):
         assert study(plant, tmp_path) == study(PLANTS["closure"](1.0), None)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    "read",
+    [
+        lambda name: pd.read_table(name, header=None).iloc[0, 0],
+        lambda name: read_table(name, header=None).iloc[0, 0],
+        (lambda pd: lambda name: pd.read_fwf(name, header=None).iloc[0, 0])(pd),
+    ],
+)
+def test_a_plant_that_reads_a_table_follows_the_file(read, tmp_path):
+    name = str(tmp_path / "gain.txt")
+    for gain in (1.0, 5.0):
+        Path(name).write_text(f"{gain}\n")
+        with pytest.warns(UserWarning, match="cannot be fingerprinted"):
+            found = study(reading(name, read), tmp_path / "runs")
+        assert found == study(PLANTS["closure"](gain), None)
 
 
 @pytest.mark.parametrize("place", [0, 0.02, 0.5, 0.9, 0.97, "another run's"])
