@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import control as ct
-import numpy as np
 
 from .. import checks, protocol
 from ..numerics.kernels import Array
@@ -75,14 +74,22 @@ def watch(network: Network, names: Iterable[str]) -> set[str]:
     return unread
 
 
-def unread_at(network: Network, params: dict[str, Any], t: float, x: Array) -> set[str]:
-    """Return the names in `params` that no block declares, or reads in one sample from `x`."""
+def unread_in_run(
+    network: Network, params: dict[str, Any], time: Array, inputs: Array, x: Array
+) -> set[str]:
+    """Return the names in `params` that no block declares, or reads in a run from `x`.
+
+    The run stops as soon as all have been read, which is mostly in its first sample.
+    """
     if not _readers(network):
         return set(params) - set(declared(network))
     network.use(params)
     unread = watch(network, params)
     with contextlib.suppress(DivergenceError):
-        network.next_state(t, x, network.signals(t, x, np.zeros(len(network.inputs))))
+        for t, u in zip(time, inputs.T, strict=True):
+            if not unread:
+                break
+            x = network.next_state(t, x, network.signals(t, x, u))
     return unread
 
 

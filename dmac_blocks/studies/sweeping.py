@@ -18,7 +18,8 @@ from tqdm import tqdm
 from .. import checks
 from ..blocks.block import DMAC
 from ..blocks.fixed import OPTIONS, SETTINGS
-from ..loop import parameters, starting
+from ..loop import parameters
+from ..loop.simulation import given_ahead
 from ..loop.wiring import wire
 from ..responses import rows
 from .journal import Journal
@@ -37,22 +38,31 @@ class _Task:
     initial_state: Any
     traces: bool
     loop: dict[str, Any]
+    params: dict[str, Any]
 
     def split(self, point: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
         """Return a point's controller settings and plant parameters."""
         declared, own = getattr(self.plant, "params", {}), (*SETTINGS, *OPTIONS, "name")
         settings = {k: v for k, v in point.items() if k in own and k not in declared}
-        return settings, {k: v for k, v in point.items() if k not in settings}
+        return settings, self.params | {k: v for k, v in point.items() if k not in settings}
 
-    def check(self, point: dict[str, Any], seed: int) -> None:
-        """Refuse a bad value now, and compile once instead of in every worker."""
+    def check(self, point: dict[str, Any], seed: int, taken: set[str]) -> None:
+        """Refuse a bad value now, and compile once instead of in every worker.
+
+        `taken` holds the parameters that are known to be the loop's, and gains this point's.
+        """
         settings, params = self.split(point)
         self.controller.replace(**settings).runtime()
-        if set(params) <= set(getattr(self.plant, "params", {})):
+        if set(params) <= taken:
             return
         network = wire(self.plant, self.controller, params, **self.loop)
-        x = starting.initial_state(network, plant_start(self.plant, self.start(seed)))
-        if unread := parameters.unread_at(network, params, self.timepts[0], x):
+        start = plant_start(self.plant, self.start(seed))
+        task = given_ahead(network, self.timepts, self.inputs, start)
+        unread = parameters.unread_in_run(network, params, self.timepts, *task) - taken
+        taken.update(params)
+        if fixed := unread & set(self.params):
+            raise TypeError(f"{parameters.unknown(network, min(fixed))}, and no block reads it")
+        if unread:
             raise TypeError(
                 f"unknown setting {min(unread)!r}; the settings are {', '.join(SETTINGS + OPTIONS)}"
                 f", and the plant declares {checks.listed(parameters.declared(network)) or 'none'}"
@@ -92,6 +102,7 @@ def sweep(
     initial_state: Any | Callable[[np.random.Generator], ArrayLike] = 0.0,
     *,
     vary: Mapping[str, Sequence[Any]] | None = None,
+    params: Mapping[str, Any] | None = None,
     grid: bool = True,
     seeds: int | Iterable[int] = 10,
     tolerance: float = 0.02,
@@ -117,6 +128,8 @@ def sweep(
     vary : dict, optional
         Values for parameters of the plant, arguments of `dmac` or fields of `Options`. A name
         that could be either means the plant's.
+    params : dict, optional
+        Overrides of the blocks' parameters for every run; `vary` overrides them in turn.
     grid : bool
         False varies one name at a time, with the others nominal.
     seeds : int or list of int
@@ -138,7 +151,7 @@ def sweep(
     if not isinstance(controller, DMAC):
         raise TypeError("sweep varies a controller from dmac or auto_dmac; for others, use compare")
     tolerance, time = checks.positive("tolerance", tolerance), checks.real_array("timepts", timepts)
-    task = _Task(plant, controller, time, inputs, initial_state, traces, loop)
+    task = _Task(plant, controller, time, inputs, initial_state, traces, loop, dict(params or {}))
     points = _points(vary or {}, grid)
     if not isinstance(seeds, Iterable):
         seeds = range(checks.whole("seeds", seeds, 1))
@@ -146,8 +159,9 @@ def sweep(
     if not seeds or len(set(seeds)) < len(seeds):
         raise ValueError(f"seeds must be distinct, and at least one; got {seeds}")
     wire(plant, controller, **loop)
+    taken = set(getattr(plant, "params", {}))
     for point in points:
-        task.check(point, seeds[0])
+        task.check(point, seeds[0], taken)
     cases = list(itertools.product(points, seeds))
     journal = Journal(checkpoint, task, cases)
     runs = journal.load()

@@ -119,6 +119,22 @@ def test_a_transfer_function_and_an_undeclared_parameter_can_be_swept():
         db.sweep(plant, controller, times(3), vary={"h": [2]}, **options)
 
 
+def ramping(t, x, u, params):
+    return [params["rate"] * (params.get("fault", 1) if t > 0.2 else 0)]
+
+
+def test_a_sweep_takes_fixed_parameters_and_one_that_is_read_late(tmp_path):
+    task = ct.nlsys(ramping, states=1, **LAG), paper(measurements="y", tracked="y"), times(6)
+    options = {"vary": {"fault": [2, 5]}, "seeds": 1, "n_jobs": 1, "checkpoint": tmp_path}
+    runs = db.sweep(*task, params={"rate": 3}, **options).runs
+    assert [run.trace[0, -1] for run in runs] == pytest.approx([1.8, 4.5], rel=1e-4)
+    with pytest.warns(UserWarning, match="not reused"):
+        runs = db.sweep(*task, params={"rate": 1}, **options).runs
+    assert [run.trace[0, -1] for run in runs] == pytest.approx([0.6, 1.5], rel=1e-4)
+    with pytest.raises(TypeError, match="unknown parameter 'falt'"):
+        db.sweep(*task, params={"rate": 3, "falt": 2}, **options)
+
+
 def study(**more):
     options = {"vary": {"R": [1.0, 5.0], "c": [0.5, -300.0]}, "seeds": 2, "n_jobs": 1, **more}
     controller = paper(input_limits=(-50, 50), regularization=1e-3, integrator_step=0.7)
