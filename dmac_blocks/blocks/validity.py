@@ -10,11 +10,13 @@ from ..numerics.kernels import Array
 
 NUDGE = 1e-5  # `control.linearize` moves each state by a tenth of this
 _COUNTS = ("sample", "age", "gap", "lost", "order", "health", "designs", "failures")
-# These reach the control. Some of the gauges may be infinite, before they have seen a change.
+# These reach the control, or count or flag something. Some of the gauges may be infinite,
+# before they have seen a change.
 _FINITE = """
     control past origin command factor coefficients error gain integrator bias excitation owed
     feedforward predictor whitener correction innovations level weight ramp rows commands
-    anticipation cancellation steer
+    anticipation cancellation steer anchor slow quick episodes whole manual wait due narrow closed
+    inherited scheduled tripped trips doubted wild opened tracking since incident relearns
 """.split()  # noqa: SIM905
 
 

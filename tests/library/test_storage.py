@@ -191,3 +191,12 @@ def test_saving_keeps_the_files_mode(mode, tmp_path):
     path.chmod(mode)
     paper().runtime().save(path)
     assert path.stat().st_mode & 0o777 == mode
+
+
+@pytest.mark.parametrize("name", ["incident", "slow", "anchor", "manual"])
+def test_an_infinite_count_or_probe_is_refused(name, tmp_path):
+    auto().runtime().save(tmp_path / "good.npz")
+    with np.load(tmp_path / "good.npz") as stored:
+        np.savez(tmp_path / "bad.npz", **{**stored, f"state_{name}": np.array([np.inf])})
+    with pytest.raises(ValueError, match=f"damaged: .*'{name}' is not finite"):
+        db.load_runtime(tmp_path / "bad.npz")
