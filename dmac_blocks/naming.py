@@ -22,8 +22,13 @@ def in_order(what: str, value: Any, *namings: Sequence[str]) -> Any:
     """Return a dict, a pandas row or a named tuple as a list in the order of the signals.
 
     Each of `namings` is a list of names for them. Further labels are ignored. Anything else
-    comes back as it is, and so does a row whose labels say nothing against its order.
+    comes back as it is, and so does a row whose labels say nothing against its order. A table
+    of one row, such as `frame.tail(1)`, is that row.
     """
+    if hasattr(value, "columns") and hasattr(value, "iloc") and len(value) == 1:
+        value = value.iloc[0]
+    elif isinstance(value, np.void) and value.dtype.names:
+        value = dict(zip(value.dtype.names, value.item(), strict=True))
     if not (hasattr(value, "_asdict") or hasattr(value, "keys")):
         return value
     labels = labels_of(value)

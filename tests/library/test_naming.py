@@ -23,7 +23,15 @@ def named_tuple(values):
     return collections.namedtuple("Row", values)(**values)
 
 
-@pytest.mark.parametrize("kind", [dict, pd.Series, named_tuple])
+def table_of_one_row(values):
+    return pd.DataFrame([values])
+
+
+def numpy_record(values):
+    return pd.DataFrame([values]).to_records(index=False)[0]
+
+
+@pytest.mark.parametrize("kind", [dict, pd.Series, named_tuple, table_of_one_row, numpy_record])
 def test_labelled_rows_are_matched_by_name(kind):
     runtime = mixer(integrator_step=1).runtime()
     runtime.freeze()
