@@ -29,13 +29,13 @@ def each_law_compiled_once(request, tmp_path_factory):
         return
     from dmac_blocks.fast import entry
 
-    real, shared = entry.compile_cached, tmp_path_factory.getbasetemp().parent
+    real, shared = entry.compiled, tmp_path_factory.getbasetemp().parent
 
     def in_turn(function, signature):
         with lock_file(shared / f"{function.__name__}.lock"):
             return real(function, signature)
 
-    with mock.patch.object(entry, "compile_cached", in_turn):
+    with mock.patch.object(entry, "compiled", in_turn):
         if any(item.path.name == "test_fast.py" for item in request.session.items):
             auto(solver="fast").runtime() if worker == "gw0" else respond(paper(solver="fast"), 2)
         yield

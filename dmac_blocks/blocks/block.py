@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import dataclasses
+import functools
 from typing import Any
 
 import control as ct
@@ -12,7 +13,7 @@ import numpy as np
 from .. import checks, naming
 from ..law.episode import restart
 from ..law.settings import Settings, automatic
-from ..law.state import CONTROL, layout, unpack
+from ..law.state import CONTROL, unpack
 from ..numerics.kernels import Array, all_below
 from ..responses import reference_labels, references, rows
 from .configure import Recipe, configure, signals_of
@@ -21,7 +22,7 @@ from .history import History
 from .labels import find_states, state_labels
 from .runtime import Runtime
 from .signals import port_labels
-from .solver import advance_for, require
+from .solver import Advance, advance_for, require
 from .validity import controller_fault, impossible_state
 from .warm import logged_runs, warm_recipe
 
@@ -95,9 +96,9 @@ class DMAC(FixedSettings, ct.NonlinearIOSystem):
         response : TimeResponseData
             The response of this block, or of any interconnection that holds it.
         """
-        states, same_prior = find_states(self, response)
         law = self._law
-        if not same_prior:  # only the first sample's covariance depends on it, and is then NaN
+        states = find_states(self, law.sizes, response)
+        if not states.same_prior:  # only the first sample's covariance needs it, and is then NaN
             law = law._replace(learning=law.learning._replace(prior=np.nan * law.learning.prior))
         return History(law, self._signals, self.dt, np.asarray(response.t), states)
 
@@ -114,7 +115,7 @@ class DMAC(FixedSettings, ct.NonlinearIOSystem):
         if len(reference_labels(response)) <= len(self.tracked) and not self.preview:
             commands = references(response, len(self.tracked))
         else:  # its state holds each command that was in force, one sample later
-            held = find_states(self, response)[0][:, layout(self._law.sizes)["command"][0]]
+            held = find_states(self, self._law.sizes, response).read(self._law.sizes, "command")
             commands = np.vstack([held[1:], held[-1:]]).T
         run = Trace(
             response.t, commands, rows(response, self.tracked), rows(response, self.controls)
@@ -179,6 +180,10 @@ class DMAC(FixedSettings, ct.NonlinearIOSystem):
         if changed:
             raise ValueError(f"{changed[0]} is part of the warm start; replace it before that")
 
+    @functools.cached_property
+    def _advance(self) -> Advance:
+        return advance_for(self._recipe.solver, self._law)
+
     def _update(self, t: float, x: Array, u: Array, params: Any) -> Array:
         return self._step(x, u).copy()
 
@@ -199,14 +204,12 @@ class DMAC(FixedSettings, ct.NonlinearIOSystem):
                 return result
         if not (self._recent and key.endswith(self._recent[0][1].tobytes())):
             check_state(self, x)  # it is not the one that the last step gave
-        x, u = x.copy(), u.copy()
+        u = u.copy()
         reference = u[: self._sensed.start]
         if not all_below(reference, np.inf):
             raise ValueError(f"the reference of {self.name!r} must be finite; got {reference}")
-        operator = self._operate(x, u) if self._ports else self._automatic
-        advance_for(self._recipe.solver, self._law)(
-            self._law, x, reference, u[self._sensed], operator
-        )
+        operator = self._operate(x := x.copy(), u) if self._ports else self._automatic
+        x = self._advance(x, reference, u[self._sensed], operator)
         self._recent = [(key, x), *self._recent[:3]]
         return x
 

@@ -20,7 +20,6 @@ from ..law.settings import (
     regressors,
     signal_count,
 )
-from ..law.state import places
 from ..numerics.dither import make_key
 from ..numerics.estimation import prior_factor
 from ..numerics.kernels import SMALLEST_PIVOT, Array
@@ -118,7 +117,6 @@ def configure(recipe: Recipe, named: Signals, dt: float) -> Settings:
             raise ValueError(f"{name} needs normalize=True and incremental=True, as in auto_dmac")
     law = Settings(
         sizes,
-        places(sizes),
         _learning(recipe, sizes, dt),
         _design(recipe, named, sizes, dt),
         action,

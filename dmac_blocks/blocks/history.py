@@ -10,8 +10,9 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from ..law.settings import Settings, looped_signals, regressors, signal_columns
-from ..law.state import HEALTH, layout, unpack
+from ..law.state import HEALTH, state_length, unpack
 from ..numerics.kernels import Array
+from .labels import Recorded
 from .linear import Margins, margins, open_loop, plant, realize
 from .signals import Signals
 
@@ -99,6 +100,8 @@ class Snapshot:
         sizes, order = self._law.sizes, int(self._state.order)
         size = regressors(sizes, order)
         factor = self._state.factor if self._state.age else self._law.learning.prior
+        if np.isnan(self._state.factor).any():
+            raise ValueError("the covariance was not kept; simulate with states=True")
         root = solve_triangular(factor[:size, :size], np.eye(size), check_finite=False)
         root = root[_columns(self._law, order)]
         return root @ root.T
@@ -162,14 +165,10 @@ class History:
     """
 
     def __init__(
-        self, law: Settings, named: Signals, dt: float, time: Array, states: Array
+        self, law: Settings, named: Signals, dt: float, time: Array, states: Recorded
     ) -> None:
         self._context, self._states, self.time = (law, named, dt), states, time
-        places = layout(law.sizes)
-
-        def read(name: str) -> Array:
-            place, shape = places[name]
-            return states[:, place].reshape(len(states), *shape)
+        read = functools.partial(states.read, law.sizes)
 
         def count(name: str) -> Array:
             return read(name).astype(int)
@@ -190,7 +189,9 @@ class History:
         return len(self.time)
 
     def __getitem__(self, sample: int) -> Snapshot:
-        return Snapshot(*self._context, self._states[sample])
+        vector = np.full(state_length(self._context[0].sizes), np.nan)
+        vector[self._states.columns] = self._states.values[sample]
+        return Snapshot(*self._context, vector)
 
     @functools.cached_property
     def margins(self) -> Margins:

@@ -86,10 +86,9 @@ class Runtime(FixedSettings):
         if applied is not None:
             operator = operator.copy()
             operator[: self._law.sizes.m] = self._input("applied", applied)
-        x = self._x.copy()  # a step can be interrupted, so it works on a copy
-        self._advance(self._law, x, self._reference, self._sensed, operator)
+        x = self._advance(self._x, self._reference, self._sensed, operator)
         control = x[self._controls].copy()
-        self.__dict__["_x"] = x  # the guard on assignments would add a twentieth to a fast step
+        self.__dict__["_x"] = x  # last, and with no call in which Ctrl-C could be raised
         return control
 
     def manual(self, control: Values) -> None:
@@ -147,7 +146,8 @@ class Runtime(FixedSettings):
         changed, x = configure(recipe, named, checks.positive("dt", recipe.dt)), self._x.copy()
         s = unpack(law.sizes, x)
         s.novelty = max(s.novelty, CALM * law.design.threshold * (s.age > 0))  # the weights change
-        self._recipe, self._law, self._x = recipe, changed, x
+        advance = advance_for(recipe.solver, changed)
+        self.__dict__.update(_recipe=recipe, _law=changed, _advance=advance, _x=x)
 
     @property
     def state(self) -> Array:

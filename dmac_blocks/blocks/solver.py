@@ -6,10 +6,10 @@ from collections.abc import Callable
 from importlib.util import find_spec
 
 from ..law.settings import Settings
-from ..law.step import advance
+from ..law.step import PlainLaw
 from ..numerics.kernels import Array
 
-Advance = Callable[[Settings, Array, Array, Array, Array], None]
+Advance = Callable[[Array, Array, Array, Array], Array]
 
 
 def require(solver: str) -> None:
@@ -19,10 +19,9 @@ def require(solver: str) -> None:
 
 
 def advance_for(solver: str, law: Settings) -> Advance:
-    """Return the one-sample law for `solver`. The first fast call compiles it or loads it."""
+    """Return the one-sample law for `solver`. The first fast call compiles or loads it."""
     if solver == "dlqr":
-        return advance
-    from ..fast import entry
+        return PlainLaw(law)
+    from ..fast.entry import CompiledLaw
 
-    entry.entry_point(law)
-    return entry.advance
+    return CompiledLaw(law)

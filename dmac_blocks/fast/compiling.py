@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import gc
 import hashlib
 import inspect
 import sys
 from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numba
-from numba.extending import overload, register_jitable
+from numba.core import cgutils
+from numba.extending import intrinsic, overload, register_jitable
+
+from .linking import pipeline
 
 VECTOR = numba.float64[::1]
 _INNER: dict[str, Any] = {
@@ -20,7 +24,13 @@ _INNER: dict[str, Any] = {
     "no_cfunc_wrapper": True,
 }
 # Sums may be reordered for SIMD, but NaN and infinity must keep their meaning.
-LOOPS: dict[str, Any] = {**_INNER, "fastmath": {"reassoc", "contract"}}
+LOOPS: dict[str, Any] = {
+    **_INNER,
+    "fastmath": {"reassoc", "contract"},
+    "pipeline_class": pipeline(),
+}
+# The laws' own loops are a few entries long. Unrolling them would only slow them and the compiler.
+_SHARED: dict[str, Any] = {**_INNER, "fastmath": False, "pipeline_class": pipeline("optsize")}
 _KNOWN: set[Callable[..., Any]] = set()
 
 
@@ -45,12 +55,12 @@ def twin(original: Callable[..., Any]) -> Callable[[Any], Any]:
     return register
 
 
-def share(*modules: ModuleType, inlined: bool = False) -> None:
+def share(*modules: ModuleType) -> None:
     """Let compiled code call the functions of `modules` as written, unless they have a twin."""
     for module in modules:
         for function in filter(inspect.isfunction, vars(module).values()):
             if function.__module__ == module.__name__ and function not in _KNOWN:
-                register_jitable(forceinline=inlined, fastmath=False, **_INNER)(function)
+                register_jitable(**_SHARED)(function)
                 _KNOWN.add(function)
 
 
@@ -67,15 +77,57 @@ def source_digest() -> str:
     return hashlib.sha256(b"".join(path.read_bytes() for path in sorted(files))).hexdigest()
 
 
-def compile_cached(function: Callable[..., Any], signature: tuple[Any, ...]) -> tuple[Any, Any]:
-    """Compile `function`, or load it; return its dispatcher and its bare entry point.
+class Compiled(NamedTuple):
+    """A compiled function. Neither way in checks any types, which saves microseconds."""
 
-    The entry point checks no types, which saves microseconds. Its callers must match them.
-    """
-    limit = sys.getrecursionlimit()
-    sys.setrecursionlimit(max(limit, 5000))  # numba nests a compilation for each callee
+    call: Any  # from Python
+    address: int  # for a `caller`
+    dispatcher: Any  # keeps the code alive
+
+
+def compiled(function: Callable[..., Any], arguments: Any, cache: bool = True) -> Compiled:
+    """Compile `function`, or load it. Where no cache can be written, it goes without."""
+    options: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
     try:
-        dispatcher = numba.njit(cache=True, error_model="numpy")(function)
-        return dispatcher, dispatcher.compile(signature)
+        dispatcher = numba.njit(cache=cache, **options)(function)
+    except RuntimeError:  # numba found no writable folder
+        dispatcher = numba.njit(**options)(function)
+    limit, collects = sys.getrecursionlimit(), gc.isenabled()
+    sys.setrecursionlimit(max(limit, 5000))  # numba nests a compilation for each callee
+    gc.disable()  # numba makes millions of objects, and searching them takes a fifth of the time
+    try:
+        call = dispatcher.compile(arguments)
+    except OSError:  # the cache is unreadable, or the disk is full
+        if not dispatcher.overloads:
+            dispatcher = numba.njit(**options)(function)
+        call = dispatcher.compile(arguments)
     finally:
         sys.setrecursionlimit(limit)
+        if collects:
+            gc.enable()
+    (result,) = dispatcher.overloads.values()
+    address = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+    return Compiled(call, address, dispatcher)
+
+
+def caller(signature: Any) -> Any:
+    """Return `call(address, arguments)` for compiled code, to call a `Compiled` of `signature`.
+
+    numba's own function arguments run Python as they are unpacked, where Ctrl-C would be lost.
+    """
+    kinds = numba.types.Tuple(signature.args)
+
+    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        convention, parts = context.call_conv, (signature.return_type, signature.args)
+        function = builder.inttoptr(args[0], convention.get_function_type(*parts).as_pointer())
+        values = cgutils.unpack_tuple(builder, args[1])
+        status, result = convention.call_function(builder, function, *parts, values)
+        with cgutils.if_unlikely(builder, status.is_error):
+            convention.return_status_propagate(builder, status)
+        return result
+
+    @intrinsic
+    def call(typing_context: Any, address: Any, arguments: Any) -> Any:
+        return signature.return_type(numba.int64, kinds), build
+
+    return call

@@ -6,6 +6,7 @@ the design, and calls it again with `resume` to finish the sample.
 
 from __future__ import annotations
 
+import functools
 from typing import Any
 
 import numba
@@ -27,44 +28,47 @@ from ..law.state import unpack
 from ..numerics import dither, estimation, gains
 from ..numerics.kernels import Array
 from . import riccati  # noqa: F401  (registers the twin of lqr_gain)
-from .compiling import VECTOR, compile_cached, share, source_digest
+from .compiling import VECTOR, Compiled, caller, compiled, share, source_digest
 from .kernels import borrow
-from .state import view
+from .settings import pack, settings_view
+from .state import state_view
 
-# A call copies every view of the settings, which the paper's few flops cannot hide.
-share(settings, sensing, actuating, paper, inlined=True)
-share(dither, estimation, gains, health, step)
+share(settings, sensing, actuating, paper, dither, estimation, gains, health, step)
 share(anticipate, disturbances, estimate, gauge, guard, observe, probe, sample, screen)
-_compiled: dict[int, tuple[Any, Any]] = {}
+SIGNATURE = numba.boolean(numba.int64[::1], VECTOR, VECTOR, VECTOR, VECTOR, numba.boolean)
+call_law = caller(SIGNATURE)
 
 
-def signature(law: Settings) -> Any:
-    """Return the type of an entry point. It is the same for all settings."""
-    return numba.boolean(numba.typeof(law), VECTOR, VECTOR, VECTOR, VECTOR, numba.boolean)
+@functools.cache
+def entry_point(tunes: int) -> Compiled:
+    """Return the entry point of the self-tuning law, or of the paper's."""
+    make = _self_tuning if tunes else _published
+    return compiled(make(source_digest()), SIGNATURE.args)
 
 
-def entry_point(law: Settings) -> tuple[Any, Any]:
-    """Return the dispatcher and the bare entry point of the law that `law` asks for."""
-    tunes = law.sizes.tunes
-    if tunes not in _compiled:
-        make = _self_tuning if tunes else _published
-        _compiled[tunes] = compile_cached(make(source_digest()), signature(law).args)
-    return _compiled[tunes]
+class CompiledLaw:
+    """Does what `law.step.PlainLaw` does."""
 
+    def __init__(self, law: Settings) -> None:
+        self._law, self._packed = law, pack(law)
+        self._call = entry_point(law.sizes.tunes).call
 
-def advance(law: Settings, x: Array, reference: Array, sensed: Array, orders: Array) -> None:
-    """Do what `law.step.advance` does. `entry_point` must have been called."""
-    compiled = _compiled[law.sizes.tunes][1]
-    if not compiled(law, x, reference, sensed, orders, False):
-        step.design(law, unpack(law.sizes, x))
-        compiled(law, x, reference, sensed, orders, True)
+    def __call__(self, x: Array, reference: Array, sensed: Array, orders: Array) -> Array:
+        x = x.copy()
+        if not self._call(self._packed, x, reference, sensed, orders, False):
+            step.design(self._law, unpack(self._law.sizes, x))
+            self._call(self._packed, x, reference, sensed, orders, True)
+        return x
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return CompiledLaw, (self._law,)
 
 
 def _published(digest: str) -> Any:
     def published(given: Any, x: Any, r: Any, y: Any, orders: Any, resume: bool) -> bool:
         _ = digest
-        law, reference, sensed = borrow(given), borrow(r), borrow(y)
-        s, operator = view(law.places, x), operator_of(borrow(orders))
+        law, reference, sensed = settings_view(given), borrow(r), borrow(y)
+        s, operator = state_view(law, x), operator_of(borrow(orders))
         if not resume and paper.learn(law, s, reference, sensed, operator):
             found = paper.design(law, s)
             if not found and s.coefficients[: law.sizes.m].any():
@@ -81,8 +85,8 @@ def _published(digest: str) -> Any:
 def _self_tuning(digest: str) -> Any:
     def self_tuning(given: Any, x: Any, r: Any, y: Any, orders: Any, resume: bool) -> bool:
         _ = digest
-        law, reference, sensed = borrow(given), borrow(r), borrow(y)
-        s, operator = view(law.places, x), operator_of(borrow(orders))
+        law, reference, sensed = settings_view(given), borrow(r), borrow(y)
+        s, operator = state_view(law, x), operator_of(borrow(orders))
         if not resume and sample.learn(law, s, reference, sensed, operator):
             return False
         sample.act(law, s, reference, sensed, operator)

@@ -59,7 +59,51 @@ def _assign(*args: Any) -> Any:
     return _assign_vector if args[0].ndim == 1 else _assign_matrix
 
 
-def _times_vector(left: Array, right: Array) -> Array:
+@twin(kernels.clear)
+def _clear(target: Array) -> None:
+    for i in range(target.size):
+        target.flat[i] = 0.0
+
+
+@twin(kernels.subtract)
+def _subtract(left: Array, right: Array, out: Array) -> None:
+    for i in range(len(out)):
+        for j in range(len(right)):
+            out[i, j] = left[i, j] - right[j]
+
+
+@twin(kernels.changes)
+def _changes(rows: Array, count: int) -> Array:
+    width = rows.shape[1]
+    out = np.empty(count * width)
+    for i in range(count):
+        for j in range(width):
+            out[i * width + j] = rows[i, j] - rows[i + 1, j]
+    return out
+
+
+@twin(kernels.shrink)
+def _shrink(target: Array, kept: float) -> None:
+    for i in range(len(target)):
+        target[i] *= kept
+
+
+@twin(kernels.blend)
+def _blend(target: Array, kept: float, source: Array, added: float) -> None:
+    for i in range(len(target)):
+        target[i] = kept * target[i] + added * source[i]
+
+
+@twin(kernels.squares)
+def _squares(vector: Array) -> float:
+    total = 0.0
+    for i in range(len(vector)):
+        total += vector[i] * vector[i]
+    return total
+
+
+@twin(kernels.product)
+def _product(left: Array, right: Array) -> Array:
     out = np.empty(left.shape[0])
     for i in range(left.shape[0]):
         total = 0.0
@@ -69,20 +113,11 @@ def _times_vector(left: Array, right: Array) -> Array:
     return out
 
 
-def _times_matrix(left: Array, right: Array) -> Array:
-    return left @ right
-
-
-@overload(kernels.product, jit_options={**LOOPS, "forceinline": True}, strict=False)
-def _product(*args: Any) -> Any:
-    return _times_vector if args[1].ndim == 1 else _times_matrix
-
-
 @twin(kernels.push)
 def _push(rows: Array) -> None:
-    flat, width = rows.reshape(-1), rows.shape[1]
-    for i in range(len(flat) - 1, width - 1, -1):
-        flat[i] = flat[i - width]
+    width = rows.shape[1]
+    for i in range(rows.size - 1, width - 1, -1):
+        rows.flat[i] = rows.flat[i - width]
 
 
 @twin(kernels.all_below)
@@ -132,24 +167,14 @@ def _back_substitute(factor: Array, right: Array, out: Array) -> None:
 
 
 @twin(kernels.forward_substitute)
-def _forward_substitute(factor: Array, right: Array) -> Array:
-    out = right.copy()
+def _forward_substitute(factor: Array, row: Array, size: int) -> Array:
+    out = np.empty(size)
+    kernels.assign(out, row)
     for i in range(len(out)):
         out[i] /= factor[i, i]
-        known, row, rest = out[i], factor[i, i + 1 :], out[i + 1 :]
+        known, upper, rest = out[i], factor[i, i + 1 :], out[i + 1 :]
         for j in range(len(rest)):
-            rest[j] -= known * row[j]
-    return out
-
-
-@twin(kernels.column_norms)
-def _column_norms(block: Array) -> Array:
-    out = np.empty(block.shape[1])
-    for j in range(len(out)):
-        total = 0.0
-        for i in range(len(block)):
-            total += block[i, j] * block[i, j]
-        out[j] = np.sqrt(total)
+            rest[j] -= known * upper[j]
     return out
 
 

@@ -9,6 +9,7 @@ from scipy.integrate import RK45
 
 from ..numerics.kernels import Array, assign
 from .compiling import jit
+from .plants import call_plant
 
 _A = np.vstack([np.pad(RK45.A, ((0, 0), (0, 1))), RK45.B])  # the last row gives the result
 _C, _E = np.append(RK45.C, 1.0), np.array(RK45.E)
@@ -17,12 +18,12 @@ MOST_STEPS = 5000
 
 @jit
 def flow(
-    rates: Any, params: Array, t: float, span: float, x: Array, u: Array, tolerances: Any, k: Array
+    rates: int, params: Array, t: float, span: float, x: Array, u: Array, tolerances: Any, k: Array
 ) -> bool:
     """Carry `x` across `span` in place; return False if that stalls. `k` is 8 rows of scratch."""
     (rtol, atol, longest), n = tolerances, len(x)
     end, step, rejected, trial = t + span, span, False, k[7]
-    rates(t, x, u, params, k[0])
+    call_plant(rates, (t, x, u, params, k[0]))
     for _ in range(MOST_STEPS + int(span / longest)):
         step = min(step, longest)
         last = t + step >= end
@@ -33,7 +34,7 @@ def flow(
                 weight, slope = step * _A[stage, j], k[j]
                 for i in range(n):
                     trial[i] += weight * slope[i]
-            rates(t + _C[stage] * step, trial, u, params, k[stage])
+            call_plant(rates, (t + _C[stage] * step, trial, u, params, k[stage]))
         squares = 0.0
         for i in range(n):
             error = 0.0

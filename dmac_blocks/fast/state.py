@@ -15,9 +15,9 @@ from numba.extending import (
     models,
     register_model,
 )
-from numba.np.arrayobj import populate_array
 
 from ..law.state import ARRAYS, SCALARS
+from .settings import PLACES, SLOT, array_at
 
 
 class _StateType(types.Type):
@@ -36,16 +36,16 @@ class _StateModel(models.StructModel):
 
 
 @intrinsic
-def view(typing_context: Any, places: Any, vector: Any) -> Any:
-    """Return the view of a state vector. The caller must keep both arrays alive."""
+def state_view(typing_context: Any, law: Any, vector: Any) -> Any:
+    """Return the view of a state vector. The caller must keep the vector alive."""
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         state = cgutils.create_struct_proxy(_STATE)(context, builder)
-        state.places = context.make_array(places)(context, builder, args[0]).data
+        state.places = cgutils.gep(builder, args[0], PLACES)
         state.vector = context.make_array(vector)(context, builder, args[1]).data
         return state._getvalue()
 
-    return _STATE(places, vector), build
+    return _STATE(law, vector), build
 
 
 def _type_of(name: str) -> Any:
@@ -67,16 +67,8 @@ def _read(context: Any, builder: Any, kind: Any, value: Any, name: str) -> Any:
     state = cgutils.create_struct_proxy(kind)(context, builder, value=value)
     if name in SCALARS:
         return builder.load(cgutils.gep(builder, state.vector, SCALARS.index(name)))
-    row, rank = 3 * list(ARRAYS).index(name), len(ARRAYS[name])
-    start, *shape = (
-        builder.load(cgutils.gep(builder, state.places, row + i)) for i in range(1 + rank)
-    )
-    item = context.get_constant(types.intp, 8)
-    strides = [item] if rank == 1 else [builder.mul(shape[1], item), item]
-    array = context.make_array(_type_of(name))(context, builder)
-    data = builder.gep(state.vector, [start])
-    populate_array(array, data=data, shape=shape, strides=strides, itemsize=item, meminfo=None)
-    return array._getvalue()
+    at = SLOT * list(ARRAYS).index(name)
+    return array_at(context, builder, _type_of(name), state.vector, state.places, at)
 
 
 @lower_setattr_generic(_StateType)

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ..numerics.dither import gaussian
-from ..numerics.kernels import Array, assign, product
+from ..numerics.kernels import Array, assign, changes, clear, product, subtract
 from .settings import Operator, Settings
 from .state import State
 
@@ -17,11 +17,16 @@ RESOLUTION = 10.0  # steps of the integrator; a smaller shortfall of the input i
 
 def feedback(law: Settings, s: State) -> Array:
     """Return K [state; q]. With one lag the state is ξₖ, and with more [ξₖ; uₖ₋₁; ξₖ₋₁; …]."""
-    m, lags, past = law.sizes.m, law.sizes.lags, s.past
-    signals = past[:lags] - (past[1 : lags + 1] if law.action.incremental else s.origin[None])
-    states = signals.size - m
-    from_state = product(s.gain[:, :states], signals.reshape(-1)[m:])
-    return from_state + product(s.gain[:, states:], s.integrator)
+    m, p, lags = law.sizes.m, law.sizes.p, law.sizes.lags
+    if law.action.incremental:
+        signals = changes(s.past, lags + 1)  # one lag more makes room for q, as p ≤ m
+    else:
+        rows = np.empty((lags + 1, len(s.origin)))
+        subtract(s.past[: lags + 1], s.origin, rows)
+        signals = rows.ravel()
+    end = m + s.gain.shape[1]
+    assign(signals[end - p : end], s.integrator)
+    return product(s.gain, signals[m:end])
 
 
 def dither(law: Settings, s: State, operator: Operator) -> Array:
@@ -33,15 +38,28 @@ def dither(law: Settings, s: State, operator: Operator) -> Array:
     return v
 
 
+def clipped(value: float, lower: float, upper: float) -> float:
+    """Return the nearest value within the bounds."""
+    return lower if value < lower else upper if value > upper else value
+
+
+def refusal(law: Settings, s: State) -> Array:
+    """Return what the actuator took off the last control. Call it before `apply`."""
+    refused = np.empty(law.sizes.m)
+    for i in range(law.sizes.m):
+        refused[i] = s.control[i] - s.past[1, i]
+    return refused
+
+
 def apply(law: Settings, s: State, demand: Array) -> Array:
     """Set the control as near `demand` as the limits allow; return the part that they cut off."""
     action, cut = law.action, np.empty(law.sizes.m)
     for i in range(law.sizes.m):
-        last = s.past[1, i] if s.age > 0 else s.control[i]
-        u = demand[i] if abs(demand[i]) < np.inf else last
-        u = min(max(u, last - action.slew[i]), last + action.slew[i])
-        u = min(max(u, action.lower[i]), action.upper[i])
-        cut[i] = demand[i] - u
+        last, wanted = float(s.past[1, i]) if s.age > 0 else s.control[i], float(demand[i])
+        u = wanted if abs(wanted) < np.inf else last
+        u = clipped(u, last - action.slew[i], last + action.slew[i])
+        u = clipped(u, action.lower[i], action.upper[i])
+        cut[i] = wanted - u
         s.control[i] = s.past[0, i] = u
     return cut
 
@@ -58,6 +76,8 @@ def integrate(
         change = law.action.integrator_step * (reference[j] - measurement[law.action.tracked[j]])
         windup = 0.0
         for i in range(m):
+            if cut[i] == 0 and refused[i] == 0:
+                continue
             push = s.gain[i, s.gain.shape[1] - p + j] * change
             windup += push * (cut[i] + refused[i] * (abs(refused[i]) > RESOLUTION * abs(push)))
         if windup <= 0:
@@ -77,9 +97,11 @@ def overridden(law: Settings, s: State, operator: Operator) -> bool:
         apply(law, s, s.control)
     elif s.manual > 0:
         apply(law, s, s.past[1, : law.sizes.m])
-        s.integrator[:] = 0.0
-        s.excitation[:] = 0.0
-        assign(s.bias, s.control - feedback(law, s))
+        clear(s.integrator)
+        clear(s.excitation)
+        fed_back = feedback(law, s)
+        for i in range(law.sizes.m):
+            s.bias[i] = s.control[i] - fed_back[i]
         s.manual = 0.0
     else:
         return False

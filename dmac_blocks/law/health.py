@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..numerics.kernels import Array, assign
+from ..numerics.kernels import Array, clear
+from .actuating import clipped
 from .auto.anticipate import impending
 from .settings import Settings
 from .state import LEARNING, LOST_CONTROL, NO_RESPONSE, OK, SATURATED, TRIPPED, State
@@ -71,7 +72,7 @@ def judge(law: Settings, s: State, reference: Array, sensed: Array) -> None:
 
 
 def _start(law: Settings, s: State, sensed: Array) -> None:
-    s.pace[:] = 0.0
+    clear(s.pace)
     s.approach = 1.0
     for j in range(law.sizes.p):
         y = sensed[law.action.tracked[j]]
@@ -93,7 +94,7 @@ def _count(law: Settings, s: State, errors: _Errors, fleeing: bool, patience: fl
     step = HASTE if fleeing else 1.0 if errors.miss > 1 else 0.0 if errors.owing else -0.5
     if s.governed > 0 and not fleeing:  # an output limit explains the miss
         step = min(step, 0.0)
-    s.missed = min(max(s.missed + step, 0.0), patience + BRIEF)
+    s.missed = clipped(s.missed + step, 0.0, patience + BRIEF)
     s.still = 0.0 if errors.moved else s.still + 1
     s.approach += s.approach > 0
     if s.manual > 0:  # the operator is not following the command
@@ -103,7 +104,7 @@ def _count(law: Settings, s: State, errors: _Errors, fleeing: bool, patience: fl
     at_limit = s.governed > 0 or s.clipped > 0
     for i in range(law.sizes.m):
         at_limit = at_limit or not law.action.lower[i] < s.control[i] < law.action.upper[i]
-    s.limited = min(max(s.limited + (1.0 if at_limit else -1.0), 0.0), 2.0 * BRIEF)
+    s.limited = clipped(s.limited + (1.0 if at_limit else -1.0), 0.0, 2.0 * BRIEF)
 
 
 def _no_response(law: Settings, s: State, errors: _Errors, patience: float) -> bool:
@@ -122,20 +123,20 @@ def _no_response(law: Settings, s: State, errors: _Errors, patience: float) -> b
 def _errors(law: Settings, s: State, reference: Array, sensed: Array, lag: float) -> _Errors:
     worst, owing, off, fleeing, moved, steady, flat = 0.0, False, False, False, False, True, False
     for j in range(law.sizes.p):
-        y, last = sensed[law.action.tracked[j]], s.outputs[0, j]
+        r, y, last = float(reference[j]), float(sensed[law.action.tracked[j]]), s.outputs[0, j]
         if s.manual > 0 or s.ramp > 0:
             s.expected[j] = y
-        owed, error = abs(reference[j] - s.expected[j]), abs(reference[j] - y)
+        owed, error = abs(r - s.expected[j]), abs(r - y)
         owed += impending(law, s, j)
-        s.expected[j] += (reference[j] - s.expected[j]) / lag
+        s.expected[j] += (r - s.expected[j]) / lag
         s.farthest[j] = max(s.farthest[j], abs(y - s.first[j]))
-        s.scale[j] = max(s.scale[j], min(abs(reference[j] - s.first[j]), s.farthest[j]))
+        s.scale[j] = max(s.scale[j], min(abs(r - s.first[j]), s.farthest[j]))
         scale = law.design.output_scale[j] if law.design.output_scale[j] > 0 else s.scale[j]
         noise = max(NOISE_BAND * s.jitter[j], STEPS * s.resolution[j], 1e-100)
         idle = scale < IDLE * s.farthest[j] and scale < noise / BAND
         band = max(BAND * scale, (BAND if idle else REMNANT) * s.farthest[j], noise)
         miss = error / (band + 2.0 * owed)
-        if band == BAND * scale and error > abs(reference[j] - last):
+        if band == BAND * scale and error > abs(r - last):
             fleeing = fleeing or min(error - 2.0 * owed, abs(y - s.first[j])) > FAR * scale
         if abs(y - s.resting[j]) > max(noise, BAND * error):
             s.resting[j], moved = y, True
@@ -164,7 +165,7 @@ def _racing(law: Settings, s: State, settled: bool) -> bool:
     """Tell whether a sensor, tracked or not, moves far faster than commands have ever made it."""
     n, racing = law.sizes.n, False
     for i in range(n):
-        change = abs(s.past[0, i - n] - s.past[1, i - n])
+        change = abs(float(s.past[0, i - n] - s.past[1, i - n]))
         if not settled or s.pace[i] == 0:
             s.pace[i] = max(s.pace[i], change)
         racing = racing or change > RACING * s.pace[i]
@@ -174,12 +175,9 @@ def _racing(law: Settings, s: State, settled: bool) -> bool:
 def _effort(law: Settings, s: State) -> float:
     """Return the widest swing of an input, over its range, while the outputs have been still."""
     effort = 0.0
-    if s.still == 0:
-        assign(s.swing[0], s.control)
-        assign(s.swing[1], s.control)
     for i in range(law.sizes.m):
         u, span = s.control[i], law.action.upper[i] - law.action.lower[i]
-        low, high = min(s.swing[0, i], u), max(s.swing[1, i], u)
+        low, high = (min(s.swing[0, i], u), max(s.swing[1, i], u)) if s.still > 0 else (u, u)
         s.swing[0, i], s.swing[1, i] = low, high
         if not span < 1e300:  # with no limits, the input's own size stands in
             span = abs(low) + abs(high) + 1e-100

@@ -5,7 +5,7 @@ from __future__ import annotations
 from ..numerics.estimation import hold_uninformed, solve, update
 from ..numerics.gains import augment, lqr_gain
 from ..numerics.kernels import Array, assign
-from .actuating import apply, dither, feedback, integrate, overridden
+from .actuating import apply, dither, feedback, integrate, overridden, refusal
 from .sensing import bridge, predict, record, regression_row
 from .settings import Operator, Settings
 from .state import State
@@ -37,6 +37,7 @@ def design(law: Settings, s: State) -> bool:
 def act(law: Settings, s: State, reference: Array, sensed: Array, operator: Operator) -> None:
     """Set uₖ = K [ξₖ; qₖ] + vₖ, then qₖ₊₁ = qₖ + s (rₖ - yₖ)."""
     if not overridden(law, s, operator):
-        refused = s.control - s.past[1, : law.sizes.m]
-        cut = apply(law, s, feedback(law, s) + (s.bias + dither(law, s, operator)))
-        integrate(law, s, reference, sensed, cut, refused)
+        u, v, refused = feedback(law, s), dither(law, s, operator), refusal(law, s)
+        for i in range(law.sizes.m):
+            u[i] += s.bias[i] + v[i]
+        integrate(law, s, reference, sensed, apply(law, s, u), refused)

@@ -6,8 +6,8 @@ import math
 
 import numpy as np
 
-from ..numerics.kernels import Array, all_below, assign, product, push
-from .settings import Operator, Settings, lag_column, regressors, signal_count
+from ..numerics.kernels import Array, all_below, assign, product, push, subtract
+from .settings import Operator, Settings
 from .state import State
 
 USABLE = 1e100  # larger measurements would overflow the estimator
@@ -59,7 +59,7 @@ def start(law: Settings, s: State, measurement: Array) -> None:
     assign(s.factor, law.learning.prior)
     assign(s.gain, law.design.initial_gain)
     s.rows = law.learning.prior_rows
-    s.closed = s.inherited = not all_below(s.gain.reshape(-1), 1e-300)
+    s.closed = s.inherited = not all_below(s.gain.ravel(), 1e-300)
     s.tracking = not (law.design.gate or law.excitation.probe > 0 or law.learning.relearn)
 
 
@@ -86,17 +86,17 @@ def bridge(law: Settings, s: State, usable: bool) -> bool:
 
 def regression_row(law: Settings, s: State, ago: int) -> Array:
     """Return [φ; ξ] for the sample `ago` samples back, in the estimator's column order."""
-    n, lags = law.sizes.n, law.sizes.lags
-    row = np.zeros(regressors(law.sizes, lags) + n + 1)
-    first, width = law.sizes.constant, signal_count(law.sizes) + 1
-    row[0] = first
-    # One block for each lag, with a marker after it; the last marker's place goes to ξ.
-    blocks = row[first : first + lags * width].reshape((lags, width))
-    assign(blocks[:, : width - 1], s.past[ago + 1 : ago + lags + 1] - s.origin)
+    n, lags, first, count = law.sizes.n, law.sizes.lags, law.sizes.constant, len(s.origin)
+    # Rows [marker; u; d; ξ] for each lag, from this sample's. The constant is in the first lag's
+    # marker, and this sample's ξ is moved to the end.
+    blocks = np.zeros((lags + 2, count + 1))
+    subtract(s.past[ago : ago + lags + 1], s.origin, blocks[:-1, 1:])
+    flat, end = blocks.ravel(), (lags + 1) * (count + 1)
+    flat[count + 1] = first
     if 1 < s.age - ago <= lags and s.episodes == 0:
-        row[lag_column(law.sizes, int(s.age) - ago - 1) - 1] = 1.0
-    assign(row[len(row) - n - 1 : len(row) - 1], s.past[ago, -n:] - s.origin[-n:])
-    return row[: len(row) - 1]
+        blocks[int(s.age) - ago, 0] = 1.0
+    assign(flat[end : end + n], flat[count + 1 - n : count + 1])
+    return flat[count + 2 - first : end + n]
 
 
 def predict(s: State, row: Array) -> Array:

@@ -9,6 +9,11 @@ import numpy as np
 from ..numerics.dither import Key
 from ..numerics.kernels import Array
 
+# `fast/settings.py` reads each field's type from these names.
+Vector = Array
+Matrix = Array
+Indices = Array
+
 
 class Sizes(NamedTuple):
     """Dimensions, and with them the order of the estimator's columns.
@@ -41,7 +46,7 @@ def lag_column(sizes: Sizes, lag: int) -> int:
 
 def regressors(sizes: Sizes, order: int) -> int:
     """Return the number of columns that a model with `order` lags uses."""
-    return lag_column(sizes, order) - 1
+    return sizes.constant + order * (sizes.m + sizes.w + sizes.n + 1) - 1
 
 
 def signal_columns(sizes: Sizes, order: int) -> Array:
@@ -59,7 +64,7 @@ def looped_signals(sizes: Sizes, order: int) -> Array:
 class Learning(NamedTuple):
     """How the model is fitted."""
 
-    prior: Array  # the estimator's first factor
+    prior: Matrix  # the estimator's first factor
     prior_rows: float  # how many logged samples it stands for
     forgetting: float
     select_order: bool
@@ -70,34 +75,34 @@ class Learning(NamedTuple):
 class Design(NamedTuple):
     """How a gain follows from the model."""
 
-    C: Array
-    Q: Array  # for [ξ; q]
-    R: Array
-    initial_gain: Array
+    C: Matrix
+    Q: Matrix  # for [ξ; q]
+    R: Matrix
+    initial_gain: Matrix
     normalize: bool
     gate: bool
     threshold: float  # novelty that the data must gain before a redesign; 0 for every sample
     peak: float  # of the sensitivity, to design for; 0 leaves R as it is given
     delay: float  # wanted response time in samples; 0 leaves it open
-    output_scale: Array  # 0 where it is taken from the signals
+    output_scale: Vector  # 0 where it is taken from the signals
 
 
 class Action(NamedTuple):
     """How the gain becomes a control."""
 
-    tracked: Array  # positions in the measurement vector
+    tracked: Indices  # positions in the measurement vector
     integrator_step: float
     incremental: bool
-    initial_input: Array
-    lower: Array
-    upper: Array
-    slew: Array  # largest change in one sample
+    initial_input: Vector
+    lower: Vector
+    upper: Vector
+    slew: Vector  # largest change in one sample
 
 
 class Excitation(NamedTuple):
     """What is added to the control to keep the data informative."""
 
-    dither: Array
+    dither: Vector
     probe: float  # largest excursion as a share of the input range; 0 for none
     key: Key
 
@@ -106,17 +111,16 @@ class Guard(NamedTuple):
     """Where the measured signals may go. Each range is rows [lower; upper]."""
 
     limits: bool  # whether any of `allowed` is finite
-    allowed: Array  # for ξ
+    allowed: Matrix  # for ξ
     trips: bool  # whether any of `safe` is
-    safe: Array  # for all that is sensed
-    safe_input: Array
+    safe: Matrix  # for all that is sensed
+    safe_input: Vector
 
 
 class Settings(NamedTuple):
     """Everything about a controller that does not change."""
 
     sizes: Sizes
-    places: Array  # see `state.places`
     learning: Learning
     design: Design
     action: Action

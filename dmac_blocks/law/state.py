@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import ctypes
 import functools
+import inspect
 import math
 from typing import Any
 
@@ -38,8 +39,16 @@ class _View:
         return view
 
 
+class _Items(_View):
+    """An array that per-sample code uses only item by item, or through `assign` and `clear`."""
+
+
 def _array(*dimensions: str) -> Any:
     return _View(*dimensions)
+
+
+def _items(*dimensions: str) -> Any:
+    return _Items(*dimensions)
 
 
 class Signals:
@@ -52,10 +61,10 @@ class Signals:
     whole: float  # samples since the start or the last outage
     lost: float
     manual: float  # whether the last input was set by hand
-    control: Array = _array("m")  # the last u
+    control: Array = _items("m")  # the last u
     past: Array = _array("depth", "signals")  # rows [u; d; ξ], newest first
     origin: Array = _array("signals")  # [u; d; ξ] that the model's signals are measured from
-    command: Array = _array("p")  # the last that was in force
+    command: Array = _items("p")  # the last that was in force
 
 
 class Estimator:
@@ -69,9 +78,9 @@ class Estimator:
     novelty: float  # leverage gathered since the last design
     factor: Array = _array("columns", "columns")  # see `numerics.estimation`
     coefficients: Array = _array("regressors", "n")  # Θᵀ, in the estimator's column order
-    error: Array = _array("n")  # ξ - Θ φ, before the update
-    noise: Array = _array("n")  # standard deviation of each residual
-    hiss: Array = _array("n")  # running size of the white part of `error`
+    error: Array = _items("n")  # ξ - Θ φ, before the update
+    noise: Array = _items("n")  # standard deviation of each residual
+    hiss: Array = _items("n")  # running size of the white part of `error`
     narrow: float  # whether the model leaves out the sensors that are not tracked
     ridge: Array = _array("ridged")  # regularisation already in each column of the factor
     widest: Array = _array("n")  # the largest spread that each sensor has had in the fit
@@ -90,11 +99,11 @@ class Feedback:
     lag: float  # samples by which the designed loop follows a command
     gain: Array = _array("m", "gains")  # K for [state; q], with zeros at unused lags
     integrator: Array = _array("p")  # q, or its increment under `incremental`
-    bias: Array = _array("m")  # the input that the feedback adds to
-    excitation: Array = _array("m")  # the last v
-    owed: Array = _array("m")  # increments that lost samples, or a limit, have left unapplied
+    bias: Array = _items("m")  # the input that the feedback adds to
+    excitation: Array = _items("m")  # the last v
+    owed: Array = _items("m")  # increments that lost samples, or a limit, have left unapplied
     feedforward: Array = _array("m", "p")  # from a change of command to one of input
-    designed_move: Array = _array("p")  # the `move` that the gain was designed for
+    designed_move: Array = _items("p")  # the `move` that the gain was designed for
 
 
 class Observer:
@@ -120,12 +129,12 @@ class Disturbances:
 
     stirred: float  # samples for which their last move may still be showing
     unfamiliar: float  # likewise, for a move far larger than any before
-    absent: Array = _array("w")  # unusable readings in a row
-    suspect: Array = _array("w")  # the jump that was set aside at the last sample, or 0
-    leap: Array = _array("w")  # the largest jump that was real
-    usual: Array = _array("w")  # running mean
-    extent: Array = _array("w")  # departure from it at the last unfamiliar move
-    roughness: Array = _array("w")  # variance of the noise; negative where motion outweighs it
+    absent: Array = _items("w")  # unusable readings in a row
+    suspect: Array = _items("w")  # the jump that was set aside at the last sample, or 0
+    leap: Array = _items("w")  # the largest jump that was real
+    usual: Array = _items("w")  # running mean
+    extent: Array = _items("w")  # departure from it at the last unfamiliar move
+    roughness: Array = _items("w")  # variance of the noise; negative where motion outweighs it
 
 
 class Limits:
@@ -135,8 +144,8 @@ class Limits:
     trips: float
     clipped: float  # whether the last reference was past a limit of its own output
     governed: float  # whether a limit changed the last control
-    steer: Array = _array("m")  # that change
-    middle: Array = _array("observed")  # running mean of each sensor
+    steer: Array = _items("m")  # that change
+    middle: Array = _items("observed")  # running mean of each sensor
 
 
 class Screen:
@@ -145,8 +154,8 @@ class Screen:
     doubted: float  # whether the last sample was set aside
     wild: float
     opened: float  # whether the first samples have been judged
-    largest: Array = _array("n")  # each sensor's largest change in one sample
-    doubtful: Array = _array("n")  # the sample that was set aside
+    largest: Array = _items("n")  # each sensor's largest change in one sample
+    doubtful: Array = _items("n")  # the sample that was set aside
 
 
 class Gauge:
@@ -155,12 +164,12 @@ class Gauge:
     steady: float  # samples since the command, the operator or the probe last moved the plant
     stray: float  # how far the outputs are outside the span from anchor to command, in sizes
     wander: float  # how far they are from `centre`, likewise
-    anchor: Array = _array("p")  # outputs when the controller took over
-    reach: Array = _array("p")  # farthest that the outputs have been from there
-    centre: Array = _array("p")  # their running mean, from there
-    peak: Array = _array("p")  # largest move called for, within `reach`
-    move: Array = _array("p")  # the error that the gain must cope with
-    size: Array = _array("p")  # the move that bounds the probe
+    anchor: Array = _items("p")  # outputs when the controller took over
+    reach: Array = _items("p")  # farthest that the outputs have been from there
+    centre: Array = _items("p")  # their running mean, from there
+    peak: Array = _items("p")  # largest move called for, within `reach`
+    move: Array = _items("p")  # the error that the gain must cope with
+    size: Array = _items("p")  # the move that bounds the probe
 
 
 class Probe:
@@ -173,7 +182,7 @@ class Probe:
     silent: float  # samples for which the full probe has had no response
     slow: float  # the probe's held part, as a share of its largest size
     quick: float  # its sample-to-sample part, likewise
-    level: Array = _array("m")  # the held level, in [-1, 1]
+    level: Array = _items("m")  # the held level, in [-1, 1]
 
 
 class Watch:
@@ -186,8 +195,8 @@ class Watch:
     deaf: float  # whether the last review found that the inputs do nothing
     alarms: float  # recent incidents that left the model as it was
     span: float  # the farthest that the outputs swung in any of those, in sizes
-    unrest: Array = _array("n")  # running mean square of each prediction error
-    activity: Array = _array("n")  # running mean square of each sensor's change
+    unrest: Array = _items("n")  # running mean square of each prediction error
+    activity: Array = _items("n")  # running mean square of each sensor's change
 
 
 class Health:
@@ -199,16 +208,16 @@ class Health:
     limited: float  # samples for which an input has lately been at a limit
     still: float  # samples for which the outputs have not moved
     flat: float  # samples for which a reading has not changed at all
-    expected: Array = _array("p")  # the command, lagged as the loop should lag it
-    first: Array = _array("p")  # the outputs at the start
-    farthest: Array = _array("p")  # that they have been from there
-    scale: Array = _array("p")  # the part of that which was commanded
-    jitter: Array = _array("p")  # the outputs' noise
-    resolution: Array = _array("p")  # their least change, other than none
-    outputs: Array = _array("two", "p")  # their last two values
-    resting: Array = _array("p")  # their mean while they have been still
-    swing: Array = _array("two", "m")  # least and greatest input meanwhile
-    pace: Array = _array("n")  # each sensor's usual largest change in one sample
+    expected: Array = _items("p")  # the command, lagged as the loop should lag it
+    first: Array = _items("p")  # the outputs at the start
+    farthest: Array = _items("p")  # that they have been from there
+    scale: Array = _items("p")  # the part of that which was commanded
+    jitter: Array = _items("p")  # the outputs' noise
+    resolution: Array = _items("p")  # their least change, other than none
+    outputs: Array = _items("two", "p")  # their last two values
+    resting: Array = _items("p")  # their mean while they have been still
+    swing: Array = _items("two", "m")  # least and greatest input meanwhile
+    pace: Array = _items("n")  # each sensor's usual largest change in one sample
 
 
 class _Parts(
@@ -292,4 +301,16 @@ def unpack(sizes: Sizes, x: Array) -> State:
     """Return the view of the state vector `x`."""
     state = State.from_buffer(x)  # type: ignore[arg-type]
     state.vector, state.layout = x, layout(sizes)
+    return state
+
+
+def itemized(sizes: Sizes, x: Array) -> State:
+    """Return a view for per-sample code alone, whose `_Items` are memoryviews.
+
+    They give Python's own floats, which are several times quicker than NumPy's.
+    """
+    state = unpack(sizes, x)
+    for name in ARRAYS:
+        if isinstance(inspect.getattr_static(State, name), _Items):
+            setattr(state, name, memoryview(getattr(state, name)))
     return state

@@ -2,6 +2,11 @@
 
 from __future__ import annotations
 
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
 from ..numerics.kernels import Array, assign
 from . import paper
 from .auto import sample as auto
@@ -9,17 +14,44 @@ from .auto.design.govern import govern
 from .auto.design.update import redesign
 from .health import judge
 from .settings import Settings, operator_of
-from .state import State, unpack
+from .state import State, itemized, unpack
 
 
-def advance(law: Settings, x: Array, reference: Array, sensed: Array, orders: Array) -> None:
-    """Take the state `x` through one sample, in place. The control is then in the state."""
-    s, operator = unpack(law.sizes, x), operator_of(orders)
-    half = auto if law.sizes.tunes else paper
-    if half.learn(law, s, reference, sensed, operator):
-        design(law, s)
-    half.act(law, s, reference, sensed, operator)
-    finish(law, s, reference, sensed)
+def _itemized(settings: Any) -> Any:
+    """Return the settings with memoryviews for arrays, as in `state.itemized`."""
+    if hasattr(settings, "_fields"):
+        return SimpleNamespace(**{k: _itemized(v) for k, v in settings._asdict().items()})
+    return settings.data if isinstance(settings, np.ndarray) else settings
+
+
+class PlainLaw:
+    """One controller's law, run as it is written."""
+
+    def __init__(self, law: Settings) -> None:
+        self._law, self._items = law, _itemized(law)
+        self._half = auto if law.sizes.tunes else paper
+        # States to work in, one for each thread. Making their views would take a third of a step.
+        self._idle: list[tuple[State, State]] = []
+
+    def __call__(self, x: Array, reference: Array, sensed: Array, orders: Array) -> Array:
+        """Return the state after one sample, which holds the control. `x` is left as it is."""
+        law, operator = self._items, operator_of(orders.data)  # type: ignore[arg-type]
+        try:
+            s, whole = views = self._idle.pop()
+        except IndexError:
+            vector = np.empty(len(x))
+            s, whole = views = itemized(self._law.sizes, vector), unpack(self._law.sizes, vector)
+        s.vector[:] = x
+        if self._half.learn(law, s, reference, sensed, operator):
+            design(self._law, whole)
+        self._half.act(law, s, reference, sensed, operator)
+        finish(law, s, reference, sensed)
+        following = s.vector.copy()
+        self._idle.append(views)
+        return following
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return PlainLaw, (self._law,)
 
 
 def design(law: Settings, s: State) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import functools
+import time as clock
 from typing import Any
 
 import control as ct
@@ -12,10 +12,12 @@ from numba.core.errors import NumbaError
 
 from .. import protocol
 from ..blocks.block import settings_of
-from ..fast.compiling import VECTOR, compile_cached, jit, share, source_digest
-from ..fast.entry import entry_point, signature
+from ..fast.compiling import Compiled, compiled, jit, share, source_digest
+from ..fast.entry import call_law, entry_point
 from ..fast.kernels import borrow, keep_alive
 from ..fast.ode import flow
+from ..fast.plants import StaleError, call_plant, plant_function
+from ..fast.settings import pack, settings_view
 from ..law.settings import automatic
 from ..law.state import CONTROL, unpack
 from ..law.step import design
@@ -28,13 +30,14 @@ from .network import Network
 from .sampling import Sampler
 
 share(holding)
-_PLANT_FUNCTION = numba.void(numba.float64, VECTOR, VECTOR, VECTOR, VECTOR)
-_LOOP: list[Any] = []
-_CHUNK = 4096  # samples between chances to interrupt
+_LOOP: list[Compiled] = []
+FIRST_CHUNK, PAUSE = 64, 0.05  # samples, and then seconds, between chances to interrupt
 
 
-def run(network: Network, time: Array, u: Array, x: Array, y: Array, kept: Array) -> int:
-    """Fill `y` and `kept` from the start, and advance `x`; return the number of samples done.
+def run(
+    network: Network, time: Array, u: Array, x: Array, y: Array, kept: Array, columns: Array
+) -> int:
+    """Fill `y`, and `kept` with `columns` of the state; advance `x`; return the samples done.
 
     It stops before a sample that diverges or stalls, and does none if the plant is not suited.
     """
@@ -42,12 +45,16 @@ def run(network: Network, time: Array, u: Array, x: Array, y: Array, kept: Array
     if sampler is None:
         return 0
     law = settings_of(network.nodes[-1].block)
-    rates, outputs, params = _plant_functions(sampler)
+    try:
+        functions, params = _plant_functions(sampler)
+    except StaleError:
+        return 0
+    rates, outputs = [function.address for function in functions] or (0, 0)
     step, read = sampler.affine or (np.zeros((0, 0)), np.zeros((0, 0)))
     solver = sampler.integrator
     tolerances = float(solver.rtol), float(solver.atol), float(solver.max_step)
     hold = sampler.hold._replace(ages=np.ascontiguousarray(sampler.hold.ages))
-    plant = (step, read, hold, params, tolerances, sampler.plant.nstates)
+    plant = (rates, outputs, step, read, hold, params, tolerances, sampler.plant.nstates)
     sizes = network.plant.noutputs, network.plant.nstates
     sensors = [node.block for node in network.nodes[1:-1]]
     noises = (
@@ -56,18 +63,21 @@ def run(network: Network, time: Array, u: Array, x: Array, y: Array, kept: Array
         np.array([sensor.key for sensor in sensors], dtype=np.int64).reshape(-1, 2),
     )
     wiring = (network.reads[0], network.reads[-1], network.shown, noises, sizes, network.bound)
-    data = (law, automatic(law.sizes), plant, wiring, time, u, x, np.empty(len(x)), y, kept)
-    advance, controller = entry_point(law)[0], x[len(x) - network.nodes[-1].block.nstates :]
+    entry = (entry_point(law.sizes.tunes).address, pack(law), automatic(law.sizes))
+    data = (entry, plant, wiring, time, u, x, np.empty(len(x)), y, kept, columns)
+    s = unpack(law.sizes, x[network.states[-1]])
     if not _LOOP:  # every run's data have the same types
-        _LOOP.extend(_compile_loop(numba.typeof(data), signature(law)))
-    done, due = 0, False
+        _LOOP.append(_compile_loop(numba.typeof(data)))
+    done, due, chunk = 0, False, FIRST_CHUNK
     while done < len(time):
-        stop = min(done + _CHUNK, len(time))
-        done, due = _LOOP[1](advance, rates, outputs, data, done, stop, due)
+        stop, began = min(done + chunk, len(time)), clock.perf_counter()
+        done, due = _LOOP[0].call(data, done, stop, due)
         if due:
-            design(law, unpack(law.sizes, controller))
+            design(law, s)
         elif done < stop:
             break
+        else:
+            chunk = int(chunk * PAUSE / (clock.perf_counter() - began + PAUSE / 100)) + 1
     return done
 
 
@@ -91,39 +101,21 @@ def _states(t: float, x: Array, u: Array, params: Any) -> Array:
     return x
 
 
-def _plant_functions(sampler: Sampler) -> tuple[Any, Any, Array]:
-    """Return the plant's two functions, compiled, and its parameters as a vector."""
+def _plant_functions(sampler: Sampler) -> tuple[list[Compiled], Array]:
+    """Return the plant's two functions, compiled, unless it is linear; and its parameters."""
     if sampler.affine is not None:
-        return _wrapped(_states, ()), _wrapped(_states, ()), np.zeros(1)
+        return [], np.zeros(1)
     plant = sampler.plant
     values = {key: protocol.params_in_use(plant)[key] for key in plant.params}
     try:
         params = np.array([*map(float, values.values()), 0.0])
-        outputs = _wrapped(plant.outfcn, tuple(values)) if plant.outfcn else _wrapped(_states, ())
-        return _wrapped(plant.updfcn, tuple(values)), outputs, params
+        outputs = (plant.outfcn, tuple(values)) if plant.outfcn else (_states, ())
+        return [plant_function(plant.updfcn, tuple(values)), plant_function(*outputs)], params
     except (NumbaError, TypeError, ValueError) as error:
         raise TypeError(
             f"plant {plant.name!r} is marked compilable, but numba cannot compile it. Its "
             f"functions must return arrays, and its params must be numbers. The cause:\n{error}"
         ) from error
-
-
-@functools.lru_cache(maxsize=64)
-def _wrapped(function: Any, names: tuple[str, ...]) -> Any:
-    """Give a python-control function the one signature that the loop calls."""
-    record = np.dtype([(name, "f8") for name in (*names, "_end")])
-    width = len(names) + 1
-    compiled = numba.njit(error_model="numpy")(getattr(function, "py_func", function))
-
-    def call(t: float, x: Array, u: Array, params: Array, out: Array) -> None:
-        result = compiled(t, x, u, params[:width].view(record)[0])
-        if len(result) < len(out):
-            out[:] = np.nan  # Python takes over, and names the fault
-            return
-        for i in range(len(out)):
-            out[i] = result[i]
-
-    return numba.njit(_PLANT_FUNCTION, error_model="numpy")(call)
 
 
 @jit
@@ -135,16 +127,16 @@ def _affine(matrix: Array, x: Array, u: Array, stacked: Array, out: Array) -> No
     np.dot(matrix, stacked[: matrix.shape[1]], out)
 
 
-def _compile_loop(data_type: Any, law_signature: Any) -> Any:
+def _compile_loop(data_type: Any) -> Compiled:
     digest = source_digest()
 
-    def loop(
-        advance: Any, rates: Any, outputs: Any, data: Any, first: int, stop: int, resume: bool
-    ) -> tuple[int, bool]:
+    def loop(data: Any, first: int, stop: int, resume: bool) -> tuple[int, bool]:
         """Return the samples done, and whether the next is half done and waits for a design."""
         _ = digest
-        law, operator, plant, wiring, time, u, x, before, y, kept = borrow(data)
-        step, read, hold, params, tolerances, n = plant
+        entry, plant, wiring, time, u, x, before, y, kept, columns = borrow(data)
+        advance, packed, operator = entry
+        law = settings_view(packed)
+        rates, outputs, step, read, hold, params, tolerances, n = plant
         drives, senses, shown, (noisy, stds, keys), (count, size), bound = wiring
         inputs, p = u.shape[1], law.sizes.p
         state, memory, controller = x[:size], x[n:size], x[size + len(noisy) :]
@@ -164,7 +156,8 @@ def _compile_loop(data_type: Any, law_signature: Any) -> Any:
             if len(step):
                 _affine(read, state, drive[:0], stacked, measured)
             else:
-                outputs(time[k], state[:n], held(hold, -1, memory, hold.rest), params, measured)
+                value = held(hold, -1, memory, hold.rest)
+                call_plant(outputs, (time[k], state[:n], value, params, measured))
             if not (all_below(state, bound) and all_below(measured, bound)):
                 done = k
                 break
@@ -175,7 +168,9 @@ def _compile_loop(data_type: Any, law_signature: Any) -> Any:
                 signals[inputs + count + i] = signals[noisy[i]] + stds[i] * draw
             for i in range(len(senses)):
                 sensed[i] = signals[senses[i]]
-            if not advance(law, controller, sensed[:p], sensed[p:], operator, resume):
+            if not call_law(
+                advance, (packed, controller, sensed[:p], sensed[p:], operator, resume)
+            ):
                 done, due = k, True
                 break
             resume = False
@@ -201,12 +196,9 @@ def _compile_loop(data_type: Any, law_signature: Any) -> Any:
                 break
             for i in range(len(shown)):
                 y[k, i] = signals[shown[i]]
-            if len(kept):
-                assign(kept[k], before)
+            for i in range(len(columns)):
+                kept[k, i] = before[columns[i]]
         keep_alive(owned)
         return done, due
 
-    law_function = numba.types.FunctionType(law_signature)
-    plant_function = numba.types.FunctionType(_PLANT_FUNCTION)
-    kinds = (law_function, plant_function, plant_function, data_type, numba.int64, numba.int64)
-    return compile_cached(loop, (*kinds, numba.boolean))
+    return compiled(loop, (data_type, numba.int64, numba.int64, numba.boolean))

@@ -116,9 +116,19 @@ class Network:
         return following
 
     def response(
-        self, name: str, time: Array, y: Array, x: Array | None, u: Array, **more: Any
+        self,
+        name: str,
+        time: Array,
+        y: Array,
+        x: Array | None,
+        u: Array,
+        columns: Any = None,
+        **more: Any,
     ) -> ct.TimeResponseData:
-        """Package a run as `control.input_output_response` does; time is the last axis."""
+        """Package a run as `control.input_output_response` does; time is the last axis.
+
+        `columns` says which states `x` holds, if it does not hold them all.
+        """
         response = ct.TimeResponseData(
             *(time, y, None, u),
             issiso=False,
@@ -129,7 +139,11 @@ class Network:
             **more,
         )
         if x is not None:  # the constructor would copy the states, which can be large
-            response.x, response.nstates, response.state_labels = x, len(x), self.state_labels
+            labels = self.state_labels
+            response.x, response.nstates = x, len(x)
+            response.state_labels = (
+                labels if len(x) == len(labels) else [labels[i] for i in columns]
+            )
         return response
 
     def _check(self, t: float, values: Array, block: Any, labels: str) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 import control as ct
 import numpy as np
@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..blocks.block import DMAC, check_state, settings_of
 from ..blocks.hardware import Noise
+from ..blocks.labels import reported
 from ..blocks.validity import is_count
 from ..law.episode import prime
 from ..numerics.kernels import Array
@@ -32,7 +33,7 @@ def simulate(
     initial_state: Any = 0.0,
     params: Mapping[str, Any] | None = None,
     *,
-    states: bool = True,
+    states: bool | Literal["history"] = True,
     **loop: Any,
 ) -> ct.TimeResponseData:
     """Return what `control.input_output_response` gives for `sampled_loop(plant, controller)`.
@@ -53,8 +54,10 @@ def simulate(
         plant's state alone.
     params : dict, optional
         Overrides of the blocks' parameters. One that no block declares or reads is reported.
-    states : bool
-        False leaves the states out of the response, which saves most of its memory.
+    states : bool or "history"
+        False leaves the states out of the response, which saves most of its memory. "history"
+        keeps of each DMAC only what `DMAC.history` shows, less the covariance: for `auto_dmac`
+        that is under a tenth.
     **loop
         Keywords of `sampled_loop`.
     """
@@ -67,19 +70,20 @@ def simulate(
     network.use(params)
     unread = parameters.watch(network, params or {})
     y = np.empty((len(time), len(network.outputs)))
-    kept = np.empty((len(time) if states else 0, len(x)))
+    columns = _kept_columns(network, states)
+    kept = np.empty((len(time), len(columns)))
 
     def response(count: int, success: bool) -> ct.TimeResponseData:
         parts = time[:count], y[:count].T, kept[:count].T if states else None, u[:count].T
-        return network.response(name, *parts, params=params, success=success)
+        return network.response(name, *parts, columns, params=params, success=success)
 
-    done = _run_with_previews(network, time, u, x, y, kept)
+    done = _run_with_previews(network, time, u, x, y, kept, columns)
     try:
         for k in range(done, len(time)):
             signals = network.signals(time[k], x, u[k])
             y[k], done = signals[network.shown], k + 1
             if states:
-                kept[k] = x
+                kept[k] = x[columns]
             x = network.next_state(time[k], x, signals)
     except DivergenceError as error:
         error.response = response(done, False) if done else None
@@ -91,22 +95,38 @@ def simulate(
     return response(done, True)
 
 
+def _kept_columns(network: Network, states: Any) -> Array:
+    """Return the positions of the states that the response is to hold."""
+    if not isinstance(states, str):
+        return np.arange(network.nstates if states else 0)
+    if states != "history":
+        raise ValueError(f"states must be True, False or 'history'; got {states!r}")
+    wanted = np.ones(network.nstates, bool)
+    for node, place in zip(network.nodes, network.states, strict=True):
+        if isinstance(block := unwrapped(node.block), DMAC):
+            wanted[place][: block.nstates] = False
+            wanted[place][reported(settings_of(block).sizes)] = True
+    return np.flatnonzero(wanted)
+
+
 def _run_with_previews(
-    network: Network, time: Array, u: Array, x: Array, y: Array, kept: Array
+    network: Network, time: Array, u: Array, x: Array, y: Array, kept: Array, columns: Array
 ) -> int:
     """Run the loop proper in compiled code, and add the previewed references afterwards."""
     proper = network.without_previews()
     if proper is network:
-        return _run_compiled(network, time, u, x, y, kept)
+        return _run_compiled(network, time, u, x, y, kept, columns)
     size, shown, count = proper.nstates, len(proper.outputs), len(proper.nodes)
-    outputs, states = np.empty((len(y), shown)), np.empty((len(kept), size))
-    if done := _run_compiled(proper, time, u, x[:size], outputs, states):
-        y[:done, :shown], kept[:done, :size] = outputs[:done], states[:done]
+    outputs = np.empty((len(y), shown))
+    if done := _run_compiled(proper, time, u, x[:size], outputs, kept, columns[columns < size]):
+        y[:done, :shown] = outputs[:done]
         for i, (place, (source,)) in enumerate(
             zip(network.states[count:], network.reads[count:], strict=True)
         ):
             y[:done, shown + i], line = run_line(x[place], u[:done, source])
-            kept[:done, place], x[place] = line[: min(done, len(kept))], line[-1]
+            x[place] = line[-1]
+            if len(columns):
+                kept[:done, np.searchsorted(columns, np.r_[place])] = line[:done]
     return done
 
 

@@ -24,8 +24,8 @@ from .kernels import (
     Array,
     absorb,
     back_substitute,
-    column_norms,
     forward_substitute,
+    squares,
 )
 
 # Shares of a regressor's size. Rounding puts up to ROUNDING of a sample in directions where it
@@ -57,12 +57,16 @@ def hold_uninformed(factor: Array, row: Array, size: int, forgetting: float) -> 
     """
     if forgetting == 1:
         return
-    keep, norms = math.sqrt(forgetting), column_norms(factor[:size, :size])
+    # No column is larger than the whole factor, so most pivots need no closer look.
+    keep, most = math.sqrt(forgetting), math.sqrt(squares(factor.ravel()) + squares(row))
     for j in range(size):
-        scale, pivot = max(norms[j], abs(row[j])), abs(factor[j, j])
+        pivot = abs(factor[j, j])
+        if keep * pivot >= HELD * most + IDLE:
+            continue
+        scale = max(math.sqrt(squares(factor[: j + 1, j])), abs(row[j]))
         if keep * pivot >= max(HELD * scale, IDLE):
             continue
-        news = pivot * abs(forward_substitute(factor, row[: j + 1])[j])
+        news = pivot * abs(forward_substitute(factor, row, j + 1)[j])
         floor = max(scale * (RESOLVED if news > ROUNDING * scale else HELD), IDLE)
         if keep * pivot < floor:
             _anchor(factor, size, j, floor / keep)
@@ -90,7 +94,6 @@ def solve(factor: Array, out: Array) -> None:
     back_substitute(factor, factor[:size, len(factor) - targets :], out)
 
 
-def leverage_of(factor: Array, regressor: Array, skip: int) -> float:
-    """Return φᵀ P φ, the novelty of a sample, less the share of the first `skip` regressors."""
-    whitened = forward_substitute(factor, regressor)
-    return float(np.sum(whitened[skip:] ** 2))
+def leverage_of(factor: Array, row: Array, size: int, skip: int) -> float:
+    """Return the novelty φᵀ P φ of `size` regressors, less the share of the first `skip`."""
+    return squares(forward_substitute(factor, row, size)[skip:])

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from . import lqr
-from .kernels import Array, assign, dominant_pole
+from .kernels import Array, assign, spectral_radius
 from .threads import OneThread
 
 # A closed-loop pole this near the unit circle is on it, to the solver's accuracy.
@@ -46,7 +46,7 @@ def riccati(
     try:
         with OneThread(), np.errstate(all="ignore"):
             K, X = lqr.dlqr(A, B, *weights, method=method or lqr.methods()[0])
-            radius = abs(dominant_pole(A - B @ K))
+            radius = spectral_radius(A - B.dot(K))
     except (ArithmeticError, ValueError, Warning):  # the last, where warnings are made errors
         return None
     return (-K, X) if radius < STABLE_RADIUS else None

@@ -1,4 +1,4 @@
-"""Array primitives. `dmac_blocks.fast.kernels` gives each one a compiled twin."""
+"""Array primitives. `dmac_blocks.fast.kernels` has twins of those that compiled code uses."""
 
 from __future__ import annotations
 
@@ -17,7 +17,33 @@ SMALLEST_PIVOT = 1e-150
 
 def assign(target: Array, source: Array) -> None:
     """Copy `source` into `target`, which has the same shape and does not overlap it."""
-    target[...] = source
+    target[:] = source
+
+
+def clear(target: Array) -> None:
+    """Fill a contiguous array with zeros."""
+    np.asarray(target).fill(0.0)
+
+
+def subtract(left: Array, right: Array, out: Array) -> None:
+    """Take the vector `right` from each row of `left`, into `out`."""
+    np.subtract(left, right, out)
+
+
+def changes(rows: Array, count: int) -> Array:
+    """Return the first `count` rows, each less the next, as one vector."""
+    return (rows[:count] - rows[1 : count + 1]).ravel()
+
+
+def shrink(target: Array, kept: float) -> None:
+    """Multiply the vector `target` by `kept`."""
+    target *= kept
+
+
+def blend(target: Array, kept: float, source: Array, added: float) -> None:
+    """Set the vector `target` to `kept` times itself plus `added` times `source`."""
+    target *= kept
+    target += added * source
 
 
 def push(rows: Array) -> None:
@@ -26,20 +52,23 @@ def push(rows: Array) -> None:
 
 
 def product(left: Array, right: Array) -> Array:
-    """Return the matrix product; `left` is a matrix, `right` a matrix or a vector."""
-    return left @ right
+    """Return the product of a matrix and a vector."""
+    return left.dot(right)
 
 
 def all_below(values: Array, bound: float) -> bool:
     """Tell whether every entry of a vector is smaller in size than `bound`; NaN is not."""
-    return all(abs(value) < bound for value in values.tolist())
+    for value in values.tolist():  # noqa: SIM110  (a generator takes twice as long)
+        if not abs(value) < bound:
+            return False
+    return True
 
 
 def absorb(factor: Array, rows: Array, keep: float) -> None:
     """Replace the upper triangle `factor` by the R of QR([keep * factor; rows])."""
     size = len(factor)
     factor[...] = lapack.dtpqrt(0, min(size, 8), keep * factor, rows)[0]
-    pivots = factor.reshape(-1)[:: size + 1]
+    pivots = factor.ravel()[:: size + 1]
     if min(map(abs, pivots.tolist())) < SMALLEST_PIVOT:
         pivots[np.abs(pivots) < SMALLEST_PIVOT] = SMALLEST_PIVOT
 
@@ -56,19 +85,22 @@ def back_substitute(factor: Array, right: Array, out: Array) -> None:
     out[...] = blas.dtrsm(1.0, factor[:size, :size], right)
 
 
-def forward_substitute(factor: Array, right: Array) -> Array:
-    """Return the vector v with R.T @ v = right, for the leading triangle R of `factor`."""
-    size = len(right)
-    return blas.dtrsv(factor[:size, :size], right, trans=1)
+def forward_substitute(factor: Array, row: Array, size: int) -> Array:
+    """Return the first `size` entries of the v with factor.T @ v = row."""
+    return blas.dtrsv(factor.T, row, lower=1)[:size]  # quicker than copying a part of the factor
 
 
-def dominant_pole(matrix: Array) -> complex:
-    """Return the eigenvalue of largest modulus."""
-    if not math.isfinite(matrix.sum()):
-        return complex(math.inf)
-    real, imaginary, _, _, failed = lapack.dgeev(matrix, compute_vl=0, compute_vr=0)
-    poles = map(complex, real.tolist(), imaginary.tolist())
-    return complex(math.inf) if failed else max(poles, key=abs)
+def spectral_radius(matrix: Array) -> float:
+    """Return the largest modulus of an eigenvalue."""
+    if not math.isfinite(blas.dasum(matrix.ravel())):
+        return math.inf
+    real, imaginary, _, _, failed = lapack.dgeev(matrix, 0, 0)
+    return math.inf if failed else max(map(math.hypot, real.tolist(), imaginary.tolist()))
+
+
+def squares(vector: Array) -> float:
+    """Return the sum of the squares."""
+    return blas.ddot(vector, vector) if len(vector) else 0.0
 
 
 def column_norms(block: Array) -> Array:

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import functools
+from typing import Any
+
 import control as ct
 import numpy as np
 from scipy.linalg import matrix_balance, solve_discrete_are
@@ -25,20 +28,28 @@ def dlqr(
     slycot, which repeats every once-only warning and, from threads, leaves the filters changed.
     """
     N = np.zeros(B.shape) if N is None else N
-    A, B, Q, R, N = (np.array(part, dtype=float) for part in (A, B, Q, R, N))
     X = _slycot(A, B, Q, R, N) if method == "slycot" else solve_discrete_are(A, B, Q, R, s=N)
-    curvature, slope = B.T @ X @ B + R, B.T @ X @ A + N.T
+    ahead = B.T.dot(X)
+    curvature, slope = ahead.dot(B) + R, ahead.dot(A) + N.T
     return (slope / curvature if len(R) == 1 else np.linalg.solve(curvature, slope)), X
+
+
+@functools.cache
+def _sg02ad() -> Any:
+    from slycot._wrapper import sg02ad_bn
+
+    return sg02ad_bn
+
+
+_identity = functools.lru_cache(maxsize=8)(np.eye)  # SG02AD works on copies of its arguments
 
 
 def _slycot(A: Array, B: Array, Q: Array, R: Array, N: Array) -> Array:
     """Call SG02AD beneath `slycot.sg02ad`, which reports a doubtful answer as a warning."""
-    from slycot._wrapper import sg02ad_bn
-
     n, m = B.shape
     workspace = max(14 * n + 23, 16 * n, 2 * n + m, 3 * m)
-    _, X, *_, doubtful, failed = sg02ad_bn(
-        "D", "U", "N", "N", "S", "R", n, m, A, np.eye(n), B, Q, R, N, -1, workspace
+    _, X, *_, doubtful, failed = _sg02ad()(
+        "D", "U", "N", "N", "S", "R", n, m, A, _identity(n), B, Q, R, N, -1, workspace
     )
     if failed == QZ_FAILED:
         return np.asarray(solve_discrete_are(A, B, Q, R, s=N))

@@ -5,14 +5,15 @@ Both kinds of feedforward are sums over recent changes. `design/feedforward.py` 
 
 from __future__ import annotations
 
-from ...numerics.kernels import Array, assign, product, push
+from ...numerics.kernels import Array, assign, blend, changes, product, push
 from ..settings import Settings
 from ..state import RECENT, State
 
 
 def schedule(law: Settings, s: State, reference: Array) -> None:
     """Take a reference in, within its output's limits. The first also stands for those before."""
-    push(s.commands)
+    if len(s.commands) > 1:
+        push(s.commands)
     assign(s.commands[0], reference)
     if s.scheduled == 0:
         s.scheduled = 1.0
@@ -39,8 +40,8 @@ def anticipate(law: Settings, s: State, increment: Array) -> None:
     """Add both feedforwards to the `increment` of the inputs."""
     m, w = law.sizes.m, law.sizes.w
     if law.sizes.preview > 0:
-        changes = s.commands[:-1] - s.commands[1:]
-        assign(increment, increment + product(s.anticipation, changes.reshape(-1)))
+        steps = changes(s.commands, len(s.commands) - 1)
+        blend(increment, 1.0, product(s.anticipation, steps), 1.0)
     if w > 0:
-        moves = s.past[:RECENT, m : m + w] - s.past[1 : RECENT + 1, m : m + w]
-        assign(increment, increment + product(s.cancellation, moves.reshape(-1)))
+        moves = changes(s.past[:, m : m + w], RECENT)
+        blend(increment, 1.0, product(s.cancellation, moves), 1.0)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from ...numerics.estimation import leverage_of, update
-from ...numerics.kernels import Array, assign, product
+from ...numerics.kernels import Array, blend, clear, product, shrink
 from ..sensing import predict, regression_row
 from ..settings import Settings, regressors
 from ..state import State
@@ -41,7 +41,7 @@ def estimate(law: Settings, s: State, frozen: bool) -> bool:
     forgetting, leverage, size, useful = law.learning.forgetting, 1.0, 1, True
     if s.order > 0:
         size = regressors(law.sizes, int(s.order))
-        leverage = leverage_of(s.factor, row[:size], law.sizes.constant)
+        leverage = leverage_of(s.factor, row, size, law.sizes.constant)
         for j in range(law.sizes.w):  # one that has never moved is no part of the model
             size -= int(s.order) * (s.leap[j] == 0)
     if s.unfamiliar > 0 and s.tracking > 0 and s.incident == 0:
@@ -66,35 +66,36 @@ def estimate(law: Settings, s: State, frozen: bool) -> bool:
 def take_in(law: Settings, s: State, row: Array, forgetting: float) -> None:
     """Update the factor, and with it the constant."""
     if law.sizes.constant:
-        assign(s.factor[0], DRIFT * s.factor[0])
+        shrink(s.factor[0], DRIFT)
     update(s.factor, row, forgetting)
     s.rows = forgetting * s.rows + 1.0
     if forgetting < 1:
-        assign(s.ridge, math.sqrt(forgetting) * s.ridge)
+        shrink(s.ridge, math.sqrt(forgetting))
     if law.sizes.constant:
         _solve_constant(s)
 
 
 def _follow_the_load(s: State, row: Array) -> None:
     """Take the sample into the constant's row of the factor, and no further."""
-    old = DRIFT**2 * s.factor[0, 0]
-    assign(s.factor[0], (old * s.factor[0] + row) / math.sqrt(old * s.factor[0, 0] + 1.0))
+    pivot = float(s.factor[0, 0])
+    share = 1.0 / math.sqrt(DRIFT**2 * pivot * pivot + 1.0)
+    blend(s.factor[0], DRIFT**2 * pivot * share, row, share)
     _solve_constant(s)
 
 
 def _solve_constant(s: State) -> None:
-    size = len(s.coefficients)
-    explained = product(s.coefficients[1:].T, s.factor[0, 1:size])
-    assign(s.coefficients[0], (s.factor[0, size:] - explained) / s.factor[0, 0])
+    size, top = len(s.coefficients), s.factor[0]
+    explained = product(s.coefficients[1:].T, top[1:size])
+    for i in range(len(explained)):
+        s.coefficients[0, i] = (top[size + i] - explained[i]) / top[0]
 
 
 def wipe(s: State) -> None:
     """Start the search for a model afresh."""
-    for row in range(len(s.factor)):
-        assign(s.factor[row], WIPED * s.factor[row])
-    assign(s.ridge, WIPED * s.ridge)
-    s.unrest[:] = 0.0
-    s.extent[:] = 0.0
+    shrink(s.factor.ravel(), WIPED)
+    shrink(s.ridge, WIPED)
+    clear(s.unrest)
+    clear(s.extent)
     s.rows = s.tracking = s.since = s.trusted = s.barren = s.narrow = 0.0
     s.incident = s.surprise = s.alarms = 0.0
 
@@ -102,10 +103,11 @@ def wipe(s: State) -> None:
 def _note_error(law: Settings, s: State, row: Array) -> None:
     predicted, n = predict(s, row), law.sizes.n
     for i in range(n):
-        error = s.past[0, i - n] - predicted[i]
+        now = float(s.past[0, i - n])
+        error, change = now - float(predicted[i]), now - float(s.past[1, i - n])
         # Two white samples differ by 1.13 standard deviations on average.
         s.hiss[i] += (abs(error - s.error[i]) / 1.13 - s.hiss[i]) / SETTLING
-        s.activity[i] += 0.2 * ((s.past[0, i - n] - s.past[1, i - n]) ** 2 - s.activity[i])
+        s.activity[i] += 0.2 * (change * change - s.activity[i])
         s.error[i] = error
 
 
@@ -119,15 +121,16 @@ def _count(s: State) -> None:
 def _surprised(law: Settings, s: State, leverage: float) -> bool:
     n, worst, total = law.sizes.n, 0.0, 0.0
     for i in range(n):
-        expected = max(s.noise[i] ** 2 * (1.0 + leverage), s.unrest[i])
-        ratio = s.error[i] ** 2 / (expected + TOLERANCE**2 * s.activity[i] + 1e-300)
+        expected = max(s.noise[i] * s.noise[i] * (1.0 + leverage), s.unrest[i])
+        ratio = s.error[i] * s.error[i] / (expected + TOLERANCE**2 * s.activity[i] + 1e-300)
         worst, total = max(worst, ratio), total + min(ratio, SURPRISING)
     s.surprise += 0.1 * (total / n - s.surprise)
     if s.incident > 0 or worst > SURPRISING or s.surprise > UNEASY:
         return True
     s.alarms = max(s.alarms - 1.0 / ACCUSTOMED, 0.0)
     for i in range(n):
-        s.unrest[i] += (min(s.error[i] ** 2, UNEASY * s.unrest[i]) - s.unrest[i]) / ACCUSTOMED
+        square = min(s.error[i] * s.error[i], UNEASY * s.unrest[i])
+        s.unrest[i] += (square - s.unrest[i]) / ACCUSTOMED
     return False
 
 
@@ -135,7 +138,7 @@ def _disturbed(law: Settings, s: State) -> bool:
     """Tell whether something unexplained has been moving the plant."""
     disturbed = False
     for i in range(law.sizes.n):
-        disturbed = disturbed or s.unrest[i] > UNEASY * s.noise[i] ** 2
+        disturbed = disturbed or s.unrest[i] > UNEASY * s.noise[i] * s.noise[i]
     return disturbed
 
 
@@ -147,5 +150,5 @@ def _review_is_due(incident: int) -> bool:
 def _resized(law: Settings, s: State) -> bool:
     resized = False
     for j in range(law.sizes.p):
-        resized = resized or not 1.0 / RESIZED < s.designed_move[j] / s.move[j] < RESIZED
+        resized = resized or not s.move[j] / RESIZED < s.designed_move[j] < RESIZED * s.move[j]
     return resized and law.design.normalize and s.tracking > 0

@@ -18,16 +18,17 @@ def gauge(law: Settings, s: State, reference: Array, sensed: Array) -> None:
     s.stray = s.wander = 0.0
     s.steady += 1
     for j in range(law.sizes.p):
-        y, given = sensed[law.action.tracked[j]], law.design.output_scale[j]
+        r, y = float(reference[j]), float(sensed[law.action.tracked[j]])
+        given = law.design.output_scale[j]
         if s.age == 1 and s.episodes == 0:
             s.reach[j] = s.peak[j] = 0.0
         if s.age == 1 or s.manual > 0:
             s.anchor[j], s.centre[j], s.steady = y, 0.0, 0.0
-        command, output = reference[j] - s.anchor[j], y - s.anchor[j]
+        command, output = r - s.anchor[j], y - s.anchor[j]
         error, floor = abs(command - output), DISTINCT * output_noise(law, s, j)
         s.reach[j] = max(s.reach[j], abs(output))
         # Once tracking only commands count, or one upset would lower the gain for good.
-        owed = abs(reference[j] - s.expected[j])
+        owed = abs(r - s.expected[j])
         s.peak[j] = max(s.peak[j], min(error, s.reach[j], owed if s.tracking > 0 else error))
         # A large error lowers the gain while it lasts, which keeps the input off its limits.
         s.move[j] = max(given if given > 0 else s.peak[j], error, 1e-100)

@@ -10,7 +10,7 @@ recent innovations. `design/regulator.py` finds the Cᵢ, which are the `whitene
 
 from __future__ import annotations
 
-from ...numerics.kernels import Array, assign, product, push
+from ...numerics.kernels import changes, clear, product, push
 from ..settings import Settings
 from ..state import State
 
@@ -19,11 +19,12 @@ def observe(law: Settings, s: State) -> None:
     """Put the newest sample's innovation at the head of `s.innovations`."""
     if not law.action.incremental or s.closed == 0:
         return
-    n, lags, past = law.sizes.n, law.sizes.lags, s.past
-    increments = past[1 : lags + 1] - past[2 : lags + 2]
-    expected: Array = product(s.predictor, increments.reshape(-1))
-    expected += product(s.whitener, s.innovations.reshape(-1))
+    n, count = law.sizes.n, len(s.origin)
+    increments = changes(s.past, law.sizes.lags + 1)
+    predicted = product(s.predictor, increments[count:])
+    carried = product(s.whitener, s.innovations.ravel())
     push(s.innovations)
-    assign(s.innovations[0], past[0, -n:] - past[1, -n:] - expected)
+    for i in range(n):
+        s.innovations[0, i] = increments[count - n + i] - (predicted[i] + carried[i])
     if s.whole == 1:  # what came before an outage says nothing now
-        s.innovations[:] = 0.0
+        clear(s.innovations)

@@ -36,6 +36,8 @@ WIDENS = 175.0  # silent samples after which the probe outgrows `probe_size`, by
 
 def add_probe(law: Settings, s: State, v: Array) -> None:
     """Add the probe to `v`."""
+    if s.tracking > 0 and s.slow == s.quick == s.silent == 0:
+        return
     if s.tracking > 0 or s.trusted > 0:
         fade = FADE if max(s.slow, s.quick) > 1e-4 else 0.0
         s.slow, s.quick, s.silent = fade * s.slow, fade * s.quick, 0.0

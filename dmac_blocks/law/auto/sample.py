@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ...numerics.kernels import Array, assign, product
-from ..actuating import apply, dither, feedback, integrate, overridden
+from ..actuating import apply, clipped, dither, feedback, integrate, overridden, refusal
 from ..sensing import SHORT_GAP
 from ..settings import Operator, Settings
 from ..state import State
@@ -61,23 +63,26 @@ def act(law: Settings, s: State, reference: Array, sensed: Array, operator: Oper
         bridged = s.age > 0 and 0 < s.gap <= SHORT_GAP and s.doubted == 0
         if differenced and bridged and s.manual == 0:
             # Only the full sum of the increments cancels sensor noise.
-            assign(s.owed, s.owed + _increment(law, s))
+            increment = _increment(law, s)
+            for i in range(m):
+                s.owed[i] += increment[i]
         return
     v = dither(law, s, operator)
     if law.excitation.probe > 0 and not operator.frozen:
         add_probe(law, s, v)
     if differenced:
-        change = reference - s.command if s.age > 1 else 0.0 * reference
-        if law.design.normalize:
-            _forget_the_unreached(law, s, change)
-        demand = s.past[1, :m] - s.excitation + s.owed + _increment(law, s)
-        demand += product(s.feedforward, change) + s.steer
+        ahead = product(s.feedforward, _command_change(law, s, reference))
+        demand = _increment(law, s)
+        for i in range(m):
+            demand[i] += (s.past[1, i] - s.excitation[i] + s.owed[i]) + (ahead[i] + s.steer[i])
     else:
-        demand = s.bias + feedback(law, s)
-    assign(s.excitation, v)
-    s.owed[:] = 0.0
-    refused = s.control - s.past[1, :m]
-    cut = apply(law, s, demand + v)
+        demand = feedback(law, s)
+        for i in range(m):
+            demand[i] += s.bias[i]
+    for i in range(m):
+        demand[i] += v[i]
+        s.excitation[i], s.owed[i] = v[i], 0.0
+    refused, cut = refusal(law, s), apply(law, s, demand)
     if differenced and law.design.normalize:
         _owe(law, s, cut)
     if law.action.incremental:
@@ -92,7 +97,7 @@ def act(law: Settings, s: State, reference: Array, sensed: Array, operator: Oper
 
 
 def _increment(law: Settings, s: State) -> Array:
-    increment = feedback(law, s) + product(s.correction, s.innovations.reshape(-1))
+    increment = feedback(law, s) + product(s.correction, s.innovations.ravel())
     anticipate(law, s, increment)
     return increment
 
@@ -101,14 +106,18 @@ def _owe(law: Settings, s: State, cut: Array) -> None:
     """Carry a little of what a limit cut off, or noise would ratchet the input away from it."""
     action = law.action
     for i in range(law.sizes.m):
-        most = min(CARRIED * (action.upper[i] - action.lower[i]), action.slew[i])
-        s.owed[i] = min(max(cut[i], -most), most)
+        if cut[i] != 0:
+            most = min(CARRIED * (action.upper[i] - action.lower[i]), action.slew[i])
+            s.owed[i] = clipped(cut[i], -most, most)
 
 
-def _forget_the_unreached(law: Settings, s: State, change: Array) -> None:
-    """Keep a last command that was far out of reach from kicking a gain made for nearer ones."""
+def _command_change(law: Settings, s: State, reference: Array) -> Array:
+    """Return Δr. A last command that was far out of reach must not kick a gain for nearer ones."""
+    change = np.zeros(law.sizes.p)
     for j in range(law.sizes.p):
-        most = FARTHEST * s.move[j]
-        change[j] = min(max(change[j], -most), most)
+        most = FARTHEST * s.move[j] if law.design.normalize else np.inf
+        if s.age > 1:
+            change[j] = clipped(float(reference[j]) - s.command[j], -most, most)
         most *= law.action.integrator_step
-        s.integrator[j] = min(max(s.integrator[j], -most), most)
+        s.integrator[j] = clipped(float(s.integrator[j]), -most, most)
+    return change

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ...numerics.kernels import Array, assign
+from ...numerics.kernels import Array, assign, clear
 from ..sensing import bridge, is_usable, record, start
 from ..settings import Operator, Settings
 from ..state import State
@@ -33,16 +33,18 @@ def screen(law: Settings, s: State, sensed: Array, operator: Operator) -> bool:
 
 def _doubt(law: Settings, s: State, xi: Array) -> bool:
     """Set a sample aside if it jumps much farther than its sensor ever has."""
-    before, doubted = s.past[1, -len(xi) :], False
-    for i in range(len(xi)):
-        doubted = doubted or abs(xi[i] - before[i]) > (JUMP + YOUTH / s.age) * s.largest[i]
+    n, doubted, grown = len(xi), False, False
+    for i in range(n):
+        jump = abs(float(xi[i] - s.past[1, i - n]))
+        doubted = doubted or jump > (JUMP + YOUTH / s.age) * s.largest[i]
+        grown = grown or jump > s.largest[i]
     if doubted and (s.age >= OPENING or s.opened > 0):
         assign(s.doubtful, xi)
         s.doubted = 1.0
         s.wild += 1
         return True
-    for i in range(len(xi)):
-        s.largest[i] = max(s.largest[i], abs(xi[i] - before[i]) * (s.gap == 0))
+    for i in range(n * (grown and s.gap == 0)):
+        s.largest[i] = max(s.largest[i], abs(xi[i] - s.past[1, i - n]))
     return False
 
 
@@ -60,7 +62,8 @@ def _settle_doubt(law: Settings, s: State, xi: Array, frozen: bool) -> None:
     for i in range(len(xi)):
         s.largest[i] = max(s.largest[i], abs(s.doubtful[i] - before[i]))
     if s.gap == 1:
-        assign(s.innovations[0], s.innovations[0] + s.doubtful - s.past[0, -n:])
+        for i in range(n):
+            s.innovations[0, i] += s.doubtful[i] - s.past[0, i - n]
         assign(s.past[0, -n:], s.doubtful)
         s.gap = 0.0
         estimate(law, s, frozen)
@@ -92,8 +95,6 @@ def _start_again(law: Settings, s: State, sensed: Array) -> None:
     s.wild += 1
     s.order = s.novelty = s.wait = s.incident = s.surprise = s.trusted = s.growth = 0.0
     for part in (s.largest, s.ridge, s.widest, s.activity, s.hiss, s.noise, s.error):
-        part[:] = 0.0
-    s.integrator[:] = 0.0
-    s.excitation[:] = 0.0
-    s.coefficients[:] = 0.0
-    s.innovations[:] = 0.0
+        clear(part)
+    for part in (s.integrator, s.excitation, s.coefficients.ravel(), s.innovations.ravel()):
+        clear(part)

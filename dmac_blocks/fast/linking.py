@@ -1,0 +1,48 @@
+"""Leave a function that only compiled code calls as LLVM source, for its entry point to optimise.
+
+numba optimises each function together with all that it calls, and makes machine code of them. So a
+function five calls deep is compiled six times. This is the one place that reaches into numba's code
+libraries.
+"""
+
+from __future__ import annotations
+
+from types import SimpleNamespace
+from typing import Any
+
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+
+class _Source(JITCodeLibrary):
+    """A library that is linked into others, and never run."""
+
+    attributes: tuple[str, ...] = ()  # of LLVM, for the library's own function
+
+    def add_ir_module(self, ir_module: Any) -> None:
+        for function in ir_module.functions:
+            if function.blocks and function.linkage == "":
+                function.attributes.update(self.attributes)
+        super().add_ir_module(ir_module)
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    @property
+    def codegen(self) -> Any:
+        return SimpleNamespace(set_env=lambda *_: None)
+
+
+def pipeline(*attributes: str) -> Any:
+    """Return a `pipeline_class` that compiles to source with these LLVM attributes."""
+
+    class Deferred(Compiler):
+        def compile_extra(self, function: Any) -> Any:
+            self.state.library = _Source(self.state.targetctx.codegen(), function.__qualname__)
+            self.state.library.attributes = attributes
+            return super().compile_extra(function)
+
+    return Deferred

@@ -1,0 +1,75 @@
+"""Compile a plant's functions, and again whenever a value that numba froze into them changes."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+from collections.abc import Hashable, Iterator
+from types import CodeType
+from typing import Any
+
+import numba
+import numpy as np
+
+from ..numerics.kernels import Array
+from .compiling import VECTOR, Compiled, caller, compiled
+
+SIGNATURE = numba.void(numba.float64, VECTOR, VECTOR, VECTOR, VECTOR)
+call_plant = caller(SIGNATURE)
+_first_seen: dict[Any, Hashable] = {}
+
+
+class StaleError(Exception):
+    """A `register_jitable` helper reads a value that has changed. numba compiles those once."""
+
+
+def plant_function(function: Any, names: tuple[str, ...]) -> Compiled:
+    """Compile a python-control function of the parameters `names`, for `call_plant`."""
+    function = getattr(function, "py_func", function)
+    return _wrapped(function, names, _frozen(function, ()))
+
+
+@functools.lru_cache(maxsize=64)
+def _wrapped(function: Any, names: tuple[str, ...], frozen: Hashable) -> Compiled:
+    record, width = np.dtype([(name, "f8") for name in (*names, "_end")]), len(names) + 1
+    inner = numba.njit(error_model="numpy", no_cpython_wrapper=True)(function)
+
+    def call(t: float, x: Array, u: Array, params: Array, out: Array) -> None:
+        result = inner(t, x, u, params[:width].view(record)[0])
+        for i in range(len(out)):  # Python takes over at a NaN, and names the fault
+            out[i] = result[i] if len(result) >= len(out) else np.nan
+
+    return compiled(call, SIGNATURE.args, cache=False)
+
+
+def _frozen(function: Any, callers: tuple[Any, ...]) -> Hashable:
+    """Return the values that numba takes for constants in `function`."""
+    if not inspect.isfunction(function):
+        raise TypeError(f"{function!r} is not a plain function")
+    names = tuple(dict.fromkeys(_names(function.__code__)))
+    read = [function.__globals__[name] for name in names if name in function.__globals__]
+    read += [cell.cell_contents for cell in function.__closure__ or ()]
+    return function.__code__, _value((*read, function.__defaults__), names, (*callers, function))
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in filter(inspect.iscode, code.co_consts):
+        yield from _names(constant)
+
+
+def _value(thing: Any, names: tuple[str, ...], within: tuple[Any, ...]) -> Hashable:
+    if any(thing is outer for outer in within):
+        return None
+    if isinstance(thing, np.ndarray | np.generic):
+        return thing.dtype, thing.shape, thing.tobytes()
+    if isinstance(thing, tuple):
+        return type(thing), *(_value(part, names, within) for part in thing)
+    if inspect.ismodule(thing):
+        members = tuple(vars(thing)[name] for name in names if name in vars(thing))
+        return thing, _value(members, names, (*within, thing))
+    if inspect.isfunction(thing) and thing.__module__.partition(".")[0] not in ("numba", "numpy"):
+        frozen = _frozen(thing, within)
+        if _first_seen.setdefault(thing, frozen) != frozen:
+            raise StaleError
+    return (type(thing), thing) if isinstance(thing, Hashable) else id(thing)
