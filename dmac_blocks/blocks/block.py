@@ -239,3 +239,8 @@ def check_state(block: DMAC, x: Array) -> None:
 def settings_of(block: DMAC) -> Settings:
     """Return the law's settings, for the parts of this package that run or fingerprint a block."""
     return block._law
+
+
+def advance_of(block: DMAC) -> Advance:
+    """Return the block's one-sample law, likewise."""
+    return block._advance

@@ -33,6 +33,8 @@ def is_factor(factor: Array) -> bool:
 
 def controller_fault(sizes: Sizes, x: Array) -> str:
     """Return why a controller cannot be in the state `x`, or nothing if it can."""
+    if not x.any():
+        return ""
     parts = {name: x[place].reshape(shape) for name, (place, shape) in layout(sizes).items()}
     for name, part in parts.items():
         if np.isnan(part).any() or (name in _FINITE and np.isinf(part).any()):

@@ -50,14 +50,14 @@ class CompiledLaw:
     """Does what `law.step.PlainLaw` does."""
 
     def __init__(self, law: Settings) -> None:
-        self._law, self._packed = law, pack(law)
-        self._call = entry_point(law.sizes.tunes).call
+        self._law, self.packed = law, pack(law)
+        self._call, self.address, _ = entry_point(law.sizes.tunes)
 
     def __call__(self, x: Array, reference: Array, sensed: Array, orders: Array) -> Array:
         x = x.copy()
-        if not self._call(self._packed, x, reference, sensed, orders, False):
+        if not self._call(self.packed, x, reference, sensed, orders, False):
             step.design(self._law, unpack(self._law.sizes, x))
-            self._call(self._packed, x, reference, sensed, orders, True)
+            self._call(self.packed, x, reference, sensed, orders, True)
         return x
 
     def __reduce__(self) -> tuple[Any, ...]:

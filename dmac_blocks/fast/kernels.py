@@ -8,10 +8,11 @@ import numpy as np
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, overload
+from numba.np.arrayobj import populate_array
 
 from ..numerics import kernels
 from ..numerics.kernels import SMALLEST_PIVOT, Array
-from .compiling import LOOPS, jit, twin
+from .compiling import LOOPS, inline, twin
 
 
 @intrinsic
@@ -41,6 +42,30 @@ def borrow(typing_context: Any, value: Any) -> Any:
 def keep_alive(typing_context: Any, value: Any) -> Any:
     """Do nothing, but count as a use: numba frees an array right after its last one."""
     return types.void(value), lambda context, *_: context.get_dummy_value()
+
+
+@intrinsic
+def block(typing_context: Any, memory: Any, start: Any, rows: Any, columns: Any) -> Any:
+    """Return a borrowed matrix within a vector. Unlike `reshape`, it lets LLVM see its size."""
+    kind = types.Array(types.float64, 2, "C")
+
+    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        words = context.make_array(memory)(context, builder, args[0]).data
+        return borrowed_array(context, builder, kind, words, args[1], args[2:])
+
+    return kind(memory, types.intp, types.intp, types.intp), build
+
+
+def borrowed_array(
+    context: Any, builder: Any, kind: Any, words: Any, start: Any, shape: Any
+) -> Any:
+    """Build the array of `kind` that starts `start` words into `words`."""
+    item = context.get_constant(types.intp, 8)
+    strides = [item] if kind.ndim == 1 else [builder.mul(shape[1], item), item]
+    array = context.make_array(kind)(context, builder)
+    data = builder.bitcast(builder.gep(words, [start]), array.data.type)
+    populate_array(array, data=data, shape=shape, strides=strides, itemsize=item, meminfo=None)
+    return array._getvalue()
 
 
 def _assign_vector(target: Array, source: Array) -> None:
@@ -158,7 +183,13 @@ def _back_substitute(factor: Array, right: Array, out: Array) -> None:
         row = out[i]
         for j in range(columns):
             row[j] = right[i, j]
-        for k in range(i + 1, size):
+        odd = i + 1 + (size - i - 1) % 4
+        for k in range(odd, size, 4):  # four rows at once save most of the stores
+            a, b, c, d = factor[i, k], factor[i, k + 1], factor[i, k + 2], factor[i, k + 3]
+            first, second, third, fourth = out[k], out[k + 1], out[k + 2], out[k + 3]
+            for j in range(columns):
+                row[j] -= a * first[j] + b * second[j] + c * third[j] + d * fourth[j]
+        for k in range(i + 1, odd):
             weight, known = factor[i, k], out[k]
             for j in range(columns):
                 row[j] -= weight * known[j]
@@ -178,7 +209,7 @@ def _forward_substitute(factor: Array, row: Array, size: int) -> Array:
     return out
 
 
-@jit
+@inline
 def eliminate(matrix: Array, right: Array) -> None:
     """Solve matrix @ x = right into `right`, by Gaussian elimination that spoils `matrix`."""
     size, columns = right.shape

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..numerics.gains import lqr_gain
-from ..numerics.kernels import Array, assign
+from ..numerics.kernels import Array, assign, clear
 from .compiling import inline, jit, twin
-from .kernels import borrow, eliminate, keep_alive
+from .kernels import block, borrow, eliminate, keep_alive
 from .matmul import multiply, padded
 
 # A loop that has not decayed in 2**32 samples is left for `dlqr` to judge.
@@ -31,7 +33,7 @@ def _add(matrix: Array, term: Array) -> None:
         matrix.flat[i] += term.flat[i]
 
 
-@jit
+@inline
 def _closed_loop_cost(F: Array, X: Array, first: Array, second: Array) -> bool:
     """Turn X into Σ (Fᵀ)ᵏ X Fᵏ by doubling. False means that F was not shown to be stable."""
     for _ in range(DOUBLINGS):
@@ -50,7 +52,7 @@ def _closed_loop_cost(F: Array, X: Array, first: Array, second: Array) -> bool:
     return False
 
 
-@jit
+@inline
 def _optimal_gain(
     A: Array, Bt: Array, R: Array, X: Array, out: Array, H: Array, row: Array
 ) -> None:
@@ -72,11 +74,34 @@ def _optimal_gain(
     eliminate(H, out)
 
 
-@jit
-def _newton(R: Array, square: Array, wide: Array, H: Array) -> bool:
+@inline
+def _parts(work: Array, n: int, m: int) -> tuple[Any, Any, Array]:
+    """Return A, Q and six like them; Bᵀ, K and two like them; and one like R."""
+    s, w = n * n, m * n
+    square = (
+        block(work, 0, n, n),
+        block(work, s, n, n),
+        block(work, 2 * s, n, n),
+        block(work, 3 * s, n, n),
+        block(work, 4 * s, n, n),
+        block(work, 5 * s, n, n),
+        block(work, 6 * s, n, n),
+        block(work, 7 * s, n, n),
+    )
+    wide = (
+        block(work, 8 * s, m, n),
+        block(work, 8 * s + w, m, n),
+        block(work, 8 * s + 2 * w, m, n),
+        block(work, 8 * s + 3 * w, m, n),
+    )
+    return square, wide, block(work, 8 * s + 4 * w, m, m)
+
+
+@inline
+def _newton(R: Array, square: Any, wide: Any, H: Array) -> bool:
     """Refine a stabilising gain by Hewer's iteration, whose iterates are stabilising too."""
     A, Q, F, X = square[0], square[1], square[2], square[3]
-    Bt, K, new, row = wide[0], wide[1], wide[2], wide[3, 0]
+    Bt, K, new, row = wide[0], wide[1], wide[2], wide[3][0]
     m, n = Bt.shape
     for _ in range(8):
         assign(F, A)
@@ -107,12 +132,12 @@ def _newton(R: Array, square: Array, wide: Array, H: Array) -> bool:
 
 
 @jit
-def _cold_gain(R: Array, square: Array, wide: Array, H: Array) -> None:
+def _cold_gain(R: Array, work: Array, n: int, m: int) -> None:
     """Find a gain to start from, by the structure-preserving doubling algorithm."""
+    square, wide, H = _parts(work, n, m)
     A, E, X, G = square[0], square[2], square[3], square[4]
     W, first, second = square[5], square[6], square[7]
     Bt, weighted = wide[0], wide[2]
-    m, n = Bt.shape
     assign(H, R)
     assign(weighted, Bt)
     eliminate(H, weighted)
@@ -125,7 +150,7 @@ def _cold_gain(R: Array, square: Array, wide: Array, H: Array) -> None:
                 G[i, j] += Bt[k, i] * weighted[k, j]
     for _ in range(DOUBLINGS):
         multiply(G, X, first)
-        W[:] = 0.0
+        clear(W)
         for i in range(n):
             first[i, i] += 1.0
             W[i, i] = 1.0
@@ -143,31 +168,36 @@ def _cold_gain(R: Array, square: Array, wide: Array, H: Array) -> None:
         E, first = first, E  # E = E W E
         if not 1e-8 < _squares(E) < 1e60:
             break
-    _optimal_gain(A, Bt, R, X, wide[1], H, wide[3, 0])
+    _optimal_gain(A, Bt, R, X, wide[1], H, wide[3][0])
+
+
+@inline
+def _solve(A: Array, B: Array, Q: Array, R: Array, gain: Array, size: int, m: int) -> bool:
+    n, memory = len(A), np.zeros(size * (8 * size + 4 * m) + m * m)
+    work = borrow(memory)
+    square, wide, H = _parts(work, size, m)
+    for i in range(n):
+        for j in range(n):
+            square[0][i, j], square[1][i, j] = A[i, j], Q[i, j]
+        for k in range(m):
+            wide[0][k, i], wide[1][k, i] = B[i, k], gain[k, i]
+    found = False
+    for cold in range(2):
+        if cold:
+            _cold_gain(R, work, size, m)
+        found = _newton(R, square, wide, H)
+        if found:
+            assign(gain, wide[1])
+            break
+    keep_alive(memory)
+    return found
 
 
 @twin(lqr_gain)
 def _lqr_gain(A: Array, B: Array, Q: Array, R: Array, gain: Array) -> bool:
     if _squares(B) == 0:  # as for Θ₀ = 0: nothing can stabilise the integrators
         return False
-    n, m = B.shape
-    size = padded(n)
-    memory = np.zeros(8 * size * size + 4 * m * size + m * m)
-    work, split = borrow(memory), 8 * size * size
-    square = work[:split].reshape((8, size, size))  # A, Q, then scratch
-    wide = work[split : len(work) - m * m].reshape((4, m, size))  # Bᵀ, K, then scratch
-    H = work[len(work) - m * m :].reshape((m, m))
-    assign(square[0, :n, :n], A)
-    assign(square[1, :n, :n], Q)
-    assign(wide[0, :, :n], B.T)
-    assign(wide[1, :, :n], gain)
-    found = False
-    for cold in range(2):
-        if cold:
-            _cold_gain(R, square, wide, H)
-        found = _newton(R, square, wide, H)
-        if found:
-            assign(gain, wide[1, :, :n])
-            break
-    keep_alive(memory)
-    return found
+    size, m = padded(len(A)), len(R)
+    if size == 4 and m == 1:  # with constant sizes, LLVM unrolls every loop
+        return _solve(A, B, Q, R, gain, np.intp(4), np.intp(1))
+    return _solve(A, B, Q, R, gain, size, m)

@@ -15,11 +15,11 @@ from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, models, register_model
-from numba.np.arrayobj import populate_array
 
 from ..law.settings import Settings
 from ..law.state import places
 from ..numerics.kernels import Array
+from .kernels import borrowed_array
 
 Path = tuple[str, ...]
 _KINDS = {
@@ -104,12 +104,7 @@ class _Fields(AttributeTemplate):
 def array_at(context: Any, builder: Any, kind: Any, words: Any, slot: Any, at: int) -> Any:
     """Build the array in `words` whose start and shape stand at `slot[at]`."""
     start, *shape = (builder.load(cgutils.gep(builder, slot, at + i)) for i in range(1 + kind.ndim))
-    item = context.get_constant(types.intp, 8)
-    strides = [item] if kind.ndim == 1 else [builder.mul(shape[1], item), item]
-    array = context.make_array(kind)(context, builder)
-    data = builder.bitcast(builder.gep(words, [start]), array.data.type)
-    populate_array(array, data=data, shape=shape, strides=strides, itemsize=item, meminfo=None)
-    return array._getvalue()
+    return borrowed_array(context, builder, kind, words, start, shape)
 
 
 @lower_getattr_generic(_Group)

@@ -114,6 +114,8 @@ def _no_response(law: Settings, s: State, errors: _Errors, patience: float) -> b
     and has a live sensor.
     """
     effort, amiss = _effort(law, s), errors.miss > 1 or (s.limited > BRIEF and errors.off)
+    if effort <= NUDGE:  # a quiet sensor still gets time to show a move that has yet to come
+        s.flat = min(s.flat, patience - GRACE)
     stuck = s.flat > patience and effort > NUDGE
     unmoved = stuck or (s.still > patience and effort > EFFORT and amiss and s.governed == 0)
     before = s.health == NO_RESPONSE and not errors.moved and s.tracking > 0

@@ -11,13 +11,13 @@ import numpy as np
 from numba.core.errors import NumbaError
 
 from .. import protocol
-from ..blocks.block import settings_of
+from ..blocks.block import advance_of, settings_of
 from ..fast.compiling import Compiled, compiled, jit, share, source_digest
-from ..fast.entry import call_law, entry_point
+from ..fast.entry import call_law
 from ..fast.kernels import borrow, keep_alive
 from ..fast.ode import flow
 from ..fast.plants import StaleError, call_plant, plant_function
-from ..fast.settings import pack, settings_view
+from ..fast.settings import settings_view
 from ..law.settings import automatic
 from ..law.state import CONTROL, unpack
 from ..law.step import design
@@ -44,7 +44,7 @@ def run(
     sampler = _sampler(network)
     if sampler is None:
         return 0
-    law = settings_of(network.nodes[-1].block)
+    law = settings_of(block := network.nodes[-1].block)
     try:
         functions, params = _plant_functions(sampler)
     except StaleError:
@@ -63,7 +63,8 @@ def run(
         np.array([sensor.key for sensor in sensors], dtype=np.int64).reshape(-1, 2),
     )
     wiring = (network.reads[0], network.reads[-1], network.shown, noises, sizes, network.bound)
-    entry = (entry_point(law.sizes.tunes).address, pack(law), automatic(law.sizes))
+    compiled_law: Any = advance_of(block)
+    entry = (compiled_law.address, compiled_law.packed, automatic(law.sizes))
     data = (entry, plant, wiring, time, u, x, np.empty(len(x)), y, kept, columns)
     s = unpack(law.sizes, x[network.states[-1]])
     if not _LOOP:  # every run's data have the same types
@@ -119,12 +120,16 @@ def _plant_functions(sampler: Sampler) -> tuple[list[Compiled], Array]:
 
 
 @jit
-def _affine(matrix: Array, x: Array, u: Array, stacked: Array, out: Array) -> None:
-    """Set out = matrix @ [x; u; 1] through BLAS, which rounds as the uncompiled loop does."""
-    assign(stacked[: len(x)], x)
-    assign(stacked[len(x) : len(x) + len(u)], u)
-    stacked[len(x) + len(u)] = 1.0
-    np.dot(matrix, stacked[: matrix.shape[1]], out)
+def _affine(matrix: Array, x: Array, u: Array, out: Array) -> None:
+    """Set out = matrix @ [x; u; 1]."""
+    for i in range(len(out)):
+        row = matrix[i]
+        total = row[-1]
+        for j in range(len(x)):
+            total += row[j] * x[j]
+        for j in range(len(u)):
+            total += row[len(x) + j] * u[j]
+        out[i] = total
 
 
 def _compile_loop(data_type: Any) -> Compiled:
@@ -141,20 +146,18 @@ def _compile_loop(data_type: Any) -> Compiled:
         inputs, p = u.shape[1], law.sizes.p
         state, memory, controller = x[:size], x[n:size], x[size + len(noisy) :]
         owned = (
-            *(
-                np.empty(inputs + count + len(noisy) + law.sizes.m),
-                np.empty(len(senses)),
-                np.empty(len(drives)),
-            ),
-            *(np.empty((8, n)), np.empty(step.shape[1])),
+            np.empty(inputs + count + len(noisy) + law.sizes.m),
+            np.empty(len(senses)),
+            np.empty(len(drives)),
+            np.empty((8, n)),
         )
-        signals, sensed, drive, scratch, stacked = borrow(owned)
+        signals, sensed, drive, scratch = borrow(owned)
         measured, control = signals[inputs : inputs + count], signals[-law.sizes.m :]
         done, due = stop, False
         for k in range(first, stop):
             assign(signals[:inputs], u[k])
             if len(step):
-                _affine(read, state, drive[:0], stacked, measured)
+                _affine(read, state, drive[:0], measured)
             else:
                 value = held(hold, -1, memory, hold.rest)
                 call_plant(outputs, (time[k], state[:n], value, params, measured))
@@ -181,7 +184,7 @@ def _compile_loop(data_type: Any) -> Compiled:
                 drive[i] = signals[drives[i]]
             good = all_below(control, bound)
             if len(step):
-                _affine(step, before[:size], drive, stacked, state)
+                _affine(step, before[:size], drive, state)
             else:
                 for part in range(len(hold.ages)):
                     start, span = hold.starts[part], hold.starts[part + 1] - hold.starts[part]
@@ -196,8 +199,11 @@ def _compile_loop(data_type: Any) -> Compiled:
                 break
             for i in range(len(shown)):
                 y[k, i] = signals[shown[i]]
-            for i in range(len(columns)):
-                kept[k, i] = before[columns[i]]
+            if len(columns) == len(x):
+                assign(kept[k, : len(x)], before)
+            else:
+                for i in range(len(columns)):
+                    kept[k, i] = before[columns[i]]
         keep_alive(owned)
         return done, due
 

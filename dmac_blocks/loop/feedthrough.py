@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import dis
+import functools
 import inspect
+from types import CodeType
 from typing import Any
 
 import control as ct
@@ -43,7 +45,11 @@ def may_read_input(plant: Any) -> bool:
         function, place = function.__func__, 3
     if not inspect.isfunction(function) or function.__code__.co_argcount <= place:
         return True
-    code = function.__code__
+    return _names_argument(function.__code__, place)
+
+
+@functools.lru_cache(maxsize=64)
+def _names_argument(code: CodeType, place: int) -> bool:
     if {"locals", "vars", "eval"}.intersection(code.co_names):
         return True
     # From Python 3.13, one instruction may load two variables.

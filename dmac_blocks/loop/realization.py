@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import control as ct
@@ -33,9 +34,15 @@ def as_system(what: str, sys: Any) -> Any:
     return sys
 
 
-def was_transfer_function(sys: Any) -> bool:
-    """Tell whether `as_system` chose the states of `sys`, so that a user cannot know them."""
-    return hasattr(sys, "_realized")
+def warn_of_hidden_states(sys: Any, x: Array) -> None:
+    """Give python-control's warning if `as_system` chose the states of `sys`, and `x` sets them."""
+    if hasattr(sys, "_realized") and x[: sys.nstates].any():
+        warnings.warn(
+            f"Non-zero initial condition given for transfer function system {sys.name!r}. "
+            "Internal conversion to state space used; may not be consistent with given X0. "
+            "Use a StateSpace, whose states you know.",
+            stacklevel=4,
+        )
 
 
 def _realize(tf: Any) -> tuple[Array, Array, Array, Array]:

@@ -14,7 +14,7 @@ from ..numerics.kernels import Array
 from .feedthrough import has_feedthrough, may_read_input
 from .flows import Integrator, exact_flow, linear_maps
 from .hold import Hold, dead_times, held, make_hold, remember
-from .realization import as_system
+from .realization import as_system, warn_of_hidden_states
 
 
 class Affine(NamedTuple):
@@ -117,9 +117,20 @@ class Sampled(protocol.Evaluated):
     """Route python-control's calls to a `Sampler`."""
 
     sampler: Sampler
+    _scalar = False
 
     def _use(self, params: dict[str, Any]) -> None:
         self.sampler.use(self.params | params)
+
+    def _preview(self, x: Array) -> Array:
+        self._scalar = bool(protocol.was_scalar(x))
+        return x
+
+    def _begin(self, x: Array) -> None:
+        plant = self.sampler.plant
+        if self._scalar:  # it is the plant's state, and not the hold's
+            x[plant.nstates :] = 0.0
+        warn_of_hidden_states(plant, x)
 
     def _advance(self, t: float, x: Array, u: Array) -> Array:
         return self.sampler.update(t, x, u)

@@ -11,7 +11,7 @@ from .. import checks, protocol
 from ..numerics.kernels import Array
 from .network import Network
 from .parts import is_ours, unwrapped
-from .realization import was_transfer_function
+from .realization import warn_of_hidden_states
 
 
 def initial_state(network: Network, given: Any) -> Array:
@@ -62,11 +62,4 @@ def is_spread_scalar(network: Network, x: Array) -> bool:
 def warn_of_unknown_coordinates(network: Network, x: Array) -> None:
     """Give python-control's warning for a transfer function that does not start at zero."""
     for node, states in zip(network.nodes, network.states, strict=True):
-        block = unwrapped(node.block)
-        if was_transfer_function(block) and x[states][: block.nstates].any():
-            warnings.warn(
-                f"Non-zero initial condition given for transfer function system {block.name!r}. "
-                "Internal conversion to state space used; may not be consistent with given X0. "
-                "Use a StateSpace, whose states you know.",
-                stacklevel=3,
-            )
+        warn_of_hidden_states(unwrapped(node.block), x[states])

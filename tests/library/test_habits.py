@@ -401,3 +401,11 @@ def test_one_file_uses_python_controls_private_methods():
     roots = [Path(db.__file__).parent, *Path(db.__file__).parent.parent.glob("[ms]*/dmac_*")]
     files = [path for root in roots for path in root.rglob("*.py")]
     assert [p.name for p in files if private.search(p.read_text("utf-8"))] == ["protocol.py"]
+
+
+def test_a_sampled_plant_alone_takes_a_scalar_as_its_own_state():
+    sampled = db.sample(ct.ss(-1, 1, 1, 0), 0.1, delays=0.25)
+    run = ct.input_output_response(sampled, times(5), 0, 2.0)
+    assert_allclose(run.outputs, 2 * np.exp(-times(5)))
+    with pytest.warns(UserWarning, match="transfer function"):
+        ct.input_output_response(db.sample(ct.tf(1, [1, 1]), 0.1), times(5), 0, 2.0)
