@@ -14,8 +14,7 @@ from numpy.typing import ArrayLike
 from .. import checks, naming
 from ..export.comment import Description
 from ..export.header import header
-from ..law.auto.estimate import CALM
-from ..law.episode import restart
+from ..law.episode import restart, take_new_limits
 from ..law.settings import Settings, automatic
 from ..law.state import CONTROL, state_length, unpack
 from ..numerics.kernels import Array
@@ -141,11 +140,13 @@ class Runtime(FixedSettings):
         """
         named, law = self._named, self._law
         limits = naming.limits("input_limits", (lower, upper), named.controls)
-        start = np.clip(law.action.initial_input, *limits)
+        if np.array_equal(limits, [law.action.lower, law.action.upper]):
+            return
+        start = self._recipe.initial_input
+        start = None if start is None else np.clip(law.action.initial_input, *limits)
         recipe = dataclasses.replace(self._recipe, input_limits=limits, initial_input=start)
         changed, x = configure(recipe, named, checks.positive("dt", recipe.dt)), self._x.copy()
-        s = unpack(law.sizes, x)
-        s.novelty = max(s.novelty, CALM * law.design.threshold * (s.age > 0))  # the weights change
+        take_new_limits(changed, unpack(law.sizes, x))
         advance = advance_for(recipe.solver, changed)
         self.__dict__.update(_recipe=recipe, _law=changed, _advance=advance, _x=x)
 

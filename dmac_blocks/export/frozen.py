@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..law.auto import screen
+from ..law.auto.disturbances import GROSS
 from ..law.auto.estimate import SETTLING
 from ..law.auto.sample import CARRIED, FARTHEST
 from ..law.health import allowed_lag
@@ -127,7 +128,7 @@ def _memory(s: State) -> Values:
         **{name: int(getattr(s, name)) for name in ("scheduled", "tripped", "opened", "doubted")},
         "age": min(int(s.age), OLDEST),
         "gap": int(min(s.gap, screen.BURST)),
-        "absent": np.minimum(s.absent, SHORT_GAP + 1).astype(int),
+        "absent": np.minimum(s.absent, screen.BURST + 1).astype(int),
         # The last of the probe is taken back at the next step, unless an operator has replaced it.
         "owed": s.owed if s.manual > 0 else s.owed - s.excitation,
         "residue": np.zeros_like(s.integrator),
@@ -155,6 +156,7 @@ def _settings(law: Settings, s: State) -> Values:
         "SHORT_GAP": SHORT_GAP,
         "OPENING": screen.OPENING,
         "BURST": int(screen.BURST),
+        "GROSS": GROSS,
         "JUMP": screen.JUMP,
         "YOUTH": screen.YOUTH,
         "RETURNED": screen.RETURNED,

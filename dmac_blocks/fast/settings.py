@@ -52,7 +52,7 @@ def pack(law: Settings) -> Array:
     slots, parts = np.zeros((len(_FIELDS), SLOT), np.int64), [places(law.sizes).ravel()]
     end = PLACES + len(parts[0])
     for slot, (path, kind) in zip(slots, _FIELDS.items(), strict=True):
-        value = functools.reduce(getattr, path, law)
+        value: Any = functools.reduce(getattr, path, law)
         real = getattr(kind, "dtype", kind) == types.float64
         words = np.array(value, np.float64 if real else np.int64).ravel().view(np.int64)
         if isinstance(kind, types.Array):

@@ -25,6 +25,7 @@ RACING = 4.0  # times its usual pace at which any sensor is running away
 HASTE = 3.0  # a runaway uses up the patience this much faster
 EFFORT = 0.05  # share of its range through which an input must move before stillness counts
 NUDGE = 0.02  # or before a reading that does not change at all counts
+BREACH = 0.2  # of the spread that a signal has had; this far past a limit, it is running away
 APPROACH = 1000.0  # samples for which a first approach to the command counts as learning
 
 
@@ -53,7 +54,7 @@ def judge(law: Settings, s: State, reference: Array, sensed: Array) -> None:
     lag = allowed_lag(law, s)
     patience, errors = GRACE + 3.0 * lag, _errors(law, s, reference, sensed, lag)
     racing = _racing(law, s, errors.steady and s.approach == 0 and s.tracking > 0)
-    fleeing = racing or errors.fleeing
+    fleeing = racing or errors.fleeing or (law.guard.limits and _breached(law, s))
     _count(law, s, errors, fleeing, patience)
     lost, stays = s.missed >= patience, s.health == LOST_CONTROL and s.approach == 0
     relearning = s.tracking == 0 or s.mending > 0
@@ -101,7 +102,7 @@ def _count(law: Settings, s: State, errors: _Errors, fleeing: bool, patience: fl
         s.missed, s.still, s.approach = 0.0, 0.0, 1.0
     elif s.missed == 0 and not errors.owing:
         s.deaf, s.approach = 0.0, s.approach * (not errors.steady)
-    at_limit = s.governed > 0 or s.clipped > 0
+    at_limit = s.governed > 0 or (s.clipped > 0 and not errors.owing)
     for i in range(law.sizes.m):
         at_limit = at_limit or not law.action.lower[i] < s.control[i] < law.action.upper[i]
     s.limited = clipped(s.limited + (1.0 if at_limit else -1.0), 0.0, 2.0 * BRIEF)
@@ -172,6 +173,16 @@ def _racing(law: Settings, s: State, settled: bool) -> bool:
             s.pace[i] = max(s.pace[i], change)
         racing = racing or change > RACING * s.pace[i]
     return racing
+
+
+def _breached(law: Settings, s: State) -> bool:
+    """Tell whether a signal is clearly past its output limit, although the model is trusted."""
+    n, breached = law.sizes.n, False
+    for i in range(n):
+        y, lower, upper = s.past[0, i - n], law.guard.allowed[0, i], law.guard.allowed[1, i]
+        slack = NOISE_BAND * s.hiss[i] + BREACH * s.widest[i]
+        breached = breached or not lower - slack <= y <= upper + slack
+    return breached and s.tracking > 0
 
 
 def _effort(law: Settings, s: State) -> float:

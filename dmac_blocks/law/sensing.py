@@ -30,7 +30,7 @@ def record(law: Settings, s: State, measurement: Array, operator: Operator) -> b
         s.age += 1
         s.whole += 1
     else:
-        if s.episodes == 0:
+        if s.episodes + s.trips == 0:
             assign(s.control, law.action.initial_input)
         elif not math.isnan(operator.applied[0]):
             assign(s.control, operator.applied)

@@ -114,3 +114,13 @@ def test_a_burst_of_wild_readings_leaves_the_loop_as_brisk(reading, count):
         loop.run(700)
     clean, upset = (np.abs(loop.run(200, 0.5).y - 0.5).sum() for loop in loops)
     assert upset < 1.2 * clean
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_slow_load_in_the_fit_does_not_unseat_a_working_gain(seed):
+    signals = {"inputs": ["u", "inflow"], "outputs": ["T", "core"]}
+    tank = ct.ss([[-0.05, 0.05], [0, -0.025]], [[0, -0.2], [0.025, 0]], np.eye(2), 0, **signals)
+    names = {"dt": 1.0, "measurements": ["core", "T"], "tracked": "T", "input_limits": (0, 100)}
+    inputs = [60.0, 0.5 + 0.5 * np.sin(np.arange(400) / 30)]
+    run = respond(auto(**names, seed=seed), 400, inputs, tank, 0)
+    assert np.abs(run.outputs["T"][150:] - 60).max() < 2

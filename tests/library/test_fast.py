@@ -1,16 +1,22 @@
+import signal
 import subprocess
 import sys
+import types
 from unittest import mock
 
 import control as ct
+import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from numba.core import caching, event
+from numba.extending import register_jitable
 from numpy.testing import assert_allclose, assert_array_equal
 
 import dmac_blocks as db
 import dmac_models as dm
+from dmac_blocks.fast.compiling import compiled
 from dmac_blocks.loop.network import Network
 from dmac_blocks.numerics import lqr as solvers
 from rigs import SPRING, START, Rig, auto, paper, respond, times
@@ -137,3 +143,117 @@ def test_the_compiled_loop_hands_each_design_back_to_python():
     with mock.patch.object(Network, "signals", side_effect=AssertionError("not compiled")):
         response = respond(auto(solver="fast"), 120, sensors=sensors)
     assert_allclose(response.y, expected.y, atol=1e-6)
+
+
+GAIN, TABLE, CONFIG = 1.0, np.array([1.0]), types.ModuleType("config")
+CONFIG.gain = 1.0
+
+
+@register_jitable
+def helper():
+    return GAIN
+
+
+@pytest.mark.parametrize("kind", ["global", "array", "module", "closure", "helper"])
+def test_a_compiled_plant_follows_a_value_that_has_changed(kind, monkeypatch):
+    enclosed = 1.0
+    rates = {
+        "global": lambda t, x, u, params: np.array([GAIN * u[0] - x[0]]),
+        "array": lambda t, x, u, params: np.array([TABLE[0] * u[0] - x[0]]),
+        "module": lambda t, x, u, params: np.array([CONFIG.gain * u[0] - x[0]]),
+        "closure": lambda t, x, u, params: np.array([enclosed * u[0] - x[0]]),
+        "helper": lambda t, x, u, params: np.array([helper() * u[0] - x[0]]),
+    }[kind]
+    plant = db.compilable(ct.nlsys(rates, states=1, inputs="u", outputs="y"))
+    controller = auto(measurements="y", tracked="y", solver="fast")
+    for enclosed in (1.0, 5.0):
+        monkeypatch.setitem(globals(), "GAIN", enclosed)
+        TABLE[0] = CONFIG.gain = enclosed
+        u = respond(controller, 200, plant=plant, start=0).outputs["u"]
+        assert u[-1] == pytest.approx(1 / enclosed)
+
+
+def test_an_error_in_a_compiled_plant_is_raised():
+    def rates(t, x, u, params):
+        if t > 1:
+            raise ValueError("too late")
+        return u - x
+
+    plant = db.compilable(ct.nlsys(rates, states=1, inputs="u", outputs="y"))
+    with pytest.raises(ValueError, match="too late"):
+        respond(paper(measurements="y", tracked="y", solver="fast"), 30, plant=plant, start=0)
+
+
+@pytest.mark.parametrize("fault", ["no folder", "full disk"])
+def test_it_compiles_where_no_cache_can_be_written(fault, monkeypatch):
+    def double(x):
+        return 2 * x
+
+    if fault == "no folder":
+        monkeypatch.setattr(caching.CacheImpl, "_locator_classes", [])
+    else:
+        monkeypatch.setattr(caching.Cache, "save_overload", mock.Mock(side_effect=OSError))
+    assert compiled(double, (numba.float64,)).call(1.5) == 3
+
+
+@pytest.mark.parametrize("make", [paper, auto])
+def test_nothing_compiles_in_a_step(make):
+    rig = Rig(make(solver="fast"), noise=0.01)
+    with event.install_recorder("numba:compile") as compilations:
+        rig.run(100)
+        rig.runtime.set_input_limits(-9, 9)
+        rig.runtime.step(1, [np.nan, 0], applied=0)
+    assert not compilations.buffer
+
+
+@pytest.fixture
+def interrupt_after():
+    """Give a function that presses Ctrl-C after so much of the process's own time."""
+    if not hasattr(signal, "setitimer"):
+        pytest.skip("this system has no interval timer")
+    before = signal.signal(signal.SIGPROF, signal.default_int_handler)
+    yield lambda seconds: signal.setitimer(signal.ITIMER_PROF, seconds)
+    signal.setitimer(signal.ITIMER_PROF, 0)
+    signal.signal(signal.SIGPROF, before)
+
+
+@pytest.mark.parametrize("solver", ["dlqr", "fast"])
+@pytest.mark.parametrize("make", [paper, auto])
+def test_ctrl_c_at_any_moment_leaves_only_whole_steps(make, solver, interrupt_after):
+    runtime, twin = make(solver=solver).runtime(), make(solver=solver).runtime()
+    twin.step(1, [0, 0]), twin.reset()
+    for _ in range(15):
+        with pytest.raises(KeyboardInterrupt):
+            interrupt_after(1e-3)
+            while True:
+                runtime.step(1, np.sin([0.3, 0.7] * runtime.state[:1]))
+    for k in range(runtime.status.sample):
+        twin.step(1, np.sin([0.3 * k, 0.7 * k]))
+    assert_array_equal(runtime.state, twin.state)
+
+
+def test_ctrl_c_stops_a_long_compiled_run(interrupt_after):
+    task = {"plant": dm.van_der_pol(), "states": False, "max_step": 1e-4}  # minutes, if unbroken
+    controller, long = paper(solver="fast"), 500_000
+    respond(controller, 2, **task)
+    with pytest.raises(KeyboardInterrupt):
+        interrupt_after(0.2)
+        respond(controller, long, **task)
+
+
+@pytest.mark.parametrize("solver", ["dlqr", "fast"])
+def test_a_history_can_be_kept_in_a_tenth_of_the_memory(solver):
+    controller, noisy = auto(solver=solver, preview=3), {"sensors": {"q": db.noise(0.01)}}
+    whole, brief = (respond(controller, 120, states=kept, **noisy) for kept in (True, "history"))
+    assert brief.x.size < whole.x.size / 10
+    assert_array_equal(brief.x, whole.x[[whole.state_labels.index(s) for s in brief.state_labels]])
+    expected, history = controller.history(whole), controller.history(brief)
+    for name in ("theta", "K", "q", "prediction_error", "health", "phase", "risk"):
+        assert_array_equal(getattr(history, name), getattr(expected, name))
+    assert history[-1].margins == expected[-1].margins
+    assert_array_equal(history[-1].controller()(0.5), expected[-1].controller()(0.5))
+    assert controller.plot(brief).axes
+    with pytest.raises(ValueError, match="covariance was not kept"):
+        _ = history[-1].covariance
+    with pytest.raises(ValueError, match="states must be"):
+        respond(controller, 2, states="all")

@@ -70,6 +70,20 @@ def test_a_wild_reading_and_a_return_after_an_outage_cause_no_kick():
     assert np.abs(fed[680:]).max() < 0.08
 
 
+@pytest.mark.parametrize("bad", [[0], [530, 531], range(510, 570)], ids=["first", "two", "many"])
+def test_an_error_code_neither_kicks_nor_spoils_the_feedforward(bad):
+    readings = LOADS["steps"].copy()
+    readings[bad] = -9999
+    fed = errors(LOADS["steps"], readings, disturbances="d")[0]
+    assert np.abs(fed[480:]).max() < 0.08
+
+
+def test_a_slow_meter_still_helps():
+    readings = np.where(K % 4 == 1, LOADS["steps"], np.nan)
+    fed = errors(LOADS["steps"], readings, disturbances="d")[0]
+    assert rms(fed[600:]) < rms(errors(LOADS["steps"])[0][600:]) / 2
+
+
 def test_a_change_in_its_effect_is_learned():
     load = 0.5 * (K // 60 % 2) * (K > 150)
     fed = errors(load * (1 + (K >= 480)), load, disturbances="d")[0]

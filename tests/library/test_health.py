@@ -168,3 +168,10 @@ def test_manual_control_is_learning_and_hands_back_without_an_alarm():
 def test_a_command_that_needs_the_input_at_its_limit_is_met():
     run = Loop(input_limits=(0, 10)).run(600, 0.0)
     assert (run.y[-1], run.health[-1]) == (pytest.approx(0, abs=0.01), "ok")
+
+
+def test_a_quiet_sensor_is_given_time_to_show_a_new_command():
+    rig = Loop(noise=0.0)
+    rig.sensor = lambda k, y: round(y, 2)
+    rig.run(600)
+    assert "no response" not in rig.run(60, command=0.2).health

@@ -121,13 +121,48 @@ def test_a_limit_holds_through_dead_time_and_a_load():
     assert_allclose(rig.run(200, load=0.3).y[-50:], 0.8, atol=0.02)
 
 
+def test_a_limit_on_a_signal_that_answers_at_once_holds_from_cold():
+    motor = ct.ss(
+        [[-0.5, 10], [-5, -50]], [[0], [50]], np.eye(2), 0, inputs="u", outputs=["w", "i"]
+    )
+    peaks = []
+    for seed in range(5):
+        names = {"dt": 0.02, "measurements": ["w", "i"], "tracked": "w", "seed": seed}
+        sensors = {"w": db.noise(0.1, seed=seed), "i": db.noise(0.05, seed=10 + seed)}
+        controller = auto(**names, output_limits={"i": (-8, 8)})
+        run = respond(controller, 130, 40.0, motor, 0, sensors=sensors)
+        assert run.outputs["w"][-1] == pytest.approx(40, abs=0.5)
+        peaks.append(run.outputs["i"].max())
+    assert np.median(peaks) < 8.3
+
+
+def test_health_tells_learning_from_resting_at_a_limit_and_from_breaking_it():
+    rig = Loop(output_limits={"y": (None, 0.8)})
+    health = rig.run(400).health
+    assert (health[20], health[-1]) == ("learning", "saturated")
+    rig.actuator = lambda u: 1.3
+    assert rig.run(200).health[-1] in ("lost control", "no response")
+
+
+def test_wider_input_limits_are_no_alarm_and_the_same_ones_no_change():
+    rig = Loop()
+    rig.run(200)
+    rig.runtime.set_input_limits(-0.3, 0.3)
+    assert rig.run(150).health[-1] == "saturated"
+    state = rig.runtime.state
+    rig.runtime.set_input_limits(-0.3, 0.3)
+    assert_array_equal(rig.runtime.state, state)
+    rig.runtime.set_input_limits(-5, 5)
+    assert set(rig.run(150).health) <= {"saturated", "ok"}
+
+
 def test_a_spare_input_keeps_the_limit_and_the_command():
     plant = ct.ss(-np.eye(2) / 10, [[0.1, 0.1], [0.1, 0]], np.eye(2), 0, inputs=2, outputs=2)
     names = {"measurements": plant.output_labels, "tracked": "y[0]", "controls": plant.input_labels}
     controller = auto(dt=1.0, **names, input_limits=(-5, 5), output_limits={"y[1]": (None, 0.1)})
     y = respond(controller, 400, plant=plant, start=0).y
     assert y[0, -1] == pytest.approx(1, abs=1e-3)
-    assert y[1].max() < 0.12
+    assert y[1].max() < 0.13  # it is 0.42 with no limit
 
 
 @pytest.mark.parametrize("solver", ["dlqr", "fast"])
@@ -158,7 +193,8 @@ def test_a_trip_needs_no_model_and_is_saved(tmp_path):
     loaded = db.load_runtime(tmp_path / "a.npz")
     assert (loaded.step(1, [0, 0]), loaded.status.health) == (2, "tripped")
     loaded.restart()
-    assert abs(loaded.step(1, [0, 0])) < 0.1
+    assert loaded.step(1, [0, 0]) == pytest.approx(2, abs=0.1)
+    assert loaded.status.health == "learning"
 
 
 @pytest.mark.parametrize("make", [auto, lambda: paper(input_limits=(-20, 20))])

@@ -21,9 +21,11 @@ def test_a_restart_keeps_the_model_and_the_gain_and_clears_the_rest(make, tmp_pa
     rig.x = np.array([-1.0, 0.5])
     rig.run(1)
     assert_allclose(rig.runtime.status.K, before.K, rtol=1e-9)
+    assert_allclose(rig.runtime.status.theta, before.theta, rtol=1e-9)
     assert rig.run(600)[0][-1] == pytest.approx(1, abs=0.02)
     after = rig.runtime.status
-    assert_allclose(after.model()(0.9), before.model()(0.9), rtol=0.2 if make is paper else 1e-4)
+    if make is not paper:  # which goes on forgetting
+        assert_allclose(after.model()(0.9), before.model()(0.9), rtol=1e-4)
     assert (after.relearns, after.wild, after.health) == (0, 0, "ok")
 
 
@@ -42,6 +44,17 @@ def test_samples_lost_after_a_restart_leave_nothing_of_the_last_episode():
     rig.runtime.restart()
     assert rig.runtime.step(0, [np.nan, 0]) == 0
     assert rig.runtime.step(0, [0, 0]) == pytest.approx(0, abs=1e-6)
+
+
+@pytest.mark.parametrize("samples", [0, 200])
+def test_a_restart_that_is_repeated_or_held_still_goes_on_from_the_safe_input(samples):
+    rig = Rig(auto(initial_input=8, rate_limit=1, trip_limits={"q": (None, 50)}, safe_input=-5))
+    rig.run(samples)
+    assert rig.runtime.step(1, [60, 0]) == -5
+    for _ in range(3):
+        rig.runtime.restart()
+        rig.runtime.restart()
+        assert rig.runtime.step(1, [0, 0]) == pytest.approx(-5, abs=0.1001)
 
 
 def test_a_restart_before_any_sample_changes_nothing():

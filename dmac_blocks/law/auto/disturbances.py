@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from ...numerics.kernels import Array
-from ..sensing import SHORT_GAP, USABLE
+from ..sensing import USABLE
 from ..settings import Settings
 from ..state import State
 from .estimate import ACCUSTOMED, SETTLING
 from .gauge import DISTINCT, DRIFTING
-from .screen import JUMP, RETURNED
+from .screen import BURST, JUMP, RETURNED
 
 FAINT = 0.02  # share of its largest move that a disturbance is taken to have as noise
+GROSS = 50.0  # once it is fed forward, a jump this many times any before is an error code
 NOVEL = 2.0  # a move this many times larger than any before may show what the model lacks
 
 
@@ -21,11 +22,12 @@ def follow(law: Settings, s: State, sensed: Array) -> None:
     for j in range(w):
         d, reading = s.past[:, law.sizes.m + j], sensed[j - w]
         if s.age == 1:
-            d[:], s.absent[j] = d[0], SHORT_GAP + 1
-        if not abs(reading) < USABLE:
+            d[:], s.absent[j] = d[0], BURST + 1
+        guarded = s.absent[j] <= BURST and s.cancellation[0, j] != 0
+        if not abs(reading) < USABLE or (guarded and abs(reading - d[0]) > GROSS * s.leap[j]):
             s.absent[j] += 1
             continue
-        if s.absent[j] > SHORT_GAP:
+        if s.absent[j] > BURST:
             _rebase(law, s, j, reading)
         s.absent[j] = 0.0
         _screen(s, j, d, reading)

@@ -70,9 +70,9 @@ def _settle_doubt(law: Settings, s: State, xi: Array, frozen: bool) -> None:
 
 
 def _opening_is_wild(law: Settings, s: State) -> bool:
-    """Tell whether one of a sensor's first samples stands far apart from all the others."""
+    """Tell whether one of a signal's first samples stands far apart from all the others."""
     count = min(int(s.age), len(s.past))
-    for i in range(-law.sizes.n, 0):
+    for i in range(-law.sizes.n - law.sizes.w, 0):
         for suspect in range(1, count):
             low = high = s.past[0, i]
             for row in range(count):
@@ -95,6 +95,8 @@ def _start_again(law: Settings, s: State, sensed: Array) -> None:
     s.wild += 1
     s.order = s.novelty = s.wait = s.incident = s.surprise = s.trusted = s.growth = 0.0
     for part in (s.largest, s.ridge, s.widest, s.activity, s.hiss, s.noise, s.error):
+        clear(part)
+    for part in (s.leap, s.extent, s.roughness):
         clear(part)
     for part in (s.integrator, s.excitation, s.coefficients.ravel(), s.innovations.ravel()):
         clear(part)

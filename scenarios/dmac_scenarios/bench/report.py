@@ -3,7 +3,11 @@
 from __future__ import annotations
 
 import functools
+import os
 import platform
+import subprocess
+import sys
+import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
@@ -40,9 +44,10 @@ def _seconds(repeats: int, *jobs: Callable[[], Any]) -> list[float]:
     return list(times.min(axis=0))
 
 
-def _row(what: str, ours: float, theirs: float, note: str = "") -> Row:
+def _row(what: str, ours: float, theirs: float, note: str = "", share: bool = False) -> Row:
     """Times are in seconds a sample."""
-    return what, f"{1e6 * ours:.1f} µs{note}", f"{1e6 * theirs:.0f} µs", f"{theirs / ours:.2f}"
+    ratio = f"{ours / theirs:.2f} of the time" if share else f"{theirs / ours:.3g} times as fast"
+    return what, f"{1e6 * ours:.1f} µs{note}", f"{1e6 * theirs:.0f} µs", ratio
 
 
 def _step_times(step: Any, n: int, samples: int) -> Any:
@@ -64,18 +69,47 @@ def _steps(repeats: int) -> Iterator[Row]:
     for n in (2, 7, 31, 100):
         names = [f"x{i}" for i in range(n)]
         ports: Any = {"dt": 0.1, "measurements": names, "tracked": "x0", "controls": "u"}
-        blocks = {"dmac": db.dmac(solver="fast", **ports, **settings)}
-        if n < 10:
-            blocks["auto_dmac"] = db.auto_dmac(solver="fast", input_limits=(-20, 20), **ports)
-        plain, runs = np.inf, []
+        block, plain, runs = db.dmac(solver="fast", **ports, **settings), np.inf, []
         for _ in range(repeats if n < 10 else 2):
             baseline = PlainDMAC(n, 0, **settings).step
             plain = min(plain, _step_times(baseline, n, 1000 if n < 100 else 120).mean())
-            runs.append([_step_times(b.runtime().step, n, 1000) for b in blocks.values()])
-        for i, name in enumerate(blocks):
-            times = min((run[i] for run in runs), key=np.mean)
-            note = f" (99 %: {1e6 * np.quantile(times, 0.99):.0f})"
-            yield _row(f"`{name}` step, fast, {n} sensors", times.mean(), plain, note)
+            runs.append(_step_times(block.runtime().step, n, 1000))
+        times = min(runs, key=np.mean)
+        yield _row(f"`dmac` step, fast, {n} sensors", times.mean(), plain, _slowest(times))
+
+
+def _slowest(times: Any) -> str:
+    return f" (slowest {1e3 * times.max():.2g} ms)"
+
+
+def _untuned_times(solver: str) -> tuple[Any, Any]:
+    """Time 1,500 steps from cold on a noisy process; also return which were taken in tracking."""
+    process = db.sample(ct.tf(1, np.poly([-1 / 10, -1 / 4, -1 / 2]) * 80), 1.0, delays=2.0)
+    names: Any = {"measurements": "y", "tracked": "y", "controls": "u"}
+    runtime = db.auto_dmac(dt=1.0, input_limits=(-5, 5), solver=solver, **names).runtime()
+    x, times, states = np.zeros(process.nstates), np.empty(1500), []
+    for k, noise in enumerate(0.005 * np.random.default_rng(0).standard_normal(len(times))):
+        y, start = process.C @ x + noise, time.perf_counter()
+        u = runtime.step(1.0 * (k < 600), y)
+        times[k] = time.perf_counter() - start
+        x = process.A @ x + process.B @ (u + 0.3 * (900 <= k < 1200))
+        if k % 100 == 0:  # reading the status between all steps would spoil their caches
+            states.append(runtime.status.phase == "tracking")
+    return times, np.repeat(states, 100)
+
+
+def _untuned_steps(repeats: int) -> Iterator[Row]:
+    settings = {**SPRING.module.PRINTED, **SPRING.module.AUTHORS}
+    for solver in ("dlqr", "fast"):
+        plain, median, runs = np.inf, np.inf, []
+        for _ in range(repeats):
+            plain = min(plain, np.median(_step_times(PlainDMAC(1, 0, **settings).step, 1, 1500)))
+            times, tracking = _untuned_times(solver)
+            median = min(median, np.median(times[tracking]))
+            runs.append(times)
+        times, what = min(runs, key=np.mean), f"`auto_dmac` step, {solver}"
+        yield _row(f"{what}, median while tracking", median, plain, share=True)
+        yield _row(f"{what}, mean from cold", times.mean(), plain, _slowest(times), share=True)
 
 
 def _start(experiment: Experiment) -> Any:
@@ -107,7 +141,7 @@ def _loops(repeats: int) -> Iterator[Row]:
         with mock.patch.object(lqr, "dlqr", wraps=lqr.dlqr) as spy:
             wired()
         note = f" ({spy.call_count / n:.2f} `dlqr` calls)"
-        yield _row(f"`input_output_response`, dlqr, {name}", slow / n, plain / n, note)
+        yield _row(f"`input_output_response`, dlqr, {name}", slow / n, plain / n, note, share=True)
         if find_spec("pathsim") and experiment is not BURGERS:
             rivals = (
                 functools.partial(pathsim_run, experiment, start, n, lean) for lean in (False, True)
@@ -149,6 +183,12 @@ def _scaling(repeats: int) -> Iterator[Row]:
 
     few, many = (_peak_memory(functools.partial(stepping, n)) for n in (2000, 20_000))
     yield "runtime's peak memory, 20,000 steps against 2,000", many, few, ""
+    task = SPRING.plant(), SPRING.controller("auto", solver="fast"), 0.1 * np.arange(5000), 1.0
+    brief, whole = (
+        _peak_memory(functools.partial(db.simulate, *task, states=kept))
+        for kept in ("history", True)
+    )
+    yield '5,000 samples of `auto_dmac`, `states="history"` against `True`', brief, whole, ""
     few, many = (_peak_memory(_sweep(seeds, 1, 10_000)) for seeds in (10, 100))
     yield "sweep's peak memory, 100 runs against 10", many, few, ""
     if joblib.cpu_count() > 1:
@@ -158,16 +198,13 @@ def _scaling(repeats: int) -> Iterator[Row]:
             "sweep of 1,000 runs, two cores against one",
             f"{two:.2f} s",
             f"{one:.2f} s",
-            f"{one / two:.2f}",
+            f"{one / two:.2f} times as fast",
         )
 
 
-def report(repeats: int) -> None:
-    """Print the measurements."""
-    if not (ct.slycot_check() and find_spec("numba")):
-        raise ImportError("the benchmark needs numba and slycot; install dmac-blocks[bench]")
-    print(f"{platform.platform()}, {joblib.cpu_count()} cores, Python {platform.python_version()}")
-    warm_ups = {
+def compile_all() -> None:
+    """Compile both laws, the loop and two plants, or load them; print how long each takes."""
+    jobs = {
         "the paper's law": SPRING.controller("authors", solver="fast").runtime,
         "the self-tuning law": SPRING.controller("auto", solver="fast").runtime,
         **{
@@ -175,10 +212,29 @@ def report(repeats: int) -> None:
             for e in (SPRING, OSCILLATOR, BURGERS)
         },
     }
-    for name, job in warm_ups.items():
-        print(f"compiling or loading {name}: {_seconds(1, job)[0]:.1f} s", flush=True)
+    times = {name: _seconds(1, job)[0] for name, job in jobs.items()}
+    parts = ", ".join(f"{name} {seconds:.1f}" for name, seconds in times.items())
+    print(f"{sum(times.values()):.1f} s: {parts}", flush=True)
+
+
+def _compile_afresh() -> None:
+    with tempfile.TemporaryDirectory() as cache:
+        script = f"from {__name__} import compile_all; compile_all()"
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        subprocess.run([sys.executable, "-c", script], env=environment, check=True)
+
+
+def report(repeats: int) -> None:
+    """Print the measurements."""
+    if not (ct.slycot_check() and find_spec("numba")):
+        raise ImportError("the benchmark needs numba and slycot; install dmac-blocks[bench]")
+    print(f"{platform.platform()}, {joblib.cpu_count()} cores, Python {platform.python_version()}")
+    print("compiling from an empty cache takes ", end="", flush=True)
+    _compile_afresh()
+    print("compiling or loading here takes ", end="", flush=True)
+    compile_all()
     with threadpool_limits(1):
-        rows = [*_steps(repeats), *_loops(repeats), *_scaling(repeats)]
-    print(table(["what", "dmac-blocks", "yardstick", "speed-up"], rows))
+        rows = [*_steps(repeats), *_untuned_steps(repeats), *_loops(repeats), *_scaling(repeats)]
+    print(table(["what", "dmac-blocks", "yardstick", "ratio"], rows))
     if not find_spec("pathsim"):
         print("PathSim is not installed, so its rows are missing; it is in dmac-blocks[bench].")

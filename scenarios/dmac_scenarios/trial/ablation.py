@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import itertools
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 from unittest import mock
@@ -11,16 +12,19 @@ from unittest import mock
 import control as ct
 import numpy as np
 
+import dmac_blocks as db
+
 from ..output import table
 from . import batch
 from .case import Case
-from .generator import FIRST_FRESH_SEED, random_case
+from .generator import FIRST_FRESH_SEED, family, random_case
 from .hard import HARD
 from .named import NAMED
 from .processes import processes
 from .workers import in_parallel
 
 _LAW = "dmac_blocks.law.auto."
+FAMILIES, WAVE = ("process", "vehicle"), "tank under a wave"
 EVERY = 6  # of the batch's processes, one in this many is used
 
 
@@ -36,7 +40,7 @@ class Mechanism(NamedTuple):
 
     name: str
     removal: Removal
-    study: str  # "batch", "random", "wild sample", or the name of a case
+    study: str  # "batch", "random", "wild sample", a family of random plants, or a case
     measure: str = "passed"
 
 
@@ -46,6 +50,22 @@ def _no_observer(model: Any) -> Any:
 
 def _no_prior(data: Any, order: int, ranges: Any) -> Any:
     return data.least_squares(data.best_order())
+
+
+def _alike(model: Any, Q: Any) -> Any:
+    inputs = model.theta.shape[2] - len(Q)
+    return np.ones(inputs), np.eye(inputs)
+
+
+def _tank_under_a_wave() -> Case:
+    """Return a heated tank with two exact sensors, and a slow load that is not measured."""
+
+    def rates(t: float, x: Any, u: Any, params: Any) -> Any:
+        return np.array([(x[1] - x[0]) / 20 - 0.1 - 0.1 * np.sin(t / 30), (u[0] - x[1]) / 40])
+
+    plant = db.compilable(ct.nlsys(rates, inputs="u", states=2, outputs=["T", "core"]))
+    signals: Any = {"measurements": ["core", "T"], "tracked": ["T"], "controls": ["u"]}
+    return Case(plant=plant, dt=1.0, limits=(0, 100), step=60.0, peak=1.2, **signals)
 
 
 def _patch(name: str, value: Any) -> Removal:
@@ -66,6 +86,10 @@ MECHANISMS = (
     Mechanism("`sensitivity`", Removal({"sensitivity": 100.0}), "batch", "peak"),
     Mechanism("load observer", _patch("design.tuning.whitener", _no_observer), "batch", "load"),
     Mechanism("feedforward", _patch("design.tuning.LEADS", np.zeros(1)), "batch", "command"),
+    Mechanism("R by direction", _patch("design.tuning._directions", _alike), "vehicle", "lag"),
+    Mechanism("opening probe", _patch("probe.OPENS", 1.0), "vehicle", "peak"),
+    Mechanism("prompt response", _patch("design.trust.EVIDENT", 0.0), "process", "peak"),
+    Mechanism("suspect designs", _patch("design.trust._is_suspect", lambda *_: False), WAVE),
     Mechanism("sparse prior", _patch("design.fit._Data.with_prior", _no_prior), "cart and pole"),
     Mechanism("blur", _patch("design.fit.BLUR", 1e-9), "Van der Pol"),
     Mechanism("holding gain", _patch("design.update.holding_design", lambda *_: None), "quadrotor"),
@@ -77,9 +101,9 @@ MECHANISMS = (
 
 
 def _case(study: str, index: int) -> Case:
-    if study in ("random", "wild sample"):
+    if study in ("random", "wild sample", *FAMILIES):
         return random_case(FIRST_FRESH_SEED + index)
-    case = (NAMED | HARD)[study]()
+    case = (NAMED | HARD | {WAVE: _tank_under_a_wave})[study]()
     return dataclasses.replace(case, samples=min(case.samples, 3000))
 
 
@@ -106,6 +130,7 @@ _TITLES = {
     "reversed sign": "survive a reversed sign",
     "designs": "median `dlqr` calls",
     "peak": "peak, 9 in 10",
+    "lag": "lag, 9 in 10",
     "load": "median load error",
     "command": "median command error",
     "excursion": "excursion, 9 in 10",
@@ -123,7 +148,11 @@ def _summary(rows: list[dict[str, float]], measure: str) -> str:
 def report(seeds: int, plants: int, solver: str, jobs: int) -> None:
     """Print the table."""
     batch.untuned(0, solver).runtime()  # compiles once, not in every worker
-    counts = {"batch": range(0, len(processes()), EVERY), "random": range(max(plants, 1))}
+    counts: dict[str, Any] = {"batch": range(0, len(processes()), EVERY)}
+    counts["random"] = range(max(plants, 1))
+    for name in FAMILIES:
+        members = (i for i in itertools.count() if family(FIRST_FRESH_SEED + i) == name)
+        counts[name] = list(itertools.islice(members, max(2 * plants, 1)))
     counts["wild sample"] = range(max(plants // 4, 1))
 
     def results(removal: Removal, study: str) -> list[dict[str, float]]:

@@ -13,7 +13,7 @@ from scipy.linalg import toeplitz
 from ....numerics.kernels import Array
 from ...settings import Settings
 from ...state import RECENT, TAIL, State
-from .fit import Model
+from .fit import Model, spreads
 from .forecast import closed_loop, convolution
 from .tuning import JITTER, Design
 
@@ -48,7 +48,9 @@ def feed_forward(law: Settings, s: State, model: Model, found: Design) -> None:
         added, _ = _best(convolution(pulse, preview + TAIL), unaided, max(PREVIEWED, least))
         s.anticipation[:] = _weights(added, units)
     allowed = JITTER * 0.5 * (law.action.upper - law.action.lower) / units
+    varied = spreads(law.sizes, s.factor)[m:] / np.sqrt(max(s.rows, 1.0))
     for j in model.supported:
+        s.leap[j] = max(s.leap[j], varied[j])  # a jump within what the data hold is not wild
         effects, unaided = convolution(pulse, RECENT), costed(free[:, :, j : j + 1])
         colour = _colour(np.diff(s.past[: RECENT + 1, m + j]), len(free))
         for extra in SMOOTHER:

@@ -25,6 +25,7 @@ HARD = 1e5  # for the inputs' limits, and for where the loop comes to rest
 SPARE = 10.0  # half ranges of a shift among spare inputs that cost as much as a move of a command
 # A signal is kept inside its limits by its noise, and while it is probed by this many times its
 # change in a sample. The motion that is forecast for it counts as 1 + DOUBT risk times what it is.
+BACK = 1
 SHAKE, DOUBT = 2.0, 1.0
 UNTRIED = 5.0  # in place of DOUBT at first, since a move goes far beyond what the probe has shown
 
@@ -40,7 +41,7 @@ def govern(law: Settings, s: State) -> None:
         except np.linalg.LinAlgError:
             return
         moves = forecast(law, s, outlook)
-        room = _room(law, s, outlook.rows, moves[0])[:, None] - moves
+        room = _room(law, s, outlook, moves[0])[:, None] - moves
         if not outlook.rests:
             room[:, -1] = [[-np.inf], [np.inf]]
         if np.any(room[0] > 0) or np.any(room[1] < 0):
@@ -49,16 +50,16 @@ def govern(law: Settings, s: State) -> None:
                 s.steer[:], s.governed = steer, 1.0
 
 
-def _room(law: Settings, s: State, rows: Array, first: Array) -> Array:
+def _room(law: Settings, s: State, outlook: Outlook, first: Array) -> Array:
     """Return how far down and up each of [u; limited ξ; Δu] may move; `first` is its next move."""
-    (n, m), action = law.sizes[:2], law.action
+    (n, m), action, rows = law.sizes[:2], law.action, outlook.rows
     allowed = law.guard.allowed[:, rows]
     margin = s.noise[rows] + SHAKE * np.sqrt(s.activity[rows]) * (s.trusted + s.tracking == 0)
     margin = np.minimum(margin, 0.25 * (allowed[1] - allowed[0]))
-    beyond = allowed + np.array([margin, -margin]) - s.past[0, rows - n] - first[m:-m]
-    outputs = first[m:-m] + beyond / (
-        1 + (DOUBT if s.tracking else UNTRIED) * min(s.risk, TOLERATED)
-    )
+    coasting = first[m:-m] - outlook.pulses[0, m:-m, 0] @ first[:m]  # if the inputs stayed
+    beyond = allowed + np.array([margin, -margin]) - s.past[0, rows - n] - coasting
+    doubt = (DOUBT if s.tracking else UNTRIED) * min(s.risk, TOLERATED)
+    outputs = coasting + beyond / (1 + doubt * np.where(beyond * [[-1], [1]] > 0, 1, BACK))
     inputs = np.array([action.lower, action.upper]) - s.past[1, :m]
     return np.concatenate([inputs, outputs, [-action.slew, action.slew]], axis=1)
 

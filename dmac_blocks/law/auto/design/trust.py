@@ -8,7 +8,7 @@ import numpy as np
 
 from ....numerics.kernels import Array
 from ...settings import Settings
-from ...state import State
+from ...state import LOST_CONTROL, State
 from ..estimate import SETTLING
 from .fit import Model
 from .tuning import Design
@@ -27,6 +27,7 @@ EVIDENT, PROMPT = 2.5, 6
 URGENT = 2.0  # risk that is accepted on an unstable plant
 STEEP = 0.05  # growth a sample beyond which the risk accepted for a holding gain rises in step
 HOPEFUL_LAG, HOPEFUL_RISK = 500.0, 10.0  # a design within these, and no absurd peak, shows promise
+RISKIER, SLOWER = 1.5, 3.0  # factors by which an untrusted design may be worse than the one in use
 BARREN = 60.0  # samples without such a design, after which other sensors are tried
 
 
@@ -65,6 +66,8 @@ def rule(law: Settings, s: State, model: Model, found: Design) -> Ruling:
     if not law.design.gate:
         s.trusted = max(s.trusted, model.spare > SETTLING)
         return Ruling.APPLY
+    if s.tracking > 0 and s.mending == 0 and risk > TRUSTED and _is_suspect(s, found):
+        return Ruling.WAIT
     s.risk, eased = min(risk, 1e6), max(s.since / WAITED, 1.0)
     s.growth = model.growth if _responds_promptly(model) else min(model.growth, 1.0)
     s.trusted = max(s.trusted, 1.0) if risk < min(TRUSTED * eased, 1.0) else 0.0
@@ -86,6 +89,17 @@ def rule(law: Settings, s: State, model: Model, found: Design) -> Ruling:
     if risk < accepted:
         return Ruling.APPLY
     return Ruling.WITHDRAW if contradicted and s.inherited == 0 else Ruling.WAIT
+
+
+def _is_suspect(s: State, found: Design) -> bool:
+    """Tell whether a design is so much worse than the one that works that its data are to blame.
+
+    A load that gets into the fit can pass for a mode that the inputs hardly reach, which calls
+    for a huge gain, or for an inverse response, which calls for none.
+    """
+    riskier = found.verdict.risk > max(USABLE, RISKIER * s.risk) and s.health != LOST_CONTROL
+    collapsed = found.lag > SLOWER * s.lag and found.weight > s.weight + np.log(SLOWER**2)
+    return s.closed > 0 and s.lag > 0 and bool(riskier or collapsed)
 
 
 def _responds_promptly(model: Model) -> bool:
