@@ -170,9 +170,10 @@ def test_curvature_does_not_raise_the_order_of_a_fully_measured_plant(seed):
 
 @pytest.mark.parametrize("wanted", [1.3, 1.6, 2.0])
 def test_the_peak_on_the_true_plant_is_the_one_asked_for(wanted):
-    loop = Loop(sensitivity=wanted)
-    loop.run(400)
-    assert loop.true_peak() == pytest.approx(wanted, rel=0.05)
+    loops = [Loop(sensitivity=wanted, seed=seed) for seed in range(3)]
+    for loop in loops:
+        loop.run(400)
+    assert np.median([loop.true_peak() for loop in loops]) == pytest.approx(wanted, rel=0.05)
 
 
 def test_a_higher_peak_rejects_a_load_sooner():

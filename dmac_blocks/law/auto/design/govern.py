@@ -23,9 +23,8 @@ from .trust import TOLERATED
 FIRM, SUREST = 100.0, 0.15
 HARD = 1e5  # for the inputs' limits, and for where the loop comes to rest
 SPARE = 10.0  # half ranges of a shift among spare inputs that cost as much as a move of a command
-# A signal is kept inside its limits by its noise, and while it is probed by this many times its
+# A signal is kept inside its limits by its noise, and until tracking by this many times its
 # change in a sample. The motion that is forecast for it counts as 1 + DOUBT risk times what it is.
-BACK = 1
 SHAKE, DOUBT = 2.0, 1.0
 UNTRIED = 5.0  # in place of DOUBT at first, since a move goes far beyond what the probe has shown
 
@@ -54,12 +53,15 @@ def _room(law: Settings, s: State, outlook: Outlook, first: Array) -> Array:
     """Return how far down and up each of [u; limited ξ; Δu] may move; `first` is its next move."""
     (n, m), action, rows = law.sizes[:2], law.action, outlook.rows
     allowed = law.guard.allowed[:, rows]
-    margin = s.noise[rows] + SHAKE * np.sqrt(s.activity[rows]) * (s.trusted + s.tracking == 0)
+    margin = s.noise[rows] + SHAKE * np.sqrt(s.activity[rows]) * (s.tracking == 0)
     margin = np.minimum(margin, 0.25 * (allowed[1] - allowed[0]))
     coasting = first[m:-m] - outlook.pulses[0, m:-m, 0] @ first[:m]  # if the inputs stayed
-    beyond = allowed + np.array([margin, -margin]) - s.past[0, rows - n] - coasting
+    (lower, upper), now = allowed + np.array([margin, -margin]), s.past[0, rows - n]
+    # The way back to where it started is not doubted, or a signal could only ever drift away.
+    home = np.clip(s.origin[rows - n], lower, upper) - now
+    sure = np.array([np.minimum(coasting, home), np.maximum(coasting, home)])
     doubt = (DOUBT if s.tracking else UNTRIED) * min(s.risk, TOLERATED)
-    outputs = coasting + beyond / (1 + doubt * np.where(beyond * [[-1], [1]] > 0, 1, BACK))
+    outputs = sure + ([lower - now, upper - now] - sure) / (1 + doubt)
     inputs = np.array([action.lower, action.upper]) - s.past[1, :m]
     return np.concatenate([inputs, outputs, [-action.slew, action.slew]], axis=1)
 
