@@ -26,7 +26,7 @@ SPARE = 10.0  # half ranges of a shift among spare inputs that cost as much as a
 # A signal is kept inside its limits by its noise, and until tracking by this many times its
 # change in a sample. The motion that is forecast for it counts as 1 + DOUBT risk times what it is.
 SHAKE, DOUBT = 2.0, 1.0
-UNTRIED = 5.0  # in place of DOUBT at first, since a move goes far beyond what the probe has shown
+UNTRIED = 10.0  # in place of DOUBT at first, since a move goes far beyond what the probe has shown
 
 
 def govern(law: Settings, s: State) -> None:
