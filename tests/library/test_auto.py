@@ -208,3 +208,13 @@ def test_a_wild_reading_among_the_first_causes_no_overshoot(at):
     loop.sensor = lambda k, y: 65.0 if k == at else y
     assert 14.5 < loop.run(250, 15.0).y.max() < 17
     assert loop.runtime.status.wild == 1
+
+
+def test_the_weak_direction_of_an_ill_conditioned_plant_is_followed():
+    gain = np.array([[1.0, 0.9], [0.9, 1.0]])  # its singular values are 1.9 and 0.1
+    plant = ct.ss(-np.eye(2) / 20, gain / 20, np.eye(2), 0)
+    names = {"measurements": plant.output_labels, "controls": plant.input_labels}
+    controller = auto(dt=1.0, **names, tracked=plant.output_labels, input_limits=(-50, 50))
+    command = np.repeat([[1.0, 1.3], [1.0, 0.7]], [200, 60], axis=1)
+    y = respond(controller, 260, command, plant, 0).y
+    assert_allclose(y[:2, -1], [1.3, 0.7], atol=0.01)

@@ -87,6 +87,7 @@ MECHANISMS = (
     Mechanism("load observer", _patch("design.tuning.whitener", _no_observer), "batch", "load"),
     Mechanism("feedforward", _patch("design.tuning.LEADS", np.zeros(1)), "batch", "command"),
     Mechanism("R by direction", _patch("design.tuning._directions", _alike), "vehicle", "lag"),
+    Mechanism("bolder least R", _patch("design.tuning.BOLDEST", 3.5), WAVE, "lag"),
     Mechanism("opening probe", _patch("probe.OPENS", 1.0), "vehicle", "peak"),
     Mechanism("prompt response", _patch("design.trust.EVIDENT", 0.0), "process", "peak"),
     Mechanism("suspect designs", _patch("design.trust._is_suspect", lambda *_: False), WAVE),
