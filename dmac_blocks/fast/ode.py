@@ -19,12 +19,16 @@ MOST_STEPS = 5000
 @jit
 def flow(
     rates: int, params: Array, t: float, span: float, x: Array, u: Array, tolerances: Any, k: Array
-) -> bool:
-    """Carry `x` across `span` in place; return False if that stalls. `k` is 8 rows of scratch."""
+) -> int:
+    """Carry `x` across `span` in place; return the steps tried, or 0 if it stalls.
+
+    `k` is 8 rows of scratch.
+    """
     (rtol, atol, longest), n = tolerances, len(x)
     end, step, rejected, trial = t + span, span, False, k[7]
-    call_plant(rates, (t, x, u, params, k[0]))
-    for _ in range(MOST_STEPS + int(span / longest)):
+    given = u.copy()  # the plant may write to it
+    call_plant(rates, (t, x, given, params, k[0]))
+    for count in range(MOST_STEPS + int(span / longest)):
         step = min(step, longest)
         last = t + step >= end
         step = end - t if last else step
@@ -34,7 +38,8 @@ def flow(
                 weight, slope = step * _A[stage, j], k[j]
                 for i in range(n):
                     trial[i] += weight * slope[i]
-            call_plant(rates, (t + _C[stage] * step, trial, u, params, k[stage]))
+            assign(given, u)
+            call_plant(rates, (t + _C[stage] * step, trial, given, params, k[stage]))
         squares = 0.0
         for i in range(n):
             error = 0.0
@@ -45,11 +50,11 @@ def flow(
         if size < 1:
             assign(x, trial)
             if last:
-                return True
+                return count + 1
             assign(k[0], k[6])
             t += step
             step *= min(1.0 if rejected else 10.0, 0.9 * max(size, 1e-30) ** -0.2)
         else:
             step *= max(0.2, 0.9 * size**-0.2) if size < np.inf else 0.2
         rejected = not size < 1
-    return False
+    return 0

@@ -32,12 +32,12 @@ def plant_function(function: Any, names: tuple[str, ...]) -> Compiled:
 @functools.lru_cache(maxsize=64)
 def _wrapped(function: Any, names: tuple[str, ...], frozen: Hashable) -> Compiled:
     record, width = np.dtype([(name, "f8") for name in (*names, "_end")]), len(names) + 1
-    inner = numba.njit(error_model="numpy", no_cpython_wrapper=True)(function)
+    inner = numba.njit(error_model="numpy", no_cpython_wrapper=True, boundscheck=True)(function)
 
     def call(t: float, x: Array, u: Array, params: Array, out: Array) -> None:
         result = inner(t, x, u, params[:width].view(record)[0])
         for i in range(len(out)):  # Python takes over at a NaN, and names the fault
-            out[i] = result[i] if len(result) >= len(out) else np.nan
+            out[i] = result[i] if len(result) == len(out) else np.nan
 
     return compiled(call, SIGNATURE.args, cache=False)
 
@@ -54,6 +54,7 @@ def _frozen(function: Any, callers: tuple[Any, ...]) -> Hashable:
 
 def _names(code: CodeType) -> Iterator[str]:
     yield from code.co_names
+    yield from (constant for constant in code.co_consts if isinstance(constant, str))  # `getattr`
     for constant in filter(inspect.iscode, code.co_consts):
         yield from _names(constant)
 
@@ -61,8 +62,10 @@ def _names(code: CodeType) -> Iterator[str]:
 def _value(thing: Any, names: tuple[str, ...], within: tuple[Any, ...]) -> Hashable:
     if any(thing is outer for outer in within):
         return None
-    if isinstance(thing, np.ndarray | np.generic):
-        return thing.dtype, thing.shape, thing.tobytes()
+    if isinstance(thing, np.ndarray):  # numba copies a small one, and points to any other
+        return thing.dtype, thing.shape, thing.strides, thing.ctypes.data, thing.tobytes()
+    if isinstance(thing, np.generic):
+        return thing.dtype, thing.tobytes()
     if isinstance(thing, tuple):
         return type(thing), *(_value(part, names, within) for part in thing)
     if inspect.ismodule(thing):

@@ -32,6 +32,8 @@ from .sampling import Sampler
 share(holding)
 _LOOP: list[Compiled] = []
 FIRST_CHUNK, PAUSE = 64, 0.05  # samples, and then seconds, between chances to interrupt
+MOST_STEPS = 20_000  # of the ODE solver between them too, for a plant may turn stiff
+PAUSED, DUE, FAILED = range(3)  # why the compiled loop returns; a design is due in mid-sample
 
 
 def run(
@@ -69,14 +71,12 @@ def run(
     s = unpack(law.sizes, x[network.states[-1]])
     if not _LOOP:  # every run's data have the same types
         _LOOP.append(_compile_loop(numba.typeof(data)))
-    done, due, chunk = 0, False, FIRST_CHUNK
-    while done < len(time):
+    done, why, chunk = 0, PAUSED, FIRST_CHUNK
+    while done < len(time) and why != FAILED:
         stop, began = min(done + chunk, len(time)), clock.perf_counter()
-        done, due = _LOOP[0].call(data, done, stop, due)
-        if due:
+        done, why = _LOOP[0].call(data, done, stop, why == DUE)
+        if why == DUE:
             design(law, s)
-        elif done < stop:
-            break
         else:
             chunk = int(chunk * PAUSE / (clock.perf_counter() - began + PAUSE / 100)) + 1
     return done
@@ -135,8 +135,8 @@ def _affine(matrix: Array, x: Array, u: Array, out: Array) -> None:
 def _compile_loop(data_type: Any) -> Compiled:
     digest = source_digest()
 
-    def loop(data: Any, first: int, stop: int, resume: bool) -> tuple[int, bool]:
-        """Return the samples done, and whether the next is half done and waits for a design."""
+    def loop(data: Any, first: int, stop: int, resume: bool) -> tuple[int, int]:
+        """Return the samples done, and why it stops there."""
         _ = digest
         entry, plant, wiring, time, u, x, before, y, kept, columns = borrow(data)
         advance, packed, operator = entry
@@ -153,7 +153,7 @@ def _compile_loop(data_type: Any) -> Compiled:
         )
         signals, sensed, drive, scratch = borrow(owned)
         measured, control = signals[inputs : inputs + count], signals[-law.sizes.m :]
-        done, due = stop, False
+        done, why, effort = stop, PAUSED, 0
         for k in range(first, stop):
             assign(signals[:inputs], u[k])
             if len(step):
@@ -162,7 +162,7 @@ def _compile_loop(data_type: Any) -> Compiled:
                 value = held(hold, -1, memory, hold.rest)
                 call_plant(outputs, (time[k], state[:n], value, params, measured))
             if not (all_below(state, bound) and all_below(measured, bound)):
-                done = k
+                done, why = k, FAILED
                 break
             if not resume:
                 assign(before, x)
@@ -174,7 +174,7 @@ def _compile_loop(data_type: Any) -> Compiled:
             if not call_law(
                 advance, (packed, controller, sensed[:p], sensed[p:], operator, resume)
             ):
-                done, due = k, True
+                done, why = k, DUE
                 break
             resume = False
             for i in range(len(noisy)):
@@ -189,13 +189,14 @@ def _compile_loop(data_type: Any) -> Compiled:
                 for part in range(len(hold.ages)):
                     start, span = hold.starts[part], hold.starts[part + 1] - hold.starts[part]
                     value = held(hold, part, memory, drive)
-                    good = good and flow(
-                        rates, params, time[k] + start, span, state[:n], value, tolerances, scratch
-                    )
+                    t = time[k] + start
+                    if good:
+                        steps = flow(rates, params, t, span, state[:n], value, tolerances, scratch)
+                        good, effort = steps > 0, effort + steps
                 remember(hold, memory, drive)
             if not good:
                 assign(x, before)
-                done = k
+                done, why = k, FAILED
                 break
             for i in range(len(shown)):
                 y[k, i] = signals[shown[i]]
@@ -204,7 +205,10 @@ def _compile_loop(data_type: Any) -> Compiled:
             else:
                 for i in range(len(columns)):
                     kept[k, i] = before[columns[i]]
+            if effort > MOST_STEPS:
+                done = k + 1
+                break
         keep_alive(owned)
-        return done, due
+        return done, why
 
     return compiled(loop, (data_type, numba.int64, numba.int64, numba.boolean))

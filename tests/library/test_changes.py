@@ -122,5 +122,7 @@ def test_a_slow_load_in_the_fit_does_not_unseat_a_working_gain(seed):
     tank = ct.ss([[-0.05, 0.05], [0, -0.025]], [[0, -0.2], [0.025, 0]], np.eye(2), 0, **signals)
     names = {"dt": 1.0, "measurements": ["core", "T"], "tracked": "T", "input_limits": (0, 100)}
     inputs = [60.0, 0.5 + 0.5 * np.sin(np.arange(400) / 30)]
-    run = respond(auto(**names, seed=seed), 400, inputs, tank, 0)
+    controller = auto(**names, seed=seed)
+    run = respond(controller, 400, inputs, tank, 0)
+    assert controller.history(run)[-1].margins.peak < 2
     assert np.abs(run.outputs["T"][150:] - 60).max() < 2

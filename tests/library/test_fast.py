@@ -173,15 +173,29 @@ def test_a_compiled_plant_follows_a_value_that_has_changed(kind, monkeypatch):
         assert u[-1] == pytest.approx(1 / enclosed)
 
 
-def test_an_error_in_a_compiled_plant_is_raised():
+def lag_under(rates, solver):
+    plant = db.compilable(ct.nlsys(rates, states=1, inputs="u", outputs="y"))
+    return respond(auto(measurements="y", tracked="y", solver=solver), 30, plant=plant, start=0)
+
+
+@pytest.mark.parametrize(
+    ("rates", "error"),
+    [
+        (lambda t, x, u, params: np.array([u[int(t > 1)] - x[0]]), IndexError),
+        (lambda t, x, u, params: np.array([u[0], x[0]]), ValueError),
+    ],
+)
+def test_a_mistake_in_a_compiled_plant_raises_as_it_does_in_python(rates, error):
+    with pytest.raises(error):
+        lag_under(rates, "fast")
+
+
+def test_a_compiled_plant_may_write_to_its_input():
     def rates(t, x, u, params):
-        if t > 1:
-            raise ValueError("too late")
+        u[0] *= 0.5
         return u - x
 
-    plant = db.compilable(ct.nlsys(rates, states=1, inputs="u", outputs="y"))
-    with pytest.raises(ValueError, match="too late"):
-        respond(paper(measurements="y", tracked="y", solver="fast"), 30, plant=plant, start=0)
+    assert_allclose(lag_under(rates, "fast").y, lag_under(rates, "dlqr").y, atol=1e-5)
 
 
 @pytest.mark.parametrize("fault", ["no folder", "full disk"])

@@ -18,9 +18,10 @@ from ...state import State
 from .outlook import Outlook, forecast, outlook_for
 from .trust import TOLERATED
 
-# What a violation costs, where the same error in a command costs 1. A hard limit would invert the
-# plant, and a small error in the model would then make the loop unstable.
-FIRM, SUREST = 100.0, 0.15
+# A violation costs FIRM / risk², where the same error in a command costs 1. A hard limit would
+# invert the plant, and a small error in the model would then make the loop unstable.
+FIRM = 100.0
+SUREST = 0.15  # a lower risk makes it no firmer, since the risk does not see curvature
 HARD = 1e5  # for the inputs' limits, and for where the loop comes to rest
 SPARE = 10.0  # half ranges of a shift among spare inputs that cost as much as a move of a command
 # A signal is kept inside its limits by its noise, and until tracking by this many times its
@@ -76,14 +77,11 @@ def _correction(law: Settings, s: State, outlook: Outlook, room: Array) -> Array
     brisk, commanded = np.minimum(half, 4.0 * action.slew), outlook.free[:, :, -p:] * s.move
     reach = np.maximum(np.abs(commanded[:, limited]).max(axis=(0, 2)), s.widest[outlook.rows])
     units = np.concatenate([half, reach, brisk])
-    steer, relieved = (
-        np.zeros(m),
-        np.any(room[0, -1, limited] > 0) or np.any(room[1, -1, limited] < 0),
-    )
+    steer = np.zeros(m)
+    relieved = np.any(room[0, -1, limited] > 0) or np.any(room[1, -1, limited] < 0)
     if relieved:
-        effect = (
-            np.hstack([commanded[-1], SPARE * half * outlook.pulses[-1, :, 0]]) / units[:, None]
-        )
+        shifts = SPARE * half * outlook.pulses[-1, :, 0]
+        effect = np.hstack([commanded[-1], shifts]) / units[:, None]
         relief = least_violation(effect, room[:, -1] / units, np.full(len(units), HARD))[0][:p]
         steer = action.integrator_step * s.gain[:, -p:] @ (relief * s.move)
         room = room - outlook.lasting @ steer
@@ -96,6 +94,5 @@ def _correction(law: Settings, s: State, outlook: Outlook, room: Array) -> Array
     effect = (outlook.stretched * push / units[:, None, None]).reshape(costs.size, -1)
     c, pressed = least_violation(effect, (room / units).reshape(2, -1), costs.ravel())
     # The inputs' limits alone are left to clipping, as they are with no output limits.
-    return (
-        steer + push * c[:m] if relieved or pressed.reshape(costs.shape)[:, limited].any() else None
-    )
+    needed = relieved or pressed.reshape(costs.shape)[:, limited].any()
+    return steer + push * c[:m] if needed else None

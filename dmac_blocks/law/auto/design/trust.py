@@ -36,6 +36,7 @@ class Ruling(enum.Enum):
 
     APPLY = enum.auto()
     WAIT = enum.auto()  # keep the gain that is in use
+    DISCARD = enum.auto()  # and its model too
     WITHDRAW = enum.auto()  # the model behind that gain has been contradicted, so open the loop
 
 
@@ -67,7 +68,7 @@ def rule(law: Settings, s: State, model: Model, found: Design) -> Ruling:
         s.trusted = max(s.trusted, model.spare > SETTLING)
         return Ruling.APPLY
     if s.tracking > 0 and s.mending == 0 and risk > TRUSTED and _is_suspect(s, found):
-        return Ruling.WAIT
+        return Ruling.DISCARD
     s.risk, eased = min(risk, 1e6), max(s.since / WAITED, 1.0)
     s.growth = model.growth if _responds_promptly(model) else min(model.growth, 1.0)
     s.trusted = max(s.trusted, 1.0) if risk < min(TRUSTED * eased, 1.0) else 0.0

@@ -45,6 +45,7 @@ def _refit(law: Settings, s: State) -> None:
     model = fit(law, s.factor, s.rows, s.size, choose_sensors(law, s))
     if model is None:
         return
+    last = s.order, s.coefficients.copy(), s.noise.copy()
     keep_model(law, s, model)
     if not has_moved(law, s, model):
         if s.inherited == 0 and law.design.gate and s.designs > 0:
@@ -61,6 +62,9 @@ def _refit(law: Settings, s: State) -> None:
     if ruling == Ruling.APPLY:
         install(law, s, model, found)
         s.weight = found.weight
+        return
+    if ruling == Ruling.DISCARD:
+        s.order, s.coefficients[:], s.noise[:] = last
         return
     unheld = s.growth > 1 and s.tracking == 0 and s.inherited == 0
     held = holding_design(law, model, task) if unheld else None
