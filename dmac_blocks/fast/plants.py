@@ -20,13 +20,21 @@ _first_seen: dict[Any, Hashable] = {}
 
 
 class StaleError(Exception):
-    """A `register_jitable` helper reads a value that has changed. numba compiles those once."""
+    """A value has changed that numba reads only once: in a jitable helper, or by `getattr`."""
 
 
 def plant_function(function: Any, names: tuple[str, ...]) -> Compiled:
     """Compile a python-control function of the parameters `names`, for `call_plant`."""
     function = getattr(function, "py_func", function)
-    return _wrapped(function, names, _frozen(function, ()))
+    frozen = _frozen(function, ())
+    if "getattr" in _names(function.__code__):
+        _check_unchanged(function, frozen)
+    return _wrapped(function, names, frozen)
+
+
+def _check_unchanged(function: Any, frozen: Hashable) -> None:
+    if _first_seen.setdefault(function, frozen) != frozen:
+        raise StaleError
 
 
 @functools.lru_cache(maxsize=64)
@@ -72,7 +80,5 @@ def _value(thing: Any, names: tuple[str, ...], within: tuple[Any, ...]) -> Hasha
         members = tuple(vars(thing)[name] for name in names if name in vars(thing))
         return thing, _value(members, names, (*within, thing))
     if inspect.isfunction(thing) and thing.__module__.partition(".")[0] not in ("numba", "numpy"):
-        frozen = _frozen(thing, within)
-        if _first_seen.setdefault(thing, frozen) != frozen:
-            raise StaleError
+        _check_unchanged(thing, _frozen(thing, within))
     return (type(thing), thing) if isinstance(thing, Hashable) else id(thing)

@@ -154,13 +154,14 @@ def helper():
     return GAIN
 
 
-@pytest.mark.parametrize("kind", ["global", "array", "module", "closure", "helper"])
+@pytest.mark.parametrize("kind", ["global", "array", "module", "getattr", "closure", "helper"])
 def test_a_compiled_plant_follows_a_value_that_has_changed(kind, monkeypatch):
     enclosed = 1.0
     rates = {
         "global": lambda t, x, u, params: np.array([GAIN * u[0] - x[0]]),
         "array": lambda t, x, u, params: np.array([TABLE[0] * u[0] - x[0]]),
         "module": lambda t, x, u, params: np.array([CONFIG.gain * u[0] - x[0]]),
+        "getattr": lambda t, x, u, params: np.array([getattr(CONFIG, "gain") * u[0] - x[0]]),  # noqa: B009
         "closure": lambda t, x, u, params: np.array([enclosed * u[0] - x[0]]),
         "helper": lambda t, x, u, params: np.array([helper() * u[0] - x[0]]),
     }[kind]
