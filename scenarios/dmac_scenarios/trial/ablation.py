@@ -9,13 +9,13 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 from unittest import mock
 
-import control as ct
 import numpy as np
 
-import dmac_blocks as db
+from dmac_blocks.numerics import lqr
 
 from ..output import table
 from . import batch
+from .awkward import AWKWARD
 from .case import Case
 from .generator import FIRST_FRESH_SEED, family, random_case
 from .hard import HARD
@@ -24,7 +24,7 @@ from .processes import processes
 from .workers import in_parallel
 
 _LAW = "dmac_blocks.law.auto."
-FAMILIES, WAVE = ("process", "vehicle"), "tank under a wave"
+WAVE = "tank under a wave"
 EVERY = 6  # of the batch's processes, one in this many is used
 
 
@@ -40,7 +40,7 @@ class Mechanism(NamedTuple):
 
     name: str
     removal: Removal
-    study: str  # "batch", "random", "wild sample", a family of random plants, or a case
+    study: str  # "batch", "random", "wild sample", "process" for that random family, or a case
     measure: str = "passed"
 
 
@@ -55,17 +55,6 @@ def _no_prior(data: Any, order: int, ranges: Any) -> Any:
 def _alike(model: Any, Q: Any) -> Any:
     inputs = model.theta.shape[2] - len(Q)
     return np.ones(inputs), np.eye(inputs)
-
-
-def _tank_under_a_wave() -> Case:
-    """Return a heated tank with two exact sensors, and a slow load that is not measured."""
-
-    def rates(t: float, x: Any, u: Any, params: Any) -> Any:
-        return np.array([(x[1] - x[0]) / 20 - 0.1 - 0.1 * np.sin(t / 30), (u[0] - x[1]) / 40])
-
-    plant = db.compilable(ct.nlsys(rates, inputs="u", states=2, outputs=["T", "core"]))
-    signals: Any = {"measurements": ["core", "T"], "tracked": ["T"], "controls": ["u"]}
-    return Case(plant=plant, dt=1.0, limits=(0, 100), step=60.0, peak=1.2, **signals)
 
 
 def _patch(name: str, value: Any) -> Removal:
@@ -86,15 +75,17 @@ MECHANISMS = (
     Mechanism("`sensitivity`", Removal({"sensitivity": 100.0}), "batch", "peak"),
     Mechanism("load observer", _patch("design.tuning.whitener", _no_observer), "batch", "load"),
     Mechanism("feedforward", _patch("design.tuning.LEADS", np.zeros(1)), "batch", "command"),
-    Mechanism("R by direction", _patch("design.tuning._directions", _alike), "vehicle", "lag"),
+    Mechanism(
+        "R by direction", _patch("design.tuning._directions", _alike), "ill-conditioned", "lag"
+    ),
     Mechanism("bolder least R", _patch("design.tuning.BOLDEST", 3.5), WAVE, "lag"),
-    Mechanism("opening probe", _patch("probe.OPENS", 1.0), "vehicle", "peak"),
+    Mechanism("opening probe", _patch("probe.OPENS", 1.0), "wide limits", "peak"),
     Mechanism("prompt response", _patch("design.trust.EVIDENT", 0.0), "process", "peak"),
     Mechanism("suspect designs", _patch("design.trust._is_suspect", lambda *_: False), WAVE),
     Mechanism("sparse prior", _patch("design.fit._Data.with_prior", _no_prior), "cart and pole"),
-    Mechanism("blur", _patch("design.fit.BLUR", 1e-9), "Van der Pol"),
+    Mechanism("blur", _patch("design.fit.BLUR", 1e-9), "Van der Pol", "lag"),
     Mechanism("holding gain", _patch("design.update.holding_design", lambda *_: None), "quadrotor"),
-    Mechanism("withdrawal", _patch("design.update.withdraw", lambda s: None), "random", "peak"),
+    Mechanism("withdrawal", _patch("design.update.withdraw", lambda s: None), "process"),
     Mechanism("tracked sensors only", _patch("design.trust.BARREN", np.inf), "Burgers"),
     Mechanism("gain review", _patch("design.review.DECISIVE", np.inf), "batch", "reversed sign"),
     Mechanism("widening probe", _patch("probe.WIDENS", np.inf), "dead-band oven"),
@@ -102,9 +93,9 @@ MECHANISMS = (
 
 
 def _case(study: str, index: int) -> Case:
-    if study in ("random", "wild sample", *FAMILIES):
+    if study in ("random", "wild sample", "process"):
         return random_case(FIRST_FRESH_SEED + index)
-    case = (NAMED | HARD | {WAVE: _tank_under_a_wave})[study]()
+    case = (NAMED | HARD | AWKWARD)[study]()
     return dataclasses.replace(case, samples=min(case.samples, 3000))
 
 
@@ -121,7 +112,7 @@ def _run(removal: Removal, study: str, index: int, solver: str) -> dict[str, flo
         controller = case.untuned(index, solver).replace(**removal.switches)
         if controller.options.probe_size == 0:  # something must excite the plant
             controller = controller.replace(dither=0.02 * case.half_range)
-        with mock.patch.object(ct, "dlqr", wraps=ct.dlqr) as spy:
+        with mock.patch.object(lqr, "dlqr", wraps=lqr.dlqr) as spy:
             outcome = case.run(controller, index, study == "wild sample")
         return {**outcome._asdict(), "designs": spy.call_count}
 
@@ -151,9 +142,8 @@ def report(seeds: int, plants: int, solver: str, jobs: int) -> None:
     batch.untuned(0, solver).runtime()  # compiles once, not in every worker
     counts: dict[str, Any] = {"batch": range(0, len(processes()), EVERY)}
     counts["random"] = range(max(plants, 1))
-    for name in FAMILIES:
-        members = (i for i in itertools.count() if family(FIRST_FRESH_SEED + i) == name)
-        counts[name] = list(itertools.islice(members, max(2 * plants, 1)))
+    members = (i for i in itertools.count() if family(FIRST_FRESH_SEED + i) == "process")
+    counts["process"] = list(itertools.islice(members, max(2 * plants, 1)))
     counts["wild sample"] = range(max(plants // 4, 1))
 
     def results(removal: Removal, study: str) -> list[dict[str, float]]:

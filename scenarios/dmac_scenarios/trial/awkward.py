@@ -1,0 +1,46 @@
+"""Plants with one awkward trait each, for the mechanisms that only such a plant calls on."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import control as ct
+import numpy as np
+
+import dmac_blocks as db
+
+from .case import Case
+from .named import NAMED
+
+
+def _tank_under_a_wave() -> Case:
+    """Return a heated tank with two exact sensors, and a slow load that is not measured."""
+
+    def rates(t: float, x: Any, u: Any, params: Any) -> Any:
+        return np.array([(x[1] - x[0]) / 20 - 0.1 - 0.1 * np.sin(t / 30), (u[0] - x[1]) / 40])
+
+    plant = db.compilable(ct.nlsys(rates, inputs="u", states=2, outputs=["T", "core"]))
+    signals: Any = {"measurements": ["core", "T"], "tracked": ["T"], "controls": ["u"]}
+    return Case(plant=plant, dt=1.0, limits=(0, 100), step=60.0, peak=1.2, **signals)
+
+
+def _ill_conditioned() -> Case:
+    """Return two lags whose gain has singular values of 1.9 and 0.1; the step needs both."""
+    plant = ct.ss(-np.eye(2) / 20, np.array([[1.0, 0.9], [0.9, 1.0]]) / 20, np.eye(2), 0)
+    outputs, inputs = plant.output_labels, plant.input_labels
+    signals: Any = {"measurements": outputs, "tracked": outputs, "controls": inputs}
+    return Case(plant=plant, dt=1.0, limits=(-15, 15), step=[1.0, 0.5], noise=0.002, **signals)
+
+
+def _wide_limits() -> Case:
+    """Return the mass-damper-spring with 300 times its input range."""
+    case = NAMED["mass-damper-spring"]()
+    return dataclasses.replace(case, limits=(-300 * case.half_range, 300 * case.half_range))
+
+
+AWKWARD = {
+    "tank under a wave": _tank_under_a_wave,
+    "ill-conditioned": _ill_conditioned,
+    "wide limits": _wide_limits,
+}
