@@ -12,7 +12,7 @@ from ..law.auto.estimate import SETTLING
 from ..law.auto.sample import CARRIED, FARTHEST
 from ..law.health import allowed_lag
 from ..law.sensing import SHORT_GAP
-from ..law.settings import Settings, signal_columns, signal_count
+from ..law.settings import Settings, looped_signals, signal_columns, signal_count
 from ..law.state import State
 from ..numerics.kernels import Array
 
@@ -56,7 +56,7 @@ def features(law: Settings, s: State) -> dict[str, bool]:
 def values(law: Settings, s: State) -> Values:
     """Return the template's numbers and arrays. Lags that have no weight are left out."""
     (n, m, p), w, preview = law.sizes[:3], law.sizes.w, law.sizes.preview
-    by_lag, looped = _by_lag(law, s), _looped(law)
+    by_lag, looped = _by_lag(law, s), looped_signals(law.sizes, 1)
     lags = max(map(_lags_used, by_lag.values()))
     depth = lags + 1 + int(s.correction.any())
     cancellation, anticipation = _split(s.cancellation, w), _split(s.anticipation, p)
@@ -85,11 +85,6 @@ def values(law: Settings, s: State) -> Values:
     }
 
 
-def _looped(law: Settings) -> Array:
-    """Return where u and ξ stand in [u; d; ξ]."""
-    return np.delete(np.arange(signal_count(law.sizes)), law.sizes.m + np.arange(law.sizes.w))
-
-
 def _split(weights: Array, width: int) -> Array:
     """Return a matrix as rows × lags × `width`."""
     return weights.reshape(len(weights), weights.shape[1] // max(width, 1), width)
@@ -104,7 +99,7 @@ def _by_lag(law: Settings, s: State) -> dict[str, Array]:
 
     The model's markers are left out: one for a sample that is yet to come has no weight.
     """
-    sizes, looped, count = law.sizes, _looped(law), signal_count(law.sizes)
+    sizes, looped, count = law.sizes, looped_signals(law.sizes, 1), signal_count(law.sizes)
     measured = slice(sizes.m, sizes.m + sizes.w)
     gain = _split(np.pad(s.gain[:, : -sizes.p], ((0, 0), (sizes.m, 0))), count)
     model = _split(s.coefficients[signal_columns(sizes, sizes.lags)].T, count)
