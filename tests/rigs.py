@@ -82,3 +82,7 @@ class Loop:
     def true_peak(self):
         z = np.exp(1j * np.geomspace(1e-3, np.pi, 2000))
         return np.abs(1 / (1 - self.plant(z) * self.runtime.status.controller()[0, 1](z))).max()
+
+
+def wired(plant, controller, *task, **loop):
+    return ct.input_output_response(db.sampled_loop(plant, controller, **loop), *task)

@@ -1,0 +1,61 @@
+import gc
+import re
+import threading
+import tracemalloc
+import warnings
+from pathlib import Path
+from unittest import mock
+
+import control as ct
+import pytest
+
+import dmac_blocks as db
+import dmac_models as dm
+from rigs import PORTS, Rig, auto, paper, times
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+
+
+@pytest.mark.parametrize("slycot", [True, False])
+@pytest.mark.parametrize("make", [paper, auto])
+def test_designing_a_gain_leaves_the_warning_filters_alone(make, slycot):
+    with (
+        mock.patch.object(ct, "slycot_check", return_value=slycot),
+        warnings.catch_warnings(record=True) as seen,
+    ):
+        warnings.simplefilter("default")
+        rig = Rig(make(), noise=0.01)
+        for _ in range(40):
+            rig.run(1)
+            warnings.warn("shown once, unless the filters are touched", stacklevel=1)
+    assert rig.runtime.status.K.any()
+    assert len(seen) == 1
+
+
+def test_controllers_in_threads_leave_the_warning_filters_alone():
+    before, threads = list(warnings.filters), []
+    for _ in range(4):
+        threads.append(threading.Thread(target=Rig(paper()).run, args=(200,)))
+        threads[-1].start()
+    for thread in threads:
+        thread.join()
+    assert warnings.filters == before
+
+
+def test_a_loop_does_not_keep_its_last_run():
+    loop = db.sampled_loop(dm.mass_damper_spring(), db.dmac(**PORTS, options=db.Options(lags=12)))
+    tracemalloc.start()
+    size = ct.input_output_response(loop, times(2), 1.0).x[:, 0].nbytes
+    with mock.patch("dmac_blocks.law.step.redesign"):
+        ct.input_output_response(loop, times(200), 1.0)
+    gc.collect()
+    kept = tracemalloc.take_snapshot().statistics("filename")
+    tracemalloc.stop()
+    assert sum(stat.size for stat in kept if "dmac_blocks" in str(stat.traceback)) < 20 * size
+
+
+def test_one_file_uses_python_controls_private_methods():
+    private = re.compile(r"\b_(rhs|out|update_params|current_params)\b")
+    roots = [Path(db.__file__).parent, *Path(db.__file__).parent.parent.glob("[ms]*/dmac_*")]
+    files = [path for root in roots for path in root.rglob("*.py")]
+    assert [p.name for p in files if private.search(p.read_text("utf-8"))] == ["protocol.py"]
