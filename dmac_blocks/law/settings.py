@@ -85,6 +85,7 @@ class Design(NamedTuple):
     peak: float  # of the sensitivity, to design for; 0 leaves R as it is given
     delay: float  # wanted response time in samples; 0 leaves it open
     output_scale: Vector  # 0 where it is taken from the signals
+    quick: bool  # whether doubling may stand in for `dlqr`, as it does under the fast solver
 
 
 class Action(NamedTuple):

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from . import lqr
+from .doubling import doubled
 from .kernels import Array, assign, spectral_radius
 from .threads import OneThread
 
@@ -40,11 +41,16 @@ def augment(theta: Array, inputs: int, C: Array) -> tuple[Array, Array]:
 
 
 def riccati(
-    A: Array, B: Array, *weights: Array, method: str | None = None
+    A: Array, B: Array, *weights: Array, method: str | None = None, quick: bool = False
 ) -> tuple[Array, Array] | None:
-    """Return K = -dlqr(A, B, Q, R[, N]) and the Riccati solution, or None if no K stabilises."""
+    """Return K = -dlqr(A, B, Q, R[, N]) and the Riccati solution, or None if no K stabilises.
+
+    If `quick`, `dlqr` is asked only where doubling fails.
+    """
     try:
         with OneThread(), np.errstate(all="ignore"):
+            if quick and (found := doubled(A, B, *weights)):
+                return found
             K, X = lqr.dlqr(A, B, *weights, method=method or lqr.methods()[0])
             radius = spectral_radius(A - B.dot(K))
     except (ArithmeticError, ValueError, Warning):  # the last, where warnings are made errors

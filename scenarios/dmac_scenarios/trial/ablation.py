@@ -11,7 +11,7 @@ from unittest import mock
 
 import numpy as np
 
-from dmac_blocks.numerics import lqr
+from dmac_blocks.law.auto.design import regulator
 
 from ..output import table
 from . import batch
@@ -44,7 +44,7 @@ class Mechanism(NamedTuple):
     measure: str = "passed"
 
 
-def _no_observer(model: Any) -> Any:
+def _no_observer(model: Any, quick: bool) -> Any:
     return np.zeros((len(model.theta), model.order, len(model.theta)))
 
 
@@ -112,7 +112,7 @@ def _run(removal: Removal, study: str, index: int, solver: str) -> dict[str, flo
         controller = case.untuned(index, solver).replace(**removal.switches)
         if controller.options.probe_size == 0:  # something must excite the plant
             controller = controller.replace(dither=0.02 * case.half_range)
-        with mock.patch.object(lqr, "dlqr", wraps=lqr.dlqr) as spy:
+        with mock.patch.object(regulator, "riccati", wraps=regulator.riccati) as spy:
             outcome = case.run(controller, index, study == "wild sample")
         return {**outcome._asdict(), "designs": spy.call_count}
 
@@ -120,7 +120,7 @@ def _run(removal: Removal, study: str, index: int, solver: str) -> dict[str, flo
 _TITLES = {
     "passed": "runs that pass",
     "reversed sign": "survive a reversed sign",
-    "designs": "median `dlqr` calls",
+    "designs": "median Riccati solves",
     "peak": "peak, 9 in 10",
     "lag": "lag, 9 in 10",
     "load": "median load error",

@@ -111,13 +111,12 @@ def fit(law: Settings, factor: Array, rows: float, moves: Array, sensors: Array)
     data.blur()
     ranges = moves @ np.abs(law.design.C[:, sensors])
     # The prior shrinks a lag that is not needed, so one too many is better than one too few.
-    model = data.with_prior(min(data.best_order() + 1, law.sizes.lags), ranges)
-    ample = min(AMPLE // len(sensors) ** 2, law.sizes.lags)
-    if model.order >= ample:
-        return model
-    long = data.with_prior(ample, ranges)
-    unstable = min(model.growth, np.abs(long.poles).max()) > HURRY
-    return model if unstable and model.unexplained < RIVAL * long.unexplained else long
+    order = min(data.best_order() + 1, law.sizes.lags)
+    long = data.with_prior(min(max(AMPLE // len(sensors) ** 2, order), law.sizes.lags), ranges)
+    if long.order == order or np.abs(long.poles).max() <= HURRY:
+        return long
+    short = data.with_prior(order, ranges)
+    return short if short.growth > HURRY and short.unexplained < RIVAL * long.unexplained else long
 
 
 def _with_supported_disturbances(

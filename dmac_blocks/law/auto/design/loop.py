@@ -53,8 +53,9 @@ class Loop:
         self.opened = np.concatenate([np.tile(np.eye(self.m), (len(plant), 1, 1)), plant], axis=1)
 
     def _response(self, polynomial: Array, delay: int) -> Array:
-        shifts = self.shifts[:, delay : delay + polynomial.shape[1]]
-        return np.tensordot(shifts, polynomial, (1, 1))
+        rows, order, _ = polynomial.shape
+        terms = polynomial.transpose(1, 0, 2).reshape(order, -1)
+        return self.shifts[:, delay : delay + order].dot(terms).reshape(len(self.angles), rows, -1)
 
     def controller(self, gains: Gains) -> Controller:
         """Express `gains` on the histories of the signals and the innovations."""

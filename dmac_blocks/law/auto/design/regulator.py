@@ -25,7 +25,7 @@ class Gains(NamedTuple):
     closed: Array  # the matrix of the closed loop on [x; Δq]
 
 
-def whitener(model: Model) -> Array:
+def whitener(model: Model, quick: bool = False) -> Array:
     """Return the Cᵢ of `observe.py` as sensors × lags × sensors, from the dual problem.
 
     The load w and the residual e add B(z) w + Δe to the increments. The Kalman filter of that
@@ -38,7 +38,8 @@ def whitener(model: Model) -> Array:
     noise, walk = 0.5 * (noise + noise.T), B @ B.T + first @ noise @ first.T
     parts = 0.5 * (walk + walk.T), (1 + BIAS**2) * noise, -first @ noise
     scale = np.trace(noise)
-    found = riccati(np.eye(n * order, k=-n), first, *(part / scale for part in parts))
+    weights = (part / scale for part in parts)
+    found = riccati(np.eye(n * order, k=-n), first, *weights, quick=quick)
     if found is None:
         raise np.linalg.LinAlgError("the model has no observer")
     return -found[0].T.reshape(order, n, n).transpose(1, 0, 2)
@@ -69,13 +70,13 @@ class Problem:
     integrator_step: float
     discount: float  # of the state, for each sample ahead
 
-    def gains(self, R: Array) -> Gains | None:
+    def gains(self, R: Array, quick: bool = False) -> Gains | None:
         """Return the gains for the weight R on u, or None if none stabilise the model."""
         p = self.outputs
         # Scaling the cost leaves the gain as it is, but `dlqr` fails where its solution is huge.
         scale = 1e-3 / np.trace(R)
-        found = riccati(self.discount * self.A, self.discount * self.B, scale * self.Q, scale * R)
-        if found is None:
+        system = self.discount * self.A, self.discount * self.B
+        if (found := riccati(*system, scale * self.Q, scale * R, quick=quick)) is None:
             return None
         K, X = found
         ahead = self.discount**2 * self.B.T @ X

@@ -64,9 +64,10 @@ class _Candidates:
     """The controllers for one model, one for each control weight."""
 
     def __init__(self, law: Settings, model: Model, task: Task, holds: bool) -> None:
-        n = len(model.sensors)
+        n, self.quick = len(model.sensors), law.design.quick
         self.observes = law.design.normalize and law.action.incremental
-        self.whitening = whitener(model) if self.observes else np.zeros((n, model.order, n))
+        unobserved = np.zeros((n, model.order, n))
+        self.whitening = whitener(model, self.quick) if self.observes else unobserved
         self.outputs, C, Q, self.R = _weights(law, model, task, holds)
         step, discount = law.action.integrator_step, DISCOUNT if holds else 1.0
         self.problem = problem(model, self.whitening, C, Q, step, discount)
@@ -80,7 +81,7 @@ class _Candidates:
         """Return the design and its closed loop's matrix, or None if it does not stabilise."""
         if weight not in self._tried:
             self._tried[weight] = None
-            if (gains := self.problem.gains(self._control_weight(weight))) is not None:
+            if (gains := self.problem.gains(self._control_weight(weight), self.quick)) is not None:
                 controller = self.loop.controller(gains)
                 verdict = self.loop.judge(controller)
                 found = Design(controller, self.whitening, self.outputs, weight, verdict)
