@@ -10,6 +10,7 @@ from scipy.linalg import lapack
 
 from ....numerics.kernels import Array, absorb, column_norms, triangle
 from ...settings import Settings, Sizes, regressors, signal_columns, signal_count
+from .colour import COLOUR, whitened
 from .prior import posterior
 
 RIDGE = 1e-5  # regularisation under `normalize`, relative to each signal's spread
@@ -23,8 +24,8 @@ THIN = 10.0  # spare samples at which the uncertainty is doubled, since few resi
 # least this many coefficients for past sensors, unless the plant is too unstable to wait for them.
 AMPLE = 20
 HURRY = 1.04  # the growth in one sample that makes it so
-RIVAL = 1.5  # and the short model must then leave no more than this times the long one's variance
 CLEAR = 0.02  # unexplained share of a sensor's variance below which the poles mean something
+STRICT = 4.0  # over its spare samples, adds to an order's score if no lag is needed for the noise
 SUPPORT = 10.0  # by which a disturbance must lower the log prediction error, summed over rows
 
 
@@ -95,10 +96,18 @@ def by_column(sizes: Sizes, values: Array, others: float) -> Array:
     return laid
 
 
-def fit(law: Settings, factor: Array, rows: float, moves: Array, sensors: Array) -> Model | None:
+def fit(
+    law: Settings,
+    factor: Array,
+    rows: float,
+    moves: Array,
+    sensors: Array,
+    first: Array | None = None,
+) -> Model | None:
     """Choose the order and solve for Θ; return None while the data are too few.
 
-    `moves` is how far each tracked output is expected to go, and `sensors` which to use.
+    `moves` is how far each tracked output is expected to go, and `sensors` which to use. `first`
+    holds the rows behind the factor, while they are few.
     """
     data = _with_supported_disturbances(law, factor, rows, sensors)
     order, selects = data.best_order(), law.learning.select_order
@@ -108,15 +117,17 @@ def fit(law: Settings, factor: Array, rows: float, moves: Array, sensors: Array)
         return None
     if data.is_exact(order):
         return data.least_squares(order)
+    if first is not None:
+        data.weigh(first)
     data.blur()
     ranges = moves @ np.abs(law.design.C[:, sensors])
     # The prior shrinks a lag that is not needed, so one too many is better than one too few.
-    order = min(data.best_order() + 1, law.sizes.lags)
+    order = min(data.best_order(STRICT * (data.colour > 0)) + 1, law.sizes.lags)
     long = data.with_prior(min(max(AMPLE // len(sensors) ** 2, order), law.sizes.lags), ranges)
     if long.order == order or np.abs(long.poles).max() <= HURRY:
         return long
     short = data.with_prior(order, ranges)
-    return short if short.growth > HURRY and short.unexplained < RIVAL * long.unexplained else long
+    return short if short.growth > HURRY else long
 
 
 def _with_supported_disturbances(
@@ -151,13 +162,13 @@ class _Data:
         self.sizes, self.factor = law.sizes._replace(n=n, m=m + len(fed), w=0), factor
         if not used.all():
             self.factor = triangle(factor[:, self.columns])
-        self.norms = spreads(self.sizes, self.factor)
+        self.norms, self.colour = spreads(self.sizes, self.factor), 0.0
         self.own, self.units = self.norms / np.sqrt(max(rows, 1.0)), np.ones(len(self.norms))
         if law.design.normalize:
             half = 0.5 * (law.action.upper - law.action.lower)
             self.units = np.append(np.minimum(half, 4.0 * law.action.slew), self.own[m:])
 
-    def scores(self) -> Array:
+    def scores(self, strictness: float = 0.0) -> Array:
         """Return the log of the final prediction error by order, or infinity if unknown."""
         lags, n = self.sizes.lags, self.sizes.n
         orders = np.arange(1 if self.law.learning.select_order else lags, lags + 1)
@@ -166,17 +177,25 @@ class _Data:
         left, spare = np.cumsum(self.factor[::-1, -n:] ** 2, axis=0)[::-1][sizes], self.rows - sizes
         variances = np.maximum(left, (EXACT * self.norms[-n:]) ** 2) / spare[:, None]
         scores = np.full(lags + 1, np.inf)
-        scores[orders[: len(sizes)]] = np.log(variances).mean(axis=1) + np.log1p(sizes / spare)
+        penalties = np.log1p(sizes / spare) + strictness / spare
+        scores[orders[: len(sizes)]] = np.log(variances).mean(axis=1) + penalties
         return scores
 
-    def best_order(self) -> int:
+    def best_order(self, strictness: float = 0.0) -> int:
         """Return the order with the least final prediction error, or 0 if none can be judged."""
-        return int(np.argmin(self.scores()))
+        return int(np.argmin(self.scores(strictness)))
 
     def is_exact(self, order: int) -> bool:
         n = self.sizes.n
         left = column_norms(self.factor[regressors(self.sizes, order) :, -n:])
         return bool(np.all(left <= EXACT * self.norms[-n:]))
+
+    def weigh(self, rows: Array) -> None:
+        """Take these rows in place of the factor, for generalised least squares."""
+        ridge = RIDGE * by_column(self.sizes, self.norms, 1.0)
+        ridge[: self.sizes.constant] = 0.0
+        white = whitened(self.law, rows[:, self.columns])
+        self.factor, self.colour = triangle(np.vstack([white, np.diag(ridge)])), COLOUR
 
     def blur(self) -> None:
         """Add what white noise on the sensors would add to the data's moments."""
@@ -219,7 +238,7 @@ class _Data:
         whole[np.ix_(self.columns[: len(coefficients)], self.sensors)] = coefficients
         theta = (coefficients[signals].T * scale).reshape(n, order, n + m)
         spread = spread.reshape(n, -1, order, n + m)
-        noise = triangle(residuals / (units[m:] * np.sqrt(spare)))
+        noise = triangle(residuals / (units[m:] * np.sqrt(spare))) * np.hypot(1, self.colour)
         looped = np.r_[: self.law.sizes.m, m : m + n]
         return Model(
             self.sensors,

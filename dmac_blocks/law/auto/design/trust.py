@@ -10,7 +10,7 @@ from ....numerics.kernels import Array
 from ...settings import Settings
 from ...state import LOST_CONTROL, State
 from ..estimate import SETTLING
-from .fit import Model
+from .fit import CLEAR, THIN, Model
 from .tuning import Design
 
 # Risks below which the probe fades, a gain is applied, and one is applied for want of a better.
@@ -55,7 +55,8 @@ def choose_sensors(law: Settings, s: State) -> Array:
 def has_moved(law: Settings, s: State, model: Model) -> bool:
     """Tell whether there is anything but noise to design for, if the law waits for that."""
     waits = law.design.gate or law.excitation.probe > 0
-    if s.tracking > 0 or not waits or model.unexplained <= UNEXPLAINED:
+    allowed = UNEXPLAINED if model.spare > THIN else CLEAR  # with few samples, noise fits well too
+    if s.tracking > 0 or not waits or model.unexplained <= allowed:
         return True
     s.trusted = s.growth = 0.0
     return False
@@ -85,7 +86,8 @@ def rule(law: Settings, s: State, model: Model, found: Design) -> Ruling:
         contradicted = peak > ABSURD_PEAK
     else:
         pressed = s.stray > RUNAWAY or (s.closed > 0 and s.inherited == 0)
-        accepted = TOLERATED if pressed else min(USABLE * eased**2, TOLERATED)
+        patient = min(USABLE * eased**2, TOLERATED)
+        accepted = TOLERATED if pressed and peak < ABSURD_PEAK else patient
         contradicted = s.stray < RUNAWAY and risk > TOLERATED and eased == 1
     if risk < accepted:
         return Ruling.APPLY

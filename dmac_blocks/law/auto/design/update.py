@@ -8,11 +8,12 @@ from ....numerics.kernels import Array, absorb
 from ....numerics.threads import OneThread
 from ...settings import Settings
 from ...state import LOST_CONTROL, State, state_length, unpack
+from .colour import first_rows
 from .fit import RIDGE, by_column, fit, spreads
 from .incident import close_incident
 from .install import install, keep_model, withdraw
-from .trust import USABLE, Ruling, choose_sensors, has_moved, may_hold, rule
-from .tuning import FIRST_WEIGHT, Task, design, holding_design
+from .trust import TOLERATED, USABLE, Ruling, choose_sensors, has_moved, may_hold, rule
+from .tuning import FIRST_WEIGHT, Design, Task, design, holding_design
 
 COARSE, MEDIUM, FINE = 1.0, 0.5, 0.25  # steps in log R; the finest moves the peak by about 1 %
 TIMING = 0.125  # and this one moves the response time by about 3 %
@@ -42,7 +43,8 @@ def supports_a_gain(law: Settings, factor: Array, rows: float) -> bool:
 def _refit(law: Settings, s: State) -> None:
     if law.design.normalize:
         _regularize(law, s)
-    model = fit(law, s.factor, s.rows, s.size, choose_sensors(law, s))
+    first = first_rows(law, s)
+    model = fit(law, s.factor, s.rows, s.size, choose_sensors(law, s), first)
     if model is None:
         return
     last = s.order, s.coefficients.copy(), s.noise.copy()
@@ -54,6 +56,12 @@ def _refit(law: Settings, s: State) -> None:
     s.designs += 1
     s.designed_move[:], task = s.move, _task(law, s)
     found = design(law, model, task)
+    if first is not None and s.closed > 0 and _risk(found) > TOLERATED:
+        # Whitening stresses slow errors, so curvature can pass for a mode out of the inputs' reach.
+        plain = fit(law, s.factor, s.rows, s.size, model.sensors)
+        if plain is not None and _risk(other := design(law, plain, task)) < _risk(found):
+            model, found = plain, other
+            keep_model(law, s, model)
     if found is None:
         s.failures += 1
         s.trusted = 0.0
@@ -72,6 +80,10 @@ def _refit(law: Settings, s: State) -> None:
         install(law, s, model, held)
     elif ruling == Ruling.WITHDRAW:
         withdraw(s)
+
+
+def _risk(found: Design | None) -> float:
+    return np.inf if found is None else found.verdict.risk
 
 
 def _task(law: Settings, s: State) -> Task:
