@@ -169,7 +169,7 @@ def auto_dmac(
     preview : int
         Each reference is the command for this many samples later, and is acted on ahead.
     solver : {"dlqr", "fast"}
-        "fast" compiles what runs at every sample. The occasional design is the same under both.
+        "fast" compiles what runs at every sample, and finds the same gains by a quicker solver.
     ports : list of str
         Further inputs, from "applied", "manual", "freeze", "reset" and "restart".
     name : str, optional

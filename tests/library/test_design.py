@@ -8,9 +8,12 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from dmac_blocks.blocks.block import settings_of
-from dmac_blocks.law.auto.design import regulator
+from dmac_blocks.law.auto.design import colour, regulator
 from dmac_blocks.law.auto.design.fit import Model, fit
 from dmac_blocks.law.auto.design.loop import Loop
+from dmac_blocks.law.sensing import regression_row
+from dmac_blocks.law.state import unpack
+from dmac_blocks.numerics.doubling import doubled
 from dmac_blocks.numerics.gains import augment
 from rigs import SPRING, auto, paper
 
@@ -101,3 +104,53 @@ def test_the_priors_error_bars_hold_the_true_model(count):
         true = np.hstack([SPRING.B, SPRING.A]) * model.units / model.units[1:, None]
         scores.append((model.theta[:, 0] - true) / np.linalg.norm(model.spread[:, :, 0], axis=1))
     assert 0.5 < np.median(np.abs(scores)) / 0.674 < 1.5
+
+
+@MODELS
+def test_doubling_gives_dlqrs_gain_and_observer(model):
+    n, _, width = model.theta.shape
+    A, B = augment(model.theta.reshape(n, -1), width - n, np.eye(1, n))
+    weights = np.eye(len(A)), np.eye(width - n), 0.1 * np.eye(*B.shape)
+    K, X, _ = ct.dlqr(A, B, *weights)
+    found = doubled(A, B, *weights)
+    assert_allclose(found[0], -K, rtol=1e-5, atol=1e-7)
+    assert_allclose(found[1], X, rtol=1e-5, atol=1e-7)
+    assert_allclose(regulator.whitener(model, quick=True), regulator.whitener(model), atol=1e-6)
+
+
+@pytest.mark.parametrize("pole", [1.0, 1.5])
+def test_doubling_gives_no_gain_for_a_mode_out_of_reach(pole):
+    with np.errstate(all="ignore"):
+        assert doubled(np.diag([0.5, pole]), np.eye(2, 1), np.eye(2), np.eye(1)) is None
+
+
+def started(samples, lost=None):
+    """Return the settings and state after a noisy spring's first samples, under white inputs."""
+    controller, rng, x = auto(), np.random.default_rng(0), np.zeros(2)
+    runtime, law = controller.runtime(), settings_of(controller)
+    for k in range(samples):
+        runtime.manual(rng.standard_normal(1))
+        y = x + (np.nan if k == lost else 0.01 * rng.standard_normal(2))
+        x = SPRING.A @ x + SPRING.B @ runtime.step(1.0, y)
+    return law, unpack(law.sizes, runtime.state)
+
+
+@pytest.mark.parametrize("samples", [3, 25])
+def test_the_first_rows_are_those_that_the_estimator_took(samples):
+    law, s = started(samples)
+    taken = [regression_row(law, s, ago) for ago in reversed(range(samples - 1))]
+    assert_allclose(colour.first_rows(law, s), taken)
+
+
+@pytest.mark.parametrize("samples, lost", [(25, 10), (100, None)])
+def test_there_are_no_first_rows_unless_the_history_holds_the_whole_fit(samples, lost):
+    assert colour.first_rows(*started(samples, lost)) is None
+
+
+def test_whitened_rows_give_generalised_least_squares():
+    phi, xi = spring_data(50, 0.01)
+    rows = colour.whitened(settings_of(auto().replace(forgetting=1.0)), np.c_[phi, xi])
+    mixing = np.eye(50, 51, 1) - colour.COLOUR * np.eye(50, 51)
+    weighted = np.linalg.solve(mixing @ mixing.T, phi).T
+    expected = np.linalg.solve(weighted @ phi, weighted @ xi)
+    assert_allclose(np.linalg.lstsq(rows[:, :3], rows[:, 3:])[0], expected, atol=1e-12)

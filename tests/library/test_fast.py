@@ -17,6 +17,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import dmac_blocks as db
 import dmac_models as dm
 from dmac_blocks.fast.compiling import compiled
+from dmac_blocks.law.auto.design import regulator
 from dmac_blocks.loop.network import Network
 from dmac_blocks.numerics import lqr as solvers
 from rigs import SPRING, START, Rig, auto, paper, respond, times
@@ -128,7 +129,7 @@ db.dmac(solver="fast", **ports)
 def test_an_interrupted_design_leaves_the_runtime_as_it_was(solver):
     rig = Rig(auto(solver=solver), noise=0.01)
     with (
-        mock.patch.object(solvers, "dlqr", side_effect=KeyboardInterrupt),
+        mock.patch.object(regulator, "riccati", side_effect=KeyboardInterrupt),
         pytest.raises(KeyboardInterrupt),
     ):
         for _ in range(50):

@@ -25,6 +25,7 @@ from .workers import in_parallel
 
 _LAW = "dmac_blocks.law.auto."
 WAVE = "tank under a wave"
+FAMILIES = "process", "unstable rig"  # of random plants, where one is studied alone
 EVERY = 6  # of the batch's processes, one in this many is used
 
 
@@ -40,7 +41,7 @@ class Mechanism(NamedTuple):
 
     name: str
     removal: Removal
-    study: str  # "batch", "random", "wild sample", "process" for that random family, or a case
+    study: str  # "batch", "random", "wild sample", one of FAMILIES, or a case
     measure: str = "passed"
 
 
@@ -83,6 +84,9 @@ MECHANISMS = (
     Mechanism("prompt response", _patch("design.trust.EVIDENT", 0.0), "process", "peak"),
     Mechanism("suspect designs", _patch("design.trust._is_suspect", lambda *_: False), WAVE),
     Mechanism("sparse prior", _patch("design.fit._Data.with_prior", _no_prior), "cart and pole"),
+    Mechanism(
+        "whitened start", _patch("design.update.first_rows", lambda *_: None), "unstable rig"
+    ),
     Mechanism("blur", _patch("design.fit.BLUR", 1e-9), "Van der Pol", "lag"),
     Mechanism("holding gain", _patch("design.update.holding_design", lambda *_: None), "quadrotor"),
     Mechanism("withdrawal", _patch("design.update.withdraw", lambda s: None), "process"),
@@ -93,7 +97,7 @@ MECHANISMS = (
 
 
 def _case(study: str, index: int) -> Case:
-    if study in ("random", "wild sample", "process"):
+    if study in ("random", "wild sample", *FAMILIES):
         return random_case(FIRST_FRESH_SEED + index)
     case = (NAMED | HARD | AWKWARD)[study]()
     return dataclasses.replace(case, samples=min(case.samples, 3000))
@@ -142,8 +146,9 @@ def report(seeds: int, plants: int, solver: str, jobs: int) -> None:
     batch.untuned(0, solver).runtime()  # compiles once, not in every worker
     counts: dict[str, Any] = {"batch": range(0, len(processes()), EVERY)}
     counts["random"] = range(max(plants, 1))
-    members = (i for i in itertools.count() if family(FIRST_FRESH_SEED + i) == "process")
-    counts["process"] = list(itertools.islice(members, max(2 * plants, 1)))
+    for name in FAMILIES:
+        members = (i for i in itertools.count() if family(FIRST_FRESH_SEED + i) == name)
+        counts[name] = list(itertools.islice(members, max(2 * plants, 1)))
     counts["wild sample"] = range(max(plants // 4, 1))
 
     def results(removal: Removal, study: str) -> list[dict[str, float]]:

@@ -20,7 +20,7 @@ COLOUR = 0.85  # residuals are taken to be eₖ - COLOUR eₖ₋₁, for a white
 
 
 def first_rows(law: Settings, s: State) -> Array | None:
-    """Return the regression rows, oldest first, if the factor has all since the start and no more."""
+    """Return the regression rows, oldest first, if the factor has these and no others."""
     count, sizes = int(s.age) - 1, law.sizes
     if s.tracking + s.episodes + s.relearns > 0 or not 0 < count <= RECENT + 1:
         return None

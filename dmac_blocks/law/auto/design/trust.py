@@ -17,6 +17,7 @@ from .tuning import Design
 TRUSTED, USABLE, TOLERATED = 0.3, 0.5, 3.0
 WAITED = 120.0  # samples after which the first two ease, since some plants never get below them
 RUNAWAY = 1.5  # moves; outputs that have strayed this far cannot wait for a better model
+CLOSING = 0.4  # nor can a signal that has gone this share of the way to its limit
 UNEXPLAINED = 0.5  # share of the sensors' variance above which nothing has been seen to move
 # A plant with dead time looks unstable as it starts to respond, but only a controller with a high
 # sensitivity peak could stabilise such a model. A truly unstable plant needs no such peak.
@@ -85,13 +86,21 @@ def rule(law: Settings, s: State, model: Model, found: Design) -> Ruling:
         accepted = URGENT if peak < PLAUSIBLE_PEAK else USABLE
         contradicted = peak > ABSURD_PEAK
     else:
-        pressed = s.stray > RUNAWAY or (s.closed > 0 and s.inherited == 0)
+        pressed = s.stray > RUNAWAY or _nears_a_limit(law, s) or (s.closed > 0 and s.inherited == 0)
         patient = min(USABLE * eased**2, TOLERATED)
         accepted = TOLERATED if pressed and peak < ABSURD_PEAK else patient
         contradicted = s.stray < RUNAWAY and risk > TOLERATED and eased == 1
     if risk < accepted:
         return Ruling.APPLY
     return Ruling.WITHDRAW if contradicted and s.inherited == 0 else Ruling.WAIT
+
+
+def _nears_a_limit(law: Settings, s: State) -> bool:
+    """Tell whether a signal has gone much of the way from its start to an output limit."""
+    start = s.origin[-law.sizes.n :]
+    room = law.guard.allowed - start
+    inside = room * [[-1], [1]] > 0
+    return bool(np.any(inside & ((s.past[0, -law.sizes.n :] - start) / room > CLOSING)))
 
 
 def _is_suspect(s: State, found: Design) -> bool:

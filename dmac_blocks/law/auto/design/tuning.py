@@ -18,7 +18,7 @@ from .regulator import problem, whitener
 # Under `normalize`, errors are measured in moves and inputs in half ranges. These are logs of R.
 FIRST_WEIGHT, GENTLEST = 6.0, 24.0
 BRISKEST = 3.5  # a move then changes the input by about a sixth of a half range a sample
-BOLDEST = 1.5  # and by nearly half of one; for a trusted model, with no rate limit in the way
+BOLDEST = 1.5  # and by nearly half of one; for a trusted model, with no limit in the way
 QUICKENED = -5.0  # the least log of the factor on a given R, to meet a response time
 SENSOR_WEIGHT = 0.01  # damps, and makes detectable, the modes that the errors do not show
 DAMPING = (
@@ -45,6 +45,7 @@ class Task(NamedTuple):
     weight: float  # where the search for log R starts
     strides: Sequence[float]  # its steps, from coarse to fine
     trusted: bool = False  # whether the model can be relied on, even in its weak directions
+    hemmed: bool = False  # whether an output limit is within a move's reach
 
 
 @dataclass(frozen=True)
@@ -130,7 +131,7 @@ def design(law: Settings, model: Model, task: Task) -> Design | None:
             excess = max(excess, np.log(settings.delay / max(mean_lag(tried[1], p), 1.0)))
         return weight + excess / WORTHWHILE
 
-    least = BOLDEST if task.trusted and halves.max() == 1 else BRISKEST
+    least = BOLDEST if task.trusted and halves.max() == 1 and not task.hemmed else BRISKEST
     least = least if settings.normalize else QUICKENED * (settings.delay > 0)
     strides = task.strides if settings.peak > 0 or settings.delay > 0 else ()
     if (best := candidates.at(_descend(cost, task.weight, least, strides))) is None:

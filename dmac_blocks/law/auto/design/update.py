@@ -17,6 +17,7 @@ from .tuning import FIRST_WEIGHT, Design, Task, design, holding_design
 
 COARSE, MEDIUM, FINE = 1.0, 0.5, 0.25  # steps in log R; the finest moves the peak by about 1 %
 TIMING = 0.125  # and this one moves the response time by about 3 %
+WITHIN = 10.0  # times its spread in the data that a bold move may take a signal
 
 
 def redesign(law: Settings, s: State) -> None:
@@ -93,7 +94,8 @@ def _task(law: Settings, s: State) -> Task:
     # While the probe shakes the inputs, the sensors' noise adds nothing that matters.
     hiss = s.hiss * s.tracking
     strides += [TIMING] * (law.design.delay > 0)
-    return Task(s.move, s.widest, hiss, weight, strides, s.tracking > 0)
+    hemmed = np.any(np.abs(law.guard.allowed - s.past[0, -law.sizes.n :]) < WITHIN * s.widest)
+    return Task(s.move, s.widest, hiss, weight, strides, s.tracking > 0, bool(hemmed))
 
 
 def _regularize(law: Settings, s: State) -> None:
