@@ -8,7 +8,8 @@ from ..state import State
 from .gauge import DRIFTING
 
 NEAR = 2.0  # moves; a tracked output with a limit this near is probed with more care
-SHARE = 0.2  # of its distance to a limit that the probe may move a signal
+PACES = 100.0  # and so is any signal that is within this many of its largest changes of a limit
+SHARE = 0.1  # of its distance to a limit that the probe may move a signal
 NOISE = 3.0  # standard deviations of a signal's motion that are not the probe's doing
 
 
@@ -35,8 +36,12 @@ def note_levels(law: Settings, s: State) -> None:
 
 
 def is_confined(law: Settings, s: State) -> bool:
-    """Tell whether a tracked output has an output limit near where it started."""
+    """Tell whether an output limit is near, by the size of a move or by a signal's own pace."""
     confined = False
+    for i in range(law.sizes.n * law.guard.limits):
+        for side in range(2):
+            distance = abs(law.guard.allowed[side, i] - s.middle[i])
+            confined = confined or distance < PACES * s.largest[i]
     for j in range(law.sizes.p * law.guard.limits):
         for side in range(2):
             distance = (2.0 * side - 1.0) * (

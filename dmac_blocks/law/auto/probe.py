@@ -19,7 +19,7 @@ from .guard import crowding, is_confined
 FIRST_SLOW, LEAST_SLOW, FIRST_QUICK, LEAST_QUICK = 0.1, 0.01, 0.17, 0.03
 GROW_SLOW, GROW_QUICK, FADE, HALVE = 1.08, 1.4, 0.85, 0.5  # factors a sample
 # The first samples come up to those sizes by this factor each, from far below. An input's range can
-# be hundreds of times what moves the outputs by a step.
+# be hundreds of times what moves the outputs by a step. Near a limit they start lower still.
 OPENS, OPENING = 4.0, 2.0
 COMPANY = 0.6  # with no gain, the held part is at most this share of a noise that jolts
 EAGER = 30.0  # samples after which the held part grows ever more slowly, as the plant must be slow
@@ -83,9 +83,10 @@ def _grow(law: Settings, s: State) -> None:
         jolted = jolted or abs(bend) > eased * allowed + min(
             HEARD * output_noise(law, s, j), allowed
         )
-    care = CARE if is_confined(law, s) else 1.0
+    confined = is_confined(law, s)
+    care = CARE if confined else 1.0
     if s.slow == 0:
-        s.slow, s.quick = care * FIRST_SLOW, FIRST_QUICK / OPENS**OPENING
+        s.slow, s.quick = care * FIRST_SLOW, FIRST_QUICK / OPENS ** (OPENING + confined)
     growth = GROW_SLOW ** min(care, EAGER / (s.since + 1.0))
     roomy = min(s.stray, s.wander) < care * eased * ROOM and taken < eased
     for j in range(law.sizes.p):  # a move under way is a better experiment
@@ -94,7 +95,7 @@ def _grow(law: Settings, s: State) -> None:
     s.slow = min(max(s.slow, LEAST_SLOW) * (growth if roomy else FADE), 1.0)
     useless = s.closed > 0 and s.growth <= 1 and s.lag > SLOW_LOOP
     growth = HALVE if jolted else FADE if useless else GROW_QUICK
-    if not jolted and 1 < s.age <= OPENING + 1:
+    if not jolted and 1 < s.age <= OPENING + 1 and OPENS * max(bent, taken) < 1:
         growth *= OPENS
     s.quick = min(max(s.quick, LEAST_QUICK * (s.age > OPENING + 1)) * growth, 1.0)
     s.steady = 0.0
