@@ -26,7 +26,7 @@ def doubled(
         return found and (found[0] - shift, found[1])
     E, G, X, identity = A, B.dot(_solve(R, B.T)), Q, np.eye(len(A))
     for _ in range(DOUBLINGS):
-        W = _solve(identity + G.dot(X), identity)
+        W = _inverse(identity + G.dot(X))
         ahead = W.dot(E)
         G, X, E = G + E.dot(W.dot(G)).dot(E.T), X + E.T.dot(X.dot(ahead)), E.dot(ahead)
         if not (left := squares(E.ravel())) > DECAYED:
@@ -36,6 +36,11 @@ def doubled(
     residual = A.T.dot(X).dot(A + B.dot(K)) + Q - X
     solved = left <= DECAYED and squares(residual.ravel()) <= ACCURATE**2 * squares(X.ravel())
     return (K, X) if solved else None
+
+
+def _inverse(matrix: Array) -> Array:
+    inverse, singular = lapack.dgetri(*lapack.dgetrf(matrix)[:2])
+    return np.asarray(inverse * np.nan if singular else inverse)
 
 
 def _solve(matrix: Array, right: Array) -> Array:

@@ -21,6 +21,8 @@ UNEASY = 3.0  # and the running mean of it that does
 TOLERANCE = 0.05  # share of the recent motion that may be mispredicted, or curvature would alarm
 ACCUSTOMED = 200.0  # samples in which errors of a new size come to be expected
 CALM = 3.0  # factor on the redesign threshold, unless an unstable plant is still being learned
+# A sample that was well predicted counts for only this much towards that, below this risk.
+CONFIRMING, SURE = 0.15, 0.2
 REFITS = 8.0  # samples at most between fits, while a disturbance first shows its effect
 RESIZED = 1.5  # factor by which a move must change to call for a new gain
 
@@ -56,7 +58,8 @@ def estimate(law: Settings, s: State, frozen: bool) -> bool:
         useful, forgetting = (stirred or s.rows < MEMORY) and not _disturbed(law, s), 1.0
     if useful:
         take_in(law, s, row, forgetting)
-        s.novelty += min(leverage, 1.0) + 1.0 - forgetting
+        news = min(leverage, 1.0) + 1.0 - forgetting
+        s.novelty += news * (CONFIRMING if _confirms(law, s) else 1.0)
     elif law.sizes.constant:
         _follow_the_load(s, row)
     hurried = s.tracking == 0 and s.growth > 1
@@ -132,6 +135,16 @@ def _surprised(law: Settings, s: State, leverage: float) -> bool:
         square = min(s.error[i] * s.error[i], UNEASY * s.unrest[i])
         s.unrest[i] += (square - s.unrest[i]) / ACCUSTOMED
     return False
+
+
+def _confirms(law: Settings, s: State) -> bool:
+    """Tell whether the sample only bears out a trusted model, and so would hardly change it."""
+    if s.trusted == 0 or s.risk > SURE or s.unfamiliar > 0:
+        return False
+    total = 0.0
+    for i in range(law.sizes.n):
+        total += s.error[i] * s.error[i] / (s.noise[i] * s.noise[i] + 1e-300)
+    return total < UNEASY * law.sizes.n
 
 
 def _disturbed(law: Settings, s: State) -> bool:

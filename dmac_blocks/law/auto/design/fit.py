@@ -91,7 +91,7 @@ def spreads(sizes: Sizes, factor: Array) -> Array:
 def by_column(sizes: Sizes, values: Array, others: float) -> Array:
     """Lay a value for each of [u; d; ξ] over the factor's columns, with `others` between them."""
     laid = np.full(regressors(sizes, sizes.lags) + sizes.n, others)
-    laid[signal_columns(sizes, sizes.lags)] = np.tile(values, sizes.lags)
+    laid[signal_columns(sizes, sizes.lags)] = values[None].repeat(sizes.lags, axis=0).ravel()
     laid[-sizes.n :] = values[-sizes.n :]
     return laid
 
@@ -157,7 +157,7 @@ class _Data:
         self.law, self.rows, self.sensors, self.fed = law, rows, sensors, fed
         n, m = len(sensors), law.sizes.m
         used = np.zeros(signal_count(law.sizes))
-        used[np.r_[:m, m + fed, m + law.sizes.w + sensors]] = 1.0
+        used[:m] = used[m + fed] = used[m + law.sizes.w + sensors] = 1.0
         self.columns = np.flatnonzero(by_column(law.sizes, used, 1.0))
         self.sizes, self.factor = law.sizes._replace(n=n, m=m + len(fed), w=0), factor
         if not used.all():
@@ -172,7 +172,7 @@ class _Data:
         """Return the log of the final prediction error by order, or infinity if unknown."""
         lags, n = self.sizes.lags, self.sizes.n
         orders = np.arange(1 if self.law.learning.select_order else lags, lags + 1)
-        sizes = np.array([regressors(self.sizes, order) for order in orders.tolist()])
+        sizes = regressors(self.sizes, 1) + (orders - 1) * (signal_count(self.sizes) + 1)
         sizes = sizes[self.rows - sizes >= SPARE_ROWS]
         left, spare = np.cumsum(self.factor[::-1, -n:] ** 2, axis=0)[::-1][sizes], self.rows - sizes
         variances = np.maximum(left, (EXACT * self.norms[-n:]) ** 2) / spare[:, None]
@@ -235,7 +235,7 @@ class _Data:
             roots[:, signals].transpose(0, 2, 1) * (scale * (1 + THIN / spare[:, None]))[:, None]
         )
         whole = np.zeros((regressors(self.law.sizes, self.sizes.lags), self.law.sizes.n))
-        whole[np.ix_(self.columns[: len(coefficients)], self.sensors)] = coefficients
+        whole[self.columns[: len(coefficients), None], self.sensors] = coefficients
         theta = (coefficients[signals].T * scale).reshape(n, order, n + m)
         spread = spread.reshape(n, -1, order, n + m)
         noise = triangle(residuals / (units[m:] * np.sqrt(spare))) * np.hypot(1, self.colour)

@@ -54,7 +54,7 @@ def install(law: Settings, s: State, model: Model, found: Design) -> None:
         columns, units = np.add.outer(n * lags, used).ravel(), np.tile(sensors, order)
         whitening = found.whitening.reshape(len(used), -1)
         s.predictor[:, : order * count] = model_of(law, s).reshape(n, -1)
-        s.whitener[np.ix_(used, columns)] = sensors[:, None] * whitening / units
+        s.whitener[used[:, None], columns] = sensors[:, None] * whitening / units
         s.correction[:, columns] = inputs * controller.correction / units
         _replay(law, s)
         if law.sizes.preview or len(model.supported):

@@ -40,6 +40,7 @@ class Loop:
         self.model, self.m = model, width - n
         sharp = np.angle(model.poles[np.abs(model.poles) > RESONANT])
         self.angles = np.sort(np.append(GRID, sharp[sharp > GRID[0]]))
+        self.widths = np.diff(self.angles)
         self.shifts = np.exp(-1j * np.outer(self.angles, np.arange(order + 1)))
         self.shifts *= problem.discount ** np.arange(order + 1)  # a wider circle, if discounted
         self.histories = from_history(model.theta), from_history(whitening)
@@ -61,9 +62,9 @@ class Loop:
         """Express `gains` on the histories of the signals and the innovations."""
         n, (signals, innovations) = len(self.model.theta), self.histories
         return Controller(
-            np.hstack([gains.state[:, :n], gains.state @ signals]),
+            np.concatenate([gains.state[:, :n], gains.state @ signals], axis=1),
             gains.integral,
-            np.hstack([gains.innovation, gains.state @ innovations]),
+            np.concatenate([gains.innovation, gains.state @ innovations], axis=1),
         )
 
     def judge(self, controller: Controller) -> Verdict:
@@ -84,7 +85,7 @@ class Loop:
         driven = closed[:, :, m:]
         risk = np.minimum(self._unsure(driven), self._unsure(self.opened @ driven[:, :m]))
         power = np.sum(np.abs(driven[:, :m] @ self.model.noise.T) ** 2, axis=(1, 2))
-        variance = np.diff(self.angles) @ (power[1:] + power[:-1]) / (2 * np.pi * m)
+        variance = self.widths @ (power[1:] + power[:-1]) / (2 * np.pi * m)
         return Verdict(float(gains.max()), float(np.sqrt(risk.max())), float(np.sqrt(variance)))
 
     def _unsure(self, responses: Array) -> Array:
@@ -103,7 +104,7 @@ def step_errors(closed: Array, outputs: int) -> Array:
     """Return the errors after a unit step of each command, as samples × outputs × commands."""
     states, power = np.eye(len(closed))[:, -outputs:], closed
     for _ in range(DOUBLINGS):
-        states, power = np.hstack([states, power @ states]), power @ power
+        states, power = np.concatenate([states, power.dot(states)], axis=1), power @ power
     return states[-outputs:].reshape(outputs, -1, outputs).transpose(1, 0, 2)
 
 

@@ -71,8 +71,10 @@ def _equation(
     data = np.zeros((size + 1, size + 1), order="F")
     data[:size, :size], data[:size, size] = regressors[:size], target[:size]
     variances, noise = LOOSE * typical, target @ target / (LOOSE * rows)
+    ridge = np.zeros_like(data)
+    diagonal = ridge.ravel("F")[: -1 : size + 2]
     for _ in range(ROUNDS):
-        ridge = np.diag(np.append(np.sqrt(noise / variances), 0.0))
+        diagonal[:] = np.sqrt(noise / variances)
         solved = lapack.dtpqrt(size + 1, min(size, 8), data, ridge)[0]
         root = lapack.dtrtri(solved[:size, :size])[0]
         estimate, root = root @ solved[:size, size], np.sqrt(noise) * root

@@ -99,5 +99,5 @@ def problem(
         for part in (stacked(model.theta[:, :, :-n]), stacked(whitening))
     )
     weights, weighted = np.zeros_like(A), np.r_[:n, size : size + p]
-    weights[np.ix_(weighted, weighted)] = Q
+    weights[weighted[:, None], weighted] = Q
     return Problem(A, B, weights, entry, p, step, discount)

@@ -125,7 +125,8 @@ def _explain(
         if pulses:
             found = _regress(residuals, constant, step[[found.onset]], step)
         loaded = min(loaded, found.squares)
-    gain = np.einsum("okl,ilj,klj->okij", after[early], B, lagged[:, :, :-n], optimize=True)
+    terms = np.einsum("ilj,klj->klij", B, lagged[:, :, :-n]).reshape(count, order, -1)
+    gain = (after[early, :, None] @ terms).reshape(-1, count, n, width - n)
     found = _regress(residuals, constant, load[early], gain, gains=width - n)
     return loaded, found.squares, 1 + found.changes, found.errors
 
@@ -140,10 +141,14 @@ class _Regression(NamedTuple):
 def _regress(residuals: Array, *parts: Array, gains: int = 0) -> _Regression:
     """Fit at the best onset. Each part is onsets × samples × sensors × any; `gains` come last."""
     onsets, y = max(map(len, parts)), residuals.ravel()
-    X = np.concatenate([np.broadcast_to(p, (onsets, *p.shape[1:])) for p in parts], axis=3)
-    X = X.reshape(onsets, len(y), -1)
-    normal, size = X.transpose(0, 2, 1) @ X, X.shape[2]
-    normal += (1e-10 * np.einsum("oii->oi", normal) + 1e-100)[:, :, None] * np.eye(size)
+    size, start = sum(part.shape[3] for part in parts), 0
+    X = np.empty((onsets, *residuals.shape, size))
+    for part in parts:
+        X[..., start : (start := start + part.shape[3])] = part
+    X = X.reshape(onsets, len(y), size)
+    normal = X.transpose(0, 2, 1) @ X
+    diagonal = normal.reshape(onsets, -1)[:, :: size + 1]
+    diagonal += 1e-10 * diagonal + 1e-100
     if gains:  # actuators tend to change together
         normal[:, -gains:, -gains:] += np.linalg.inv(GAIN_PRIOR**2 * (0.8 + 0.2 * np.eye(gains)))
     covariance = np.linalg.inv(normal)

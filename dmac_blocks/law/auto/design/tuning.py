@@ -164,11 +164,16 @@ def holding_design(law: Settings, model: Model, task: Task) -> Design | None:
 def _descend(
     cost: Callable[[float], float], weight: float, least: float, strides: Sequence[float]
 ) -> float:
-    """Walk downhill on a grid, whose choices rounding cannot sway."""
+    """Walk downhill on a grid, whose choices rounding cannot sway.
+
+    No weight costs less than itself, so one above the present cost need not be tried.
+    """
     for stride in strides:
         for step in (stride, -stride):
             start = weight
-            while cost(following := min(max(weight + step, least), GENTLEST)) < cost(weight):
+            while (following := min(max(weight + step, least), GENTLEST)) < cost(weight):
+                if not cost(following) < cost(weight):
+                    break
                 weight = following
             if weight != start:
                 break
