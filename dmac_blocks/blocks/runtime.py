@@ -219,6 +219,9 @@ class Runtime(FixedSettings):
 
 def _fill(what: str, buffer: Array, value: Any, namings: tuple[list[str], ...]) -> None:
     """Copy `value` into `buffer` without broadcasting."""
+    if type(value) is float and len(buffer) == 1:
+        buffer[0] = value
+        return
     if type(value) not in (np.ndarray, list, float):  # the usual kinds carry no labels
         value = naming.in_order(what, value, *namings)
     try:

@@ -1,19 +1,19 @@
-"""SciPy's RK45, compiled: the same tableau and step control, so the same steps."""
+"""The steps of `numerics/ode.py`, in compiled code."""
 
 from __future__ import annotations
 
 from typing import Any
 
 import numpy as np
-from scipy.integrate import RK45
 
+from ..numerics import ode
 from ..numerics.kernels import Array, assign
-from .compiling import jit
+from ..numerics.ode import ERRORS, STAGES, TIMES, resized
+from .compiling import jit, share
 from .plants import call_plant
 
-_A = np.vstack([np.pad(RK45.A, ((0, 0), (0, 1))), RK45.B])  # the last row gives the result
-_C, _E = np.append(RK45.C, 1.0), np.array(RK45.E)
-MOST_STEPS = 5000
+share(ode)
+STALLED = 5000  # steps in one interval, after which the plain loop takes over
 
 
 @jit
@@ -28,23 +28,23 @@ def flow(
     end, step, rejected, trial = t + span, span, False, k[7]
     given = u.copy()  # the plant may write to it
     call_plant(rates, (t, x, given, params, k[0]))
-    for count in range(MOST_STEPS + int(span / longest)):
+    for count in range(STALLED + int(span / longest)):
         step = min(step, longest)
         last = t + step >= end
         step = end - t if last else step
         for stage in range(1, 7):
             assign(trial, x)
             for j in range(stage):
-                weight, slope = step * _A[stage, j], k[j]
+                weight, slope = step * STAGES[stage, j], k[j]
                 for i in range(n):
                     trial[i] += weight * slope[i]
             assign(given, u)
-            call_plant(rates, (t + _C[stage] * step, trial, given, params, k[stage]))
+            call_plant(rates, (t + TIMES[stage] * step, trial, given, params, k[stage]))
         squares = 0.0
         for i in range(n):
             error = 0.0
             for j in range(7):
-                error += _E[j] * k[j, i]
+                error += ERRORS[j] * k[j, i]
             squares += (step * error / (atol + rtol * max(abs(x[i]), abs(trial[i])))) ** 2
         size = np.sqrt(squares / n)
         if size < 1:
@@ -53,8 +53,5 @@ def flow(
                 return count + 1
             assign(k[0], k[6])
             t += step
-            step *= min(1.0 if rejected else 10.0, 0.9 * max(size, 1e-30) ** -0.2)
-        else:
-            step *= max(0.2, 0.9 * size**-0.2) if size < np.inf else 0.2
-        rejected = not size < 1
+        step, rejected = resized(step, size, rejected), not size < 1
     return 0

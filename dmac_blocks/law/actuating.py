@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ..numerics.dither import gaussian
-from ..numerics.kernels import Array, assign, changes, clear, product, subtract
+from ..numerics.kernels import Array, changes, clear, product, subtract
 from .settings import Operator, Settings
 from .state import State
 
@@ -25,7 +25,8 @@ def feedback(law: Settings, s: State) -> Array:
         subtract(s.past[: lags + 1], s.origin, rows)
         signals = rows.ravel()
     end = m + s.gain.shape[1]
-    assign(signals[end - p : end], s.integrator)
+    for j in range(p):
+        signals[end - p + j] = s.integrator[j]
     return product(s.gain, signals[m:end])
 
 
@@ -73,7 +74,9 @@ def integrate(
     """
     m, p = law.sizes.m, law.sizes.p
     for j in range(p):
-        change = law.action.integrator_step * (reference[j] - measurement[law.action.tracked[j]])
+        change = law.action.integrator_step * float(
+            reference[j] - measurement[law.action.tracked[j]]
+        )
         windup = 0.0
         for i in range(m):
             if cut[i] == 0 and refused[i] == 0:

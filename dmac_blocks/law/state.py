@@ -98,7 +98,7 @@ class Feedback:
     ramp: float  # share of the way from the command back to where manual control left off
     lag: float  # samples by which the designed loop follows a command
     gain: Array = _array("m", "gains")  # K for [state; q], with zeros at unused lags
-    integrator: Array = _array("p")  # q, or its increment under `incremental`
+    integrator: Array = _items("p")  # q, or its increment under `incremental`
     bias: Array = _items("m")  # the input that the feedback adds to
     excitation: Array = _items("m")  # the last v
     owed: Array = _items("m")  # increments that lost samples, or a limit, have left unapplied
@@ -244,10 +244,13 @@ CONTROL = len(SCALARS)  # where the control, the first of the arrays, starts
 Layout = dict[str, tuple[slice, tuple[int, ...]]]
 
 
-class State(ctypes.Structure, _Parts):
+class _Scalars(ctypes.Structure):
+    _fields_ = [(name, ctypes.c_double) for name in SCALARS]
+
+
+class State(_Scalars, _Parts):
     """A state vector with its parts as attributes; writing to them writes to it."""
 
-    _fields_ = [(name, ctypes.c_double) for name in SCALARS]
     vector: Array
     layout: Layout
 
@@ -309,8 +312,13 @@ def itemized(sizes: Sizes, x: Array) -> State:
 
     They give Python's own floats, which are several times quicker than NumPy's.
     """
-    state = unpack(sizes, x)
-    for name in ARRAYS:
-        if isinstance(inspect.getattr_static(State, name), _Items):
-            setattr(state, name, memoryview(getattr(state, name)))
+    whole = unpack(sizes, x)
+    state: Any = _Scalars.from_buffer(x)  # type: ignore[arg-type]
+    state.vector = x
+    for name in ARRAYS:  # as plain attributes, which are quicker than `State`'s
+        view, by_item = (
+            getattr(whole, name),
+            isinstance(inspect.getattr_static(State, name), _Items),
+        )
+        setattr(state, name, memoryview(view) if by_item else view)
     return state

@@ -13,6 +13,7 @@ from scipy.linalg import expm
 
 from .. import checks, protocol
 from ..numerics.kernels import Array
+from ..numerics.ode import DormandPrince
 from .divergence import DivergenceError, StallError
 
 METHODS = ("RK45", "RK23", "DOP853", "Radau", "BDF", "LSODA")
@@ -123,7 +124,8 @@ class Integrator:
         options["first_step"] = None if implicit else min(length, self.max_step)
         solver = None
         with np.errstate(all="ignore"), contextlib.suppress(_StopError):
-            solver = getattr(integrate, method)(rate, span[0], x, span[1], **options)
+            kind = DormandPrince if method == "RK45" else getattr(integrate, method)
+            solver = kind(rate, span[0], x, span[1], **options)
             while solver.status == "running":
                 solver.step()
         fault = None if np.isfinite(last).all() else fault

@@ -32,7 +32,8 @@ def subtract(left: Array, right: Array, out: Array) -> None:
 
 def changes(rows: Array, count: int) -> Array:
     """Return the first `count` rows, each less the next, as one vector."""
-    return (rows[:count] - rows[1 : count + 1]).ravel()
+    flat, width = rows.ravel(), rows.shape[1]
+    return flat[: count * width] - flat[width : (count + 1) * width]
 
 
 def shrink(target: Array, kept: float) -> None:
@@ -41,14 +42,14 @@ def shrink(target: Array, kept: float) -> None:
 
 
 def blend(target: Array, kept: float, source: Array, added: float) -> None:
-    """Set the vector `target` to `kept` times itself plus `added` times `source`."""
-    target *= kept
-    target += added * source
+    """Set the contiguous vector `target` to `kept` times itself plus `added` times `source`."""
+    blas.daxpy(source, blas.dscal(kept, target), len(target), added)
 
 
 def push(rows: Array) -> None:
-    """Move each row of a matrix down by one. The last is lost, and the first stays as it is."""
-    rows[1:] = rows[:-1]
+    """Move each row of a contiguous matrix down by one. The last is lost; the first stays."""
+    flat, width = rows.ravel().data, rows.shape[1]  # NumPy would copy the overlap first
+    flat[width:] = flat[:-width]
 
 
 def product(left: Array, right: Array) -> Array:

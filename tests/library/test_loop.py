@@ -265,3 +265,21 @@ def test_lqr_linearises_about_an_operating_point():
     response = respond(controller, 200, command, dm.stirred_reactor(), [point.states, 0])
     assert_allclose(response.outputs["Tc"][:20], 290, atol=1e-5)
     assert response.outputs["T"][-1] == pytest.approx(316, abs=1e-3)
+
+
+@given(st.floats(0.01, 3), st.floats(0.5, 8), st.sampled_from([10.0, 0.2]))
+def test_the_default_solver_takes_the_steps_of_scipys_rk45(span, mu, max_step):
+    def rates(t, x, u, params):
+        times.append(t)
+        return np.array([x[1], mu * (1 - x[0] ** 2) * x[1] - x[0] + u[0] * np.cos(t)])
+
+    times, start, plant = [], [1.0, -0.5], ct.nlsys(rates, inputs=1, states=2)
+    options = {"rtol": 1e-6, "atol": 1e-8, "max_step": max_step}
+    sampled = db.sample(plant, span, method="RK45", **options)
+    times.clear()
+    with np.errstate(all="ignore"):
+        ours, count = sampled.dynamics(0.0, start, [0.3]), len(times)
+        first = min(span, max_step)
+        theirs = solve_ivp(rates, (0, span), start, args=([0.3], {}), first_step=first, **options)
+    assert count == theirs.nfev
+    assert_allclose(ours, theirs.y[:, -1], rtol=1e-9, atol=1e-10)

@@ -74,7 +74,8 @@ def act(law: Settings, s: State, reference: Array, sensed: Array, operator: Oper
         ahead = product(s.feedforward, _command_change(law, s, reference))
         demand = _increment(law, s)
         for i in range(m):
-            demand[i] += (s.past[1, i] - s.excitation[i] + s.owed[i]) + (ahead[i] + s.steer[i])
+            last = float(s.past[1, i]) - s.excitation[i]
+            demand[i] += (last + s.owed[i]) + (float(ahead[i]) + s.steer[i])
     else:
         demand = feedback(law, s)
         for i in range(m):
@@ -82,17 +83,19 @@ def act(law: Settings, s: State, reference: Array, sensed: Array, operator: Oper
     for i in range(m):
         demand[i] += v[i]
         s.excitation[i], s.owed[i] = v[i], 0.0
-    refused, cut = refusal(law, s), apply(law, s, demand)
-    if differenced and law.design.normalize:
-        _owe(law, s, cut)
     if law.action.incremental:
+        cut = apply(law, s, demand)
+        if differenced and law.design.normalize:
+            _owe(law, s, cut)
         stays = s.growth > PRECARIOUS and s.trusted + s.tracking + s.relearns == 0
         stays = stays and s.since < STAYS and not operator.frozen
         for j in range(law.sizes.p):
-            target = reference[j] + (1.0 if stays else s.ramp) * (s.anchor[j] - reference[j])
-            error = target - sensed[law.action.tracked[j]]
+            r, y = float(reference[j]), float(sensed[law.action.tracked[j]])
+            error = r + (1.0 if stays else s.ramp) * (s.anchor[j] - r) - y
             s.integrator[j] = law.action.integrator_step * error
-    elif s.closed > 0 or not (law.excitation.probe > 0 or law.design.gate):
+        return
+    refused, cut = refusal(law, s), apply(law, s, demand)
+    if s.closed > 0 or not (law.excitation.probe > 0 or law.design.gate):
         integrate(law, s, reference, sensed, cut, refused)
 
 
@@ -119,5 +122,5 @@ def _command_change(law: Settings, s: State, reference: Array) -> Array:
         if s.age > 1:
             change[j] = clipped(float(reference[j]) - s.command[j], -most, most)
         most *= law.action.integrator_step
-        s.integrator[j] = clipped(float(s.integrator[j]), -most, most)
+        s.integrator[j] = clipped(s.integrator[j], -most, most)
     return change

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import enum
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -66,9 +67,10 @@ def review(
     variance, residuals = np.var(residuals[-incident:], axis=0), residuals / noise
     m = width - n - w
     looped = theta[..., np.r_[:m, m + w : width]], noise, lagged[..., np.r_[:m, m + w : width]]
-    loaded, left, factors, errors = _explain(*looped, residuals, incident, not excited)
-
     fitting = n * (count + (FITS - 1) * min(incident, count))
+    enough = 0.0 if w else fitting  # a change of feed must beat the best load, not just any
+    loaded, left, factors, errors = _explain(*looped, residuals, incident, not excited, enough)
+
     if w and incident >= order:
         fed = np.einsum("ilj,klj->kij", theta[..., m:-n] / noise[:, None, None], lagged[..., m:-n])
         found = _regress(
@@ -103,12 +105,19 @@ def review(
 
 
 def _explain(
-    theta: Array, noise: Array, lagged: Array, residuals: Array, incident: int, pulses: bool
+    theta: Array,
+    noise: Array,
+    lagged: Array,
+    residuals: Array,
+    incident: int,
+    pulses: bool,
+    enough: float,
 ) -> tuple[float, float, Array, Array]:
     """Regress the residuals on each explanation, for each sample at which it might have begun.
 
     Return the sum of squares left by a step at the inputs or the sensors, or by two if `pulses`.
     Then return that left by new gains with a step at the inputs, their factors, and those errors.
+    The search for a load stops at one that leaves less than `enough`, and rules the new gains out.
     """
     (count, order, width), n = lagged.shape, len(theta)
     B, A = np.split(theta / noise[:, None, None], [width - n], axis=2)
@@ -118,17 +127,26 @@ def _explain(
     after = (since >= 0).astype(float)  # onsets × samples × lags
     constant = np.broadcast_to(np.eye(n), (1, count, n, n))
     load = np.tensordot(after, B, (2, 1))
-    offset = after[:, :, 0, None, None] * np.diag(1 / noise) - np.tensordot(since >= 1, A, (2, 1))
-    loaded = np.inf
-    for step in (load, offset):
-        found = _regress(residuals, constant, step[early])
-        if pulses:
-            found = _regress(residuals, constant, step[[found.onset]], step)
-        loaded = min(loaded, found.squares)
     terms = np.einsum("ilj,klj->klij", B, lagged[:, :, :-n]).reshape(count, order, -1)
     gain = (after[early, :, None] @ terms).reshape(-1, count, n, width - n)
-    found = _regress(residuals, constant, load[early], gain, gains=width - n)
-    return loaded, found.squares, 1 + found.changes, found.errors
+    changed = _regress(residuals, constant, load[early], gain, gains=width - n)
+
+    def loads() -> Iterator[float]:
+        for at_inputs in (True, False):
+            step = load
+            if not at_inputs:
+                seen = after[:, :, 0, None, None] * np.diag(1 / noise)
+                step = seen - np.tensordot(since >= 1, A, (2, 1))
+            found = _regress(residuals, constant, step[early])
+            yield found.squares
+            if pulses:
+                yield _regress(residuals, constant, step[[found.onset]], step).squares
+
+    loaded = np.inf
+    for squares in loads():
+        if (loaded := min(loaded, squares)) < min(enough, changed.squares + DECISIVE):
+            break
+    return loaded, changed.squares, 1 + changed.changes, changed.errors
 
 
 class _Regression(NamedTuple):
