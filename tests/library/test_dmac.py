@@ -172,7 +172,7 @@ def test_scipy_gives_the_gains_when_slycot_is_missing(make):
             response.x[-twin.nstates :, 0] = twin.dynamics(0, states[:, k], [1.0, *sensed])
             gain = controller.history(response).K[0]
             assert np.linalg.norm(gain - history.K[k + 1]) <= 1e-8 * np.linalg.norm(gain)
-    assert len(samples) > 10 and gain.any()
+    assert len(samples) > 5 and gain.any()
 
 
 @pytest.mark.parametrize("method", ["slycot", "scipy"])

@@ -63,7 +63,10 @@ def estimate(law: Settings, s: State, frozen: bool) -> bool:
     elif law.sizes.constant:
         _follow_the_load(s, row)
     hurried = s.tracking == 0 and s.growth > 1
-    return s.novelty >= law.design.threshold * (1.0 if hurried else CALM) or _resized(law, s)
+    needed = law.design.threshold * (1.0 if hurried else CALM)
+    if s.steady == 2.0 * SETTLING:  # a move is over, so what it has shown counts in full
+        needed *= CONFIRMING
+    return s.novelty >= needed or _resized(law, s)
 
 
 def take_in(law: Settings, s: State, row: Array, forgetting: float) -> None:
