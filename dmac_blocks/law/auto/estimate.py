@@ -21,7 +21,8 @@ UNEASY = 3.0  # and the running mean of it that does
 TOLERANCE = 0.05  # share of the recent motion that may be mispredicted, or curvature would alarm
 ACCUSTOMED = 200.0  # samples in which errors of a new size come to be expected
 CALM = 3.0  # factor on the redesign threshold, unless an unstable plant is still being learned
-# A sample that was well predicted counts for only this much towards that, below this risk.
+# A sample that was well predicted counts for only this much towards that, if the model is stable
+# and its risk is below this.
 CONFIRMING, SURE = 0.15, 0.2
 REFITS = 8.0  # samples at most between fits, while a disturbance first shows its effect
 RESIZED = 1.5  # factor by which a move must change to call for a new gain
@@ -64,7 +65,7 @@ def estimate(law: Settings, s: State, frozen: bool) -> bool:
         _follow_the_load(s, row)
     hurried = s.tracking == 0 and s.growth > 1
     needed = law.design.threshold * (1.0 if hurried else CALM)
-    if s.steady == 2.0 * SETTLING:  # a move is over, so what it has shown counts in full
+    if s.steady == 2.0 * SETTLING and _is_sure(s):  # a move is over, so its samples count in full
         needed *= CONFIRMING
     return s.novelty >= needed or _resized(law, s)
 
@@ -140,9 +141,13 @@ def _surprised(law: Settings, s: State, leverage: float) -> bool:
     return False
 
 
+def _is_sure(s: State) -> bool:
+    return s.trusted > 0 and s.risk < SURE and s.growth <= 1 and s.unfamiliar == 0
+
+
 def _confirms(law: Settings, s: State) -> bool:
     """Tell whether the sample only bears out a trusted model, and so would hardly change it."""
-    if s.trusted == 0 or s.risk > SURE or s.unfamiliar > 0:
+    if not _is_sure(s):
         return False
     total = 0.0
     for i in range(law.sizes.n):
