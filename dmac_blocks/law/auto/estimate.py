@@ -21,8 +21,8 @@ UNEASY = 3.0  # and the running mean of it that does
 TOLERANCE = 0.05  # share of the recent motion that may be mispredicted, or curvature would alarm
 ACCUSTOMED = 200.0  # samples in which errors of a new size come to be expected
 CALM = 3.0  # factor on the redesign threshold, unless an unstable plant is still being learned
-# A sample that was well predicted counts for only this much towards that, if the model is stable
-# and its risk is below this.
+# A sample that was well predicted counts for only this much towards that, if the model is
+# clearly stable and its risk is below this.
 CONFIRMING, SURE = 0.15, 0.2
 REFITS = 8.0  # samples at most between fits, while a disturbance first shows its effect
 RESIZED = 1.5  # factor by which a move must change to call for a new gain
@@ -142,7 +142,7 @@ def _surprised(law: Settings, s: State, leverage: float) -> bool:
 
 
 def _is_sure(s: State) -> bool:
-    return s.trusted > 0 and s.risk < SURE and s.growth <= 1 and s.unfamiliar == 0
+    return s.trusted > 0 and s.risk < SURE and 0 < s.growth <= 1 and s.unfamiliar == 0
 
 
 def _confirms(law: Settings, s: State) -> bool:
