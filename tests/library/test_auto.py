@@ -1,3 +1,5 @@
+from unittest import mock
+
 import control as ct
 import numpy as np
 import pytest
@@ -218,3 +220,16 @@ def test_the_weak_direction_of_an_ill_conditioned_plant_is_followed():
     command = np.repeat([[1.0, 1.3], [1.0, 0.7]], [200, 60], axis=1)
     y = respond(controller, 260, command, plant, 0).y
     assert_allclose(y[:2, -1], [1.3, 0.7], atol=0.01)
+
+
+def test_samples_that_confirm_the_model_save_designs_and_cost_no_accuracy():
+    def designs_and_error():
+        loop = Loop(solver="dlqr")
+        loop.run(300)
+        return loop.runtime.status.designs, np.abs(loop.run(150, 0.0).y).sum()
+
+    few, error = designs_and_error()
+    with mock.patch("dmac_blocks.law.auto.estimate.CONFIRMING", 1.0):
+        many, expected = designs_and_error()
+    assert few < 0.8 * many
+    assert error == pytest.approx(expected, rel=0.1)
