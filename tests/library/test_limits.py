@@ -252,3 +252,11 @@ def test_bad_settings_are_refused(knobs, cause):
 def test_what_needs_the_observer_says_so():
     with pytest.raises(ValueError, match="preview needs normalize=True and incremental=True"):
         paper(options=db.Options(preview=3))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_probe_keeps_a_limit_where_the_input_range_is_far_too_wide(seed):
+    loop = Loop(ct.tf(30, [3, 1]), 1.0, seed=seed, output_limits={"y": (-0.75, 0.75)})
+    y = loop.run(200, 0.5).y
+    assert np.abs(y).max() < 0.8
+    assert y[-1] == pytest.approx(0.5, abs=0.03)

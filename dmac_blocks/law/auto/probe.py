@@ -26,6 +26,7 @@ EAGER = 30.0  # samples after which the held part grows ever more slowly, as the
 ROOM = 0.15  # it grows while the outputs stray by less than this many moves
 CARE = 0.4  # factor on that, and on its first size and its pace, near an output limit
 JOLT = 0.1  # the noise grows while it bends their path by less than this many moves a sample
+LOWERED = 0.1  # and on the least size of both parts there
 PATIENCE = 100.0  # samples after which both allowances widen, since they have not been enough
 SLOW_LOOP = 15.0  # samples of lag; the noise tells little about a stable plant that is slower
 SHORT_HOLD, LONG_HOLD = 5.0, 15.0  # samples; the mean hold lengthens to suit slower plants
@@ -92,12 +93,13 @@ def _grow(law: Settings, s: State) -> None:
     for j in range(law.sizes.p):  # a move under way is a better experiment
         under_way = abs(s.command[j] - s.outputs[0, j]) > ROOM * s.size[j]
         roomy = roomy and not (under_way and s.closed > 0 and s.risk < 1 and s.lag < PATIENCE)
-    s.slow = min(max(s.slow, LEAST_SLOW) * (growth if roomy else FADE), 1.0)
+    lowered = LOWERED if confined else 1.0
+    s.slow = min(max(s.slow, lowered * LEAST_SLOW) * (growth if roomy else FADE), 1.0)
     useless = s.closed > 0 and s.growth <= 1 and s.lag > SLOW_LOOP
     growth = HALVE if jolted else FADE if useless else GROW_QUICK
     if not jolted and 1 < s.age <= OPENING + 1 and OPENS * max(bent, taken) < 1:
         growth *= OPENS
-    s.quick = min(max(s.quick, LEAST_QUICK * (s.age > OPENING + 1)) * growth, 1.0)
+    s.quick = min(max(s.quick, lowered * LEAST_QUICK * (s.age > OPENING + 1)) * growth, 1.0)
     s.steady = 0.0
 
 
