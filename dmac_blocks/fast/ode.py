@@ -22,12 +22,13 @@ def flow(
 ) -> int:
     """Carry `x` across `span` in place; return the steps tried, or 0 if it stalls.
 
-    `k` is 8 rows of scratch.
+    `k` is 9 rows of scratch.
     """
     (rtol, atol, longest), n = tolerances, len(x)
     end, step, rejected, trial = t + span, span, False, k[7]
-    given = u.copy()  # the plant may write to it
-    call_plant(rates, (t, x, given, params, k[0]))
+    given, lent = u.copy(), k[8]  # the plant may write to both
+    assign(lent, x)
+    call_plant(rates, (t, lent, given, params, k[0]))
     for count in range(STALLED + int(span / longest)):
         step = min(step, longest)
         last = t + step >= end
@@ -39,7 +40,8 @@ def flow(
                 for i in range(n):
                     trial[i] += weight * slope[i]
             assign(given, u)
-            call_plant(rates, (t + TIMES[stage] * step, trial, given, params, k[stage]))
+            assign(lent, trial)
+            call_plant(rates, (t + TIMES[stage] * step, lent, given, params, k[stage]))
         squares = 0.0
         for i in range(n):
             error = 0.0

@@ -149,7 +149,7 @@ def _compile_loop(data_type: Any) -> Compiled:
             np.empty(inputs + count + len(noisy) + law.sizes.m),
             np.empty(len(senses)),
             np.empty(len(drives)),
-            np.empty((8, n)),
+            np.empty((9, n)),
         )
         signals, sensed, drive, scratch = borrow(owned)
         measured, control = signals[inputs : inputs + count], signals[-law.sizes.m :]
@@ -160,7 +160,8 @@ def _compile_loop(data_type: Any) -> Compiled:
                 _affine(read, state, drive[:0], measured)
             else:
                 value = held(hold, -1, memory, hold.rest)
-                call_plant(outputs, (time[k], state[:n], value, params, measured))
+                assign(scratch[0], state[:n])  # the plant may write to it
+                call_plant(outputs, (time[k], scratch[0], value, params, measured))
             if not (all_below(state, bound) and all_below(measured, bound)):
                 done, why = k, FAILED
                 break

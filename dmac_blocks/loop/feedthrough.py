@@ -27,7 +27,9 @@ def has_feedthrough(plant: Any, params: Any = None) -> bool:
         x, u = scale * rng.random(plant.nstates), scale * rng.random(plant.ninputs)
         try:
             with np.errstate(all="ignore"):
-                driven, idle = (np.array(plant.output(0.0, x, v, params)) for v in (u, 0 * u))
+                driven, idle = (
+                    np.array(plant.output(0.0, x.copy(), v, params)) for v in (u, 0 * u)
+                )
             if not np.array_equal(driven, idle, equal_nan=True):
                 return True
             answered = answered or not np.isnan(driven).any()

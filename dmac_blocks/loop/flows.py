@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -35,6 +36,7 @@ class _Outcome(NamedTuple):
     done: bool
     state: Array  # the last that the solver accepted
     rates: Array  # at the last point tried
+    culprit: Array  # those at the last finite point that gave no finite ones, if it ended so
     fault: Exception | None  # what the plant raised, if they are not finite
 
 
@@ -65,7 +67,9 @@ class Integrator:
             end = self._solve(*task, method := "Radau", given, MOST_EVALUATIONS)
         if end.done:
             return end.state
-        worst = int(np.argmax(np.nan_to_num(np.abs(end.state), nan=np.inf)))
+        sizes = np.nan_to_num(np.abs(end.state), nan=np.inf)
+        broken = ~np.isfinite(end.culprit)
+        worst = int(np.argmax(np.where(broken, sizes, -1.0) if broken.any() else sizes))
         label, value = plant.state_labels[worst], end.state[worst]
         # A solver that is stuck on a discontinuity sees bounded rates, or a state that stays put.
         quick = not abs(end.rates[worst]) * span < RUNAWAY * abs(value)
@@ -83,6 +87,7 @@ class Integrator:
         if end.fault is not None:
             raise end.fault
         cause = f"is at {value:.3g}, and {method} cannot integrate the plant to the next sample"
+        cause += f"; its rate came out as {end.culprit[worst]}" * bool(broken.any())
         stalled = np.isfinite(end.rates).all() and not ran_away
         raise (StallError if stalled else DivergenceError)(t, label, cause)
 
@@ -98,13 +103,13 @@ class Integrator:
     ) -> _Outcome:
         implicit, length = method in METHODS[3:], span[1] - span[0]
         budget += STEP_EVALUATIONS * (length // self.max_step)
-        started, last, fault = False, x, None
+        started, last, fault, culprit = False, x, None, None
 
         def rate(t: float, state: Array) -> Array:
-            nonlocal budget, started, last, fault
+            nonlocal budget, started, last, fault, culprit
             budget -= 1
             try:
-                result = protocol.update(plant, t, state, u)
+                result = protocol.update(plant, t, state.copy(), u)  # it may write to its `x`
             except OverflowError:
                 result = np.full(len(x), np.inf)
             except Exception as error:
@@ -113,7 +118,12 @@ class Integrator:
                 if not started:
                     raise
                 fault, result = fault or error, np.full(len(x), np.nan)
+            if not started:
+                _check_rates(plant, result)
+            result = result.copy() if implicit else result  # they keep it, and the plant may too
             started, last = True, result
+            if not math.isfinite(result.dot(result)) and math.isfinite(state.dot(state)):
+                culprit = result.copy()
             # The explicit solvers shorten a step that is not finite; the implicit ones crash on it.
             if budget < 0 or (implicit and not np.isfinite(result).all()):
                 raise _StopError
@@ -128,10 +138,19 @@ class Integrator:
             solver = kind(rate, span[0], x, span[1], **options)
             while solver.status == "running":
                 solver.step()
-        fault = None if np.isfinite(last).all() else fault
-        if solver is None:
-            return _Outcome(False, x, last, fault)
-        return _Outcome(solver.status == "finished", solver.y, last, fault)
+        if solver is not None and solver.status == "finished":
+            return _Outcome(True, solver.y, last, last, None)
+        if np.isfinite(last).all() or culprit is None:
+            fault, culprit = None if np.isfinite(last).all() else fault, last
+        return _Outcome(False, x if solver is None else solver.y, last, culprit, fault)
+
+
+def _check_rates(plant: Any, rates: Array) -> None:
+    if rates.dtype.kind not in "biuf" or len(rates) != plant.nstates:
+        raise ValueError(
+            f"plant {plant.name!r} must return a real rate for each of its {plant.nstates} "
+            f"states; got {rates}"
+        )
 
 
 def linear_maps(sys: Any) -> tuple[Array, Array]:

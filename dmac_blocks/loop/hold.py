@@ -53,7 +53,9 @@ def dead_times(plant: Any, delays: Any) -> tuple[list[str], list[int], Array]:
     if delays is None:
         delays = getattr(plant, "delays", {})
     if not isinstance(delays, Mapping):
-        delays = dict(zip(labels, checks.vector("delays", delays, len(labels)), strict=True))
+        delays = dict(
+            zip(labels, checks.vector("delays", delays, len(labels)).tolist(), strict=True)
+        )
     checks.positions("delayed signal", list(delays), "input", plant)
     entries = [delays.get(label, 0.0) for label in labels]
     pairs = [

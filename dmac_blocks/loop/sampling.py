@@ -60,7 +60,8 @@ class Sampler:
         if self.affine is not None:
             return self.affine.read @ np.concatenate((x, (1.0,)))
         n, hold = self.plant.nstates, self.hold
-        return np.asarray(protocol.output(self.plant, t, x[:n], held(hold, -1, x[n:], hold.rest)))
+        own = x[:n].copy()  # the plant may write to it
+        return np.asarray(protocol.output(self.plant, t, own, held(hold, -1, x[n:], hold.rest)))
 
     def within(self, t: float, x: Array, u: Array, elapsed: float) -> tuple[Array, Array]:
         """Return the plant's own state and input at `elapsed` after the sample."""
@@ -105,7 +106,8 @@ class Sampler:
         if not self.watched:
             return
         n = self.plant.nstates
-        driven = np.array(protocol.output(self.plant, t, x[:n], held(self.hold, 0, x[n:], u)))
+        drive = held(self.hold, 0, x[n:], u)
+        driven = np.array(protocol.output(self.plant, t, x[:n].copy(), drive))
         if not np.array_equal(driven, self.output(t, x), equal_nan=True):
             raise ValueError(
                 f"the output of plant {self.plant.name!r} depends directly on its input at "
@@ -201,9 +203,9 @@ def sample(
         Declare feedthrough in a nonlinear plant where a few trial points do not show it.
     """
     plant, dt = as_system("plant", plant), checks.positive("dt", dt)
-    integrator = Integrator(
-        method, rtol, atol, np.inf if max_step is None else checks.positive("max_step", max_step)
-    )
+    unbounded = max_step is None or (isinstance(max_step, float) and max_step == np.inf)
+    longest = np.inf if unbounded else checks.positive("max_step", max_step)
+    integrator = Integrator(method, rtol, atol, longest)
     discrete = not plant.isctime()
     if discrete and plant.dt is not True and not checks.same_time(plant.dt, dt):
         raise ValueError(f"plant {plant.name!r} has sample time {plant.dt}, but dt is {dt}")

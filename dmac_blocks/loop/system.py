@@ -77,7 +77,7 @@ class SampledLoop(protocol.Evaluated, ct.InterconnectedSystem):
                 rows.append(
                     (
                         t + elapsed,
-                        protocol.output(sampler.plant, t + elapsed, state, drive),
+                        protocol.output(sampler.plant, t + elapsed, state.copy(), drive),
                         state,
                         drive,
                     )

@@ -151,3 +151,45 @@ def test_a_mimo_transfer_function_needs_no_slycot(rows, order):
         size = np.abs(num).max() or 1.0
         alone = size * ct.step_response(ct.tf(num / size, den), times(20)).outputs
         assert_allclose(steps[i, j, 1:], alone[1:], rtol=1e-7, atol=1e-9 * size)
+
+
+@pytest.mark.parametrize("rate", [1.0, 1e5])
+def test_a_plant_may_write_to_its_state_and_reuse_its_result(rate):
+    result = np.zeros(1)
+
+    def rates(t, x, u, params):
+        x -= 20.0
+        result[:] = rate * (u - x)
+        return result
+
+    def kelvin(t, x, u, params):
+        x += 273.0
+        return x
+
+    sampled = db.sample(ct.nlsys(rates, kelvin, inputs=1, outputs=1, states=1), 0.1)
+    y = ct.input_output_response(sampled, 0.1 * np.arange(4), 0.0, [21.0]).outputs
+    assert_allclose(y, 293 + np.exp(-rate * 0.1 * np.arange(4)), atol=1e-5)
+
+
+def test_a_compiled_plant_may_write_to_its_state():
+    def rates(t, x, u, params):
+        x *= -1.0
+        return x + u
+
+    lag = db.compilable(ct.nlsys(rates, inputs="u", outputs="y", states=1))
+    controller = paper(measurements="y", tracked="y", solver="fast")
+    y, u = respond(controller, 20, plant=lag, start=[[0.5], 0]).y
+    assert_allclose(y[1:], u[:-1] + np.exp(-0.1) * (y - u)[:-1], rtol=1e-6, atol=1e-7)
+
+
+@pytest.mark.parametrize("rates", [None, [1.0], [1.0, 2.0, 3.0], [1j, 0.0]])
+def test_unusable_rates_are_refused_with_the_plants_name(rates):
+    plant = ct.nlsys(lambda t, x, u, params: rates, inputs=1, states=2, name="tank")
+    with pytest.raises(ValueError, match="'tank' must return a real rate for each of its 2 states"):
+        db.sample(plant, 0.1, max_step=np.inf).dynamics(0, [1.0, 1.0], [0.0])
+
+
+def test_a_rate_that_is_not_finite_is_blamed_on_its_own_state():
+    plant = ct.nlsys(lambda t, x, u, params: [0.0, -1 - np.sqrt(x[1])], inputs=1, states=2)
+    with pytest.raises(db.DivergenceError, match=r"'x\[1\]'.*its rate came out as nan"):
+        db.sample(plant, 1.0).dynamics(0, [300.0, 0.3], [0.0])
