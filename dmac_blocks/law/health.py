@@ -27,6 +27,7 @@ EFFORT = 0.05  # share of its range through which an input must move before stil
 NUDGE = 0.02  # or before a reading that does not change at all counts
 BREACH = 0.2  # of the spread that a signal has had; this far past a limit, it is running away
 APPROACH = 1000.0  # samples for which a first approach to the command counts as learning
+ARRIVED = 10.0  # they run out this much faster once a tracking loop has gone the whole distance
 
 
 class _Errors(NamedTuple):
@@ -38,6 +39,7 @@ class _Errors(NamedTuple):
     fleeing: bool
     moved: bool  # whether an output has left the place where it was still
     steady: bool  # whether the commands are at rest
+    arrived: bool  # whether each output has at some time moved as far as its command
 
 
 def judge(law: Settings, s: State, reference: Array, sensed: Array) -> None:
@@ -64,7 +66,7 @@ def judge(law: Settings, s: State, reference: Array, sensed: Array) -> None:
         s.health = LOST_CONTROL
     elif s.limited > BRIEF and (errors.off or lost or s.clipped > 0):
         s.health = SATURATED
-    elif 0 < s.approach < APPROACH or s.manual > 0:
+    elif 0 < s.approach < APPROACH or s.manual > 0 or (s.approach > 0 and 0 < s.missed < patience):
         s.health = LEARNING
     elif lost and (errors.miss > GROSS or not relearning):
         s.health = LOST_CONTROL
@@ -97,12 +99,14 @@ def _count(law: Settings, s: State, errors: _Errors, fleeing: bool, patience: fl
         step = min(step, 0.0)
     s.missed = clipped(s.missed + step, 0.0, patience + BRIEF)
     s.still = 0.0 if errors.moved else s.still + 1
-    s.approach += s.approach > 0
+    if s.approach > 0:
+        s.approach += ARRIVED if errors.arrived and s.tracking > 0 else 1.0
     if s.manual > 0:  # the operator is not following the command
         s.missed, s.still, s.approach = 0.0, 0.0, 1.0
     elif s.missed == 0 and not errors.owing:
         s.deaf, s.approach = 0.0, s.approach * (not errors.steady)
-    at_limit = s.governed > 0 or (s.clipped > 0 and not errors.owing)
+    # An unsure model holds a signal back while it is still far from its limit.
+    at_limit = (s.governed > 0 and s.tracking > 0) or (s.clipped > 0 and not errors.owing)
     for i in range(law.sizes.m):
         at_limit = at_limit or not law.action.lower[i] < s.control[i] < law.action.upper[i]
     s.limited = clipped(s.limited + (1.0 if at_limit else -1.0), 0.0, 2.0 * BRIEF)
@@ -125,6 +129,7 @@ def _no_response(law: Settings, s: State, errors: _Errors, patience: float) -> b
 
 def _errors(law: Settings, s: State, reference: Array, sensed: Array, lag: float) -> _Errors:
     worst, owing, off, fleeing, moved, steady, flat = 0.0, False, False, False, False, True, False
+    arrived = True
     for j in range(law.sizes.p):
         r, y, last = float(reference[j]), float(sensed[law.action.tracked[j]]), s.outputs[0, j]
         if s.manual > 0 or s.ramp > 0:
@@ -134,6 +139,7 @@ def _errors(law: Settings, s: State, reference: Array, sensed: Array, lag: float
         s.expected[j] += (r - s.expected[j]) / lag
         s.farthest[j] = max(s.farthest[j], abs(y - s.first[j]))
         s.scale[j] = max(s.scale[j], min(abs(r - s.first[j]), s.farthest[j]))
+        arrived = arrived and s.farthest[j] >= abs(r - s.first[j])
         scale = law.design.output_scale[j] if law.design.output_scale[j] > 0 else s.scale[j]
         noise = max(NOISE_BAND * s.jitter[j], STEPS * s.resolution[j], 1e-100)
         idle = scale < IDLE * s.farthest[j] and scale < noise / BAND
@@ -149,7 +155,7 @@ def _errors(law: Settings, s: State, reference: Array, sensed: Array, lag: float
         # A failing loop's ringing must not pass for noise.
         _measure_noise(s, j, y, miss < 1 or s.tracking == 0)
     s.flat = s.flat + 1 if flat else 0.0
-    return _Errors(worst, owing, off, fleeing, moved, steady)
+    return _Errors(worst, owing, off, fleeing, moved, steady, arrived)
 
 
 def _measure_noise(s: State, j: int, y: float, calm: bool) -> None:

@@ -175,3 +175,18 @@ def test_a_quiet_sensor_is_given_time_to_show_a_new_command():
     rig.sensor = lambda k, y: round(y, 2)
     rig.run(600)
     assert "no response" not in rig.run(60, command=0.2).health
+
+
+def test_a_restart_does_not_excuse_a_failing_loop_for_long():
+    loop = Loop(input_limits=(-500, 500), probe_size=0.003)
+    loop.run(300)
+    loop.runtime.freeze()
+    loop.actuator = lambda u: 5.0 * np.clip(u, -1, 1)
+    assert loop.run(300).health[-1] == "lost control"
+    loop.runtime.restart()
+    assert loop.run(300).health[-1] == "lost control"
+
+
+def test_a_far_output_limit_is_not_reported_as_saturation_while_learning():
+    loop = Loop(output_limits={"y": (None, 1.8)})
+    assert "saturated" not in loop.run(200).health
