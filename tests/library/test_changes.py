@@ -126,3 +126,29 @@ def test_a_slow_load_in_the_fit_does_not_unseat_a_working_gain(seed):
     run = respond(controller, 400, inputs, tank, 0)
     assert controller.history(run)[-1].margins.peak < 2
     assert np.abs(run.outputs["T"][150:] - 60).max() < 2
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.005])
+@pytest.mark.parametrize("limit", [1.6, 2.4])
+def test_a_reversal_that_drives_the_input_to_its_limit_at_once_is_learned(limit, noise):
+    loop = Loop(ct.tf(1, [3, 1]), 0.0, noise, input_limits=(-limit, limit))
+    loop.run(400)
+    loop.actuator = lambda u: -u
+    assert np.abs(loop.run(200).y[-50:] - 1).max() < 0.03
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.005])
+def test_a_step_of_load_beyond_the_actuators_reach_is_no_reversal(noise):
+    loop = Loop(ct.tf(1, [3, 1]), 0.0, noise, input_limits=(-2.4, 2.4))
+    loop.run(400)
+    assert set(loop.run(100, load=-2.0).u[20:]) == {2.4}
+    assert loop.runtime.status.relearns == 0
+
+
+@pytest.mark.parametrize("gain", [3.0, 6.0])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_rise_in_gain_does_not_leave_the_loop_cycling_against_a_limit(gain, seed):
+    loop = Loop(ct.tf(1.5, [25, 12.5, 1]), 6.0, 0.006, seed, input_limits=(0, 2))
+    loop.run(400)
+    loop.actuator = lambda u: gain * u
+    assert np.abs(loop.run(400).y[-100:] - 1).max() < 0.03

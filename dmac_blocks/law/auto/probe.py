@@ -95,7 +95,7 @@ def _grow(law: Settings, s: State) -> None:
         roomy = roomy and not (under_way and s.closed > 0 and s.risk < 1 and s.lag < PATIENCE)
     lowered = LOWERED if confined else 1.0
     s.slow = min(max(s.slow, lowered * LEAST_SLOW) * (growth if roomy else FADE), 1.0)
-    useless = s.closed > 0 and s.growth <= 1 and s.lag > SLOW_LOOP
+    useless = s.closed > 0 and s.inherited == 0 and s.growth <= 1 and s.lag > SLOW_LOOP
     growth = HALVE if jolted else FADE if useless else GROW_QUICK
     if not jolted and 1 < s.age <= OPENING + 1 and OPENS * max(bent, taken) < 1:
         growth *= OPENS

@@ -40,7 +40,9 @@ def close_incident(law: Settings, s: State) -> bool:
     variance = variance + TOLERANCE**2 * motion
     signals = s.past[: int(s.whole)][::-1]
     noise = np.sqrt(variance) + 1e-100
-    found = review(model_of(law, s), noise, signals, incident, excited, urgent, law.sizes.w)
+    pinned = np.any((s.control <= law.action.lower) | (s.control >= law.action.upper))
+    circumstances = excited, urgent, law.sizes.w, bool(pinned)
+    found = review(model_of(law, s), noise, signals, incident, *circumstances)
     if found.finding not in (Finding.UNCLEAR, Finding.LOAD):
         s.deaf = found.finding == Finding.DEAF
     if found.finding == Finding.UNEXPLAINED and (excited or failing or s.stirred > 0):

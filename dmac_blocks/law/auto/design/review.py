@@ -18,6 +18,7 @@ CYCLE = 24  # samples in which a wave of load could still pass for a loop that i
 QUIET = 6  # samples with constant residuals that show a load to have passed
 GAIN_PRIOR = 3.0  # standard deviation of a change of gain
 KNOWN = 4.0  # standard deviations by which a factor must differ from 1, and from 0
+OPPOSITE = 0.3  # a factor this near -1, with its error, is a plain reversal
 FAINTEST = 0.08  # a smaller factor is a dead actuator
 # A loop that cancels a moving load looks like one whose gain has fallen, so at a steady command
 # only factors outside these bounds are believed.
@@ -51,11 +52,13 @@ def review(
     excited: bool,
     urgent: bool = False,
     w: int = 0,
+    pinned: bool = False,
 ) -> Review:
     """Judge the last `incident` rows of `signals`, which are [u; d; ξ] with the oldest first.
 
     `excited` says that something known has been moving the plant, and `urgent` that the loop
-    cannot wait for more samples. `w` is the length of d.
+    cannot wait for more samples. `w` is the length of d. `pinned` says that an input has been
+    driven to a limit, where it will show no more.
     """
     n, order, width = theta.shape
     count, ones = min(incident + order + LOOK_BACK, len(signals) - order), np.ones(width - n)
@@ -82,10 +85,14 @@ def review(
         # A step of load could do the same, but hardly at that very sample.
         if changed.any() and found.squares < min(loaded, left) + KNOWN**2:
             return Review(Finding.FEED, np.append(ones[:m], 1 + changed * found.changes), variance)
-    decisive = loaded - left > max(DECISIVE, left) and left < max(
-        fitting, excited * NEARLY * loaded
-    )
-    if decisive and (excited or urgent or incident >= CYCLE):
+    # A second step of load, just as the input ran to its limit, would fit as well as a reversal.
+    # That is too much of a coincidence if the new gain is the old one's exact opposite.
+    opposite = np.abs(factors + 1) + errors < OPPOSITE
+    if pinned and not excited and opposite.any() and left < min(fitting, loaded + KNOWN**2):
+        loaded = _explain(*looped, residuals, incident, False, 0.0)[0]
+    gross = excited or (urgent and np.any(factors > LOAD_LIKE[1]))
+    decisive = loaded - left > max(DECISIVE, left) and left < max(fitting, gross * NEARLY * loaded)
+    if decisive and (excited or urgent or incident >= CYCLE or (pinned and opposite.any())):
         changed = np.abs(factors - 1) > KNOWN * errors
         changed &= np.abs(factors) > np.maximum(KNOWN * errors, FAINTEST)
         if not excited:
