@@ -36,7 +36,7 @@ class _Outcome(NamedTuple):
     done: bool
     state: Array  # the last that the solver accepted
     rates: Array  # at the last point tried
-    culprit: Array  # those at the last finite point that gave no finite ones, if it ended so
+    culprit: Array  # if they are not finite: the last such that came from a finite state
     fault: Exception | None  # what the plant raised, if they are not finite
 
 
@@ -87,7 +87,8 @@ class Integrator:
         if end.fault is not None:
             raise end.fault
         cause = f"is at {value:.3g}, and {method} cannot integrate the plant to the next sample"
-        cause += f"; its rate came out as {end.culprit[worst]}" * bool(broken.any())
+        if broken.any():
+            cause += f"; its rate came out as {end.culprit[worst]}"
         stalled = np.isfinite(end.rates).all() and not ran_away
         raise (StallError if stalled else DivergenceError)(t, label, cause)
 
@@ -103,7 +104,7 @@ class Integrator:
     ) -> _Outcome:
         implicit, length = method in METHODS[3:], span[1] - span[0]
         budget += STEP_EVALUATIONS * (length // self.max_step)
-        started, last, fault, culprit = False, x, None, None
+        started, last, fault, culprit = False, x, None, np.zeros(len(x))
 
         def rate(t: float, state: Array) -> Array:
             nonlocal budget, started, last, fault, culprit
@@ -140,8 +141,8 @@ class Integrator:
                 solver.step()
         if solver is not None and solver.status == "finished":
             return _Outcome(True, solver.y, last, last, None)
-        if np.isfinite(last).all() or culprit is None:
-            fault, culprit = None if np.isfinite(last).all() else fault, last
+        if np.isfinite(last).all():
+            fault, culprit = None, last
         return _Outcome(False, x if solver is None else solver.y, last, culprit, fault)
 
 

@@ -57,7 +57,7 @@ def simulate(
     states : bool or "history"
         False leaves the states out of the response, which saves most of its memory. "history"
         keeps of each DMAC only what `DMAC.history` shows, less the covariance: for `auto_dmac`
-        that is under a tenth.
+        that is a twentieth to a seventh.
     **loop
         Keywords of `sampled_loop`.
     """
