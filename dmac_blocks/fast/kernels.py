@@ -12,7 +12,7 @@ from numba.np.arrayobj import populate_array
 
 from ..numerics import kernels
 from ..numerics.kernels import SMALLEST_PIVOT, Array
-from .compiling import LOOPS, inline, twin
+from .compiling import LOOPS, twin
 
 
 @intrinsic
@@ -207,33 +207,3 @@ def _forward_substitute(factor: Array, row: Array, size: int) -> Array:
         for j in range(len(rest)):
             rest[j] -= known * upper[j]
     return out
-
-
-@inline
-def eliminate(matrix: Array, right: Array) -> None:
-    """Solve matrix @ x = right into `right`, by Gaussian elimination that spoils `matrix`."""
-    size, columns = right.shape
-    for k in range(size):
-        best = k
-        for i in range(k + 1, size):
-            if abs(matrix[i, k]) > abs(matrix[best, k]):
-                best = i
-        if best != k:
-            for j in range(size):
-                matrix[k, j], matrix[best, j] = matrix[best, j], matrix[k, j]
-            for j in range(columns):
-                right[k, j], right[best, j] = right[best, j], right[k, j]
-        if matrix[k, k] == 0:
-            matrix[k, k] = np.nan
-        inverse = 1.0 / matrix[k, k]
-        for j in range(size):
-            matrix[k, j] *= inverse
-        for j in range(columns):
-            right[k, j] *= inverse
-        for i in range(size):
-            weight = matrix[i, k]
-            if i != k and weight != 0:
-                for j in range(k + 1, size):
-                    matrix[i, j] -= weight * matrix[k, j]
-                for j in range(columns):
-                    right[i, j] -= weight * right[k, j]

@@ -1,4 +1,4 @@
-"""Products of square matrices into given memory, quick at the smallest sizes too."""
+"""Products and quotients of matrices in given memory, quick at the smallest sizes too."""
 
 from __future__ import annotations
 
@@ -14,14 +14,24 @@ from ..numerics.kernels import Array
 from .compiling import inline
 
 
+def _add_multiple(builder: Any, total: Any, weight: Any, row: Any) -> Any:
+    """Build total + weight * row, for SIMD vectors."""
+    index = ir.IntType(32)
+    one = builder.insert_element(ir.Constant(row.type, None), weight, index(0))
+    weights = builder.shuffle_vector(
+        one, one, ir.Constant(ir.VectorType(index, row.type.count), None)
+    )
+    term = builder.fmul(weights, row, flags=("contract",))
+    return builder.fadd(total, term, flags=("contract",))
+
+
 def _tile_product(size: int) -> Any:
     """Return a product for one size, in which each row is one SIMD vector.
 
     At this size a BLAS call costs several times its arithmetic, and LLVM unrolls a plain loop
     instead of vectorising it.
     """
-    row, index = ir.VectorType(ir.DoubleType(), size), ir.IntType(32)
-    everywhere = ir.Constant(ir.VectorType(index, size), None)
+    row = ir.VectorType(ir.DoubleType(), size)
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         left, right, out = (
@@ -35,9 +45,7 @@ def _tile_product(size: int) -> Any:
             for k in range(size):
                 at = i * size + k if signature.args[0].layout == "C" else k * size + i
                 entry = builder.load(cgutils.gep(builder, left, at))
-                one = builder.insert_element(ir.Constant(row, None), entry, index(0))
-                term = builder.fmul(builder.shuffle_vector(one, one, everywhere), rows[k])
-                total = builder.fadd(total, term)
+                total = _add_multiple(builder, total, entry, rows[k])
             builder.store(total, cgutils.gep(builder, out, i), align=8)
         return context.get_dummy_value()
 
@@ -67,3 +75,48 @@ def multiply(left: Array, right: Array, out: Array) -> None:
         _product_8(left, right, out)
     else:
         np.dot(left, right, out)
+
+
+@intrinsic
+def _add_row_8(typing_context: Any, matrix: Any, target: Any, weight: Any, source: Any) -> Any:
+    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        data = context.make_array(matrix)(context, builder, args[0]).data
+        rows = builder.bitcast(data, ir.VectorType(ir.DoubleType(), 8).as_pointer())
+        places = builder.gep(rows, [args[1]]), builder.gep(rows, [args[3]])
+        old, added = (builder.load(place, align=8) for place in places)
+        builder.store(_add_multiple(builder, old, args[2], added), places[0], align=8)
+        return context.get_dummy_value()
+
+    signature = types.void(matrix, types.intp, types.float64, types.intp)
+    return (signature, build) if matrix.layout == "C" else None
+
+
+@inline
+def _add_row(matrix: Array, target: int, weight: float, source: int) -> None:
+    """Add a multiple of one row to another."""
+    if matrix.shape[1] == 8:
+        _add_row_8(matrix, target, weight, source)
+    else:
+        for j in range(matrix.shape[1]):
+            matrix[target, j] += weight * matrix[source, j]
+
+
+@inline
+def eliminate(matrix: Array, right: Array) -> None:
+    """Solve matrix @ x = right into `right`, by Gaussian elimination that spoils `matrix`."""
+    size, columns = right.shape
+    for k in range(size):
+        best = k
+        for i in range(k + 1, size):
+            if abs(matrix[i, k]) > abs(matrix[best, k]):
+                best = i
+        inverse = 1.0 / matrix[best, k] if matrix[best, k] != 0 else np.nan
+        for j in range(size):
+            matrix[best, j], matrix[k, j] = matrix[k, j], inverse * matrix[best, j]
+        for j in range(columns):
+            right[best, j], right[k, j] = right[k, j], inverse * right[best, j]
+        for i in range(size):
+            weight = -matrix[i, k]
+            if i != k and weight != 0:
+                _add_row(matrix, i, weight, k)
+                _add_row(right, i, weight, k)

@@ -9,14 +9,14 @@ import numpy as np
 from ..numerics.gains import lqr_gain
 from ..numerics.kernels import Array, assign, clear
 from .compiling import inline, jit, twin
-from .kernels import block, borrow, eliminate, keep_alive
-from .matmul import multiply, padded
+from .kernels import block, borrow, keep_alive
+from .matmul import eliminate, multiply, padded
 
 # A loop that has not decayed in 2**32 samples is left for `dlqr` to judge.
 DOUBLINGS = 32
 # The Riccati residual at an iterate is ΔKᵀ (R + Bᵀ X B) ΔK, so the error left in K is of the
-# order of the square of this relative change.
-SETTLED = 1e-5
+# order of the square of this relative change: a hundredth of the 10⁻⁶ to which the solvers agree.
+SETTLED = 1e-4
 
 
 @inline
@@ -37,8 +37,10 @@ def _add(matrix: Array, term: Array) -> None:
 def _closed_loop_cost(F: Array, X: Array, first: Array, second: Array) -> bool:
     """Turn X into Σ (Fᵀ)ᵏ X Fᵏ by doubling. False means that F was not shown to be stable."""
     for _ in range(DOUBLINGS):
-        size = _squares(F)
-        if not size < 1e30:
+        size, trace = _squares(F), 0.0
+        for i in range(len(F)):
+            trace += F[i, i]
+        if not (size < 1e30 and abs(trace) < len(F)):  # the trace is the sum of the eigenvalues
             return False
         if size < 1e-10:
             return True
