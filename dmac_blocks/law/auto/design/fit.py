@@ -18,6 +18,9 @@ EXACT = 1e-4  # relative residual below which a model counts as exact
 # A model that is not exact is fitted as if each sensor had at least this much noise, relative to
 # its spread. On clean data, many lags with huge coefficients would otherwise fit the curvature.
 BLUR = 1e-3
+# Strong curvature gets past that, as a pole far outside the unit circle. A model with a pole beyond
+# WILD is fitted again with this much noise, which takes away most of a false pole's growth.
+WILD, SMEAR = 1.5, 3e-2
 SPARE_ROWS = 2.0  # samples beyond its number of regressors that a model needs
 THIN = 10.0  # spare samples at which the uncertainty is doubled, since few residuals flatter a fit
 # A short model cannot see dead time or an inverse response, yet looks certain. So a model has at
@@ -63,6 +66,10 @@ class Model:
         return np.linalg.eigvals(self.A)
 
     @property
+    def radius(self) -> float:
+        return float(np.abs(self.poles).max())
+
+    @property
     def unexplained(self) -> float:
         """The share of its variance that is left in the best predicted sensor."""
         return float(np.min(column_norms(self.noise) / self.variation)) ** 2
@@ -71,7 +78,7 @@ class Model:
     def growth(self) -> float:
         """The spectral radius, or 0 if the fit is too poor to tell."""
         clear = self.spare > SPARE_ROWS + 1 and self.unexplained < CLEAR
-        return float(np.abs(self.poles).max()) if clear else 0.0
+        return self.radius if clear else 0.0
 
 
 def stacked(polynomial: Array) -> Array:
@@ -119,12 +126,23 @@ def fit(
         return data.least_squares(order)
     if first is not None:
         data.weigh(first)
-    data.blur()
     ranges = moves @ np.abs(law.design.C[:, sensors])
+    model = _blurred(data, BLUR, ranges)
+    if model.radius > WILD:
+        smeared = _blurred(data, SMEAR, ranges)
+        if smeared.radius**2 < model.radius:
+            return smeared
+    return model
+
+
+def _blurred(data: _Data, share: float, ranges: Array) -> Model:
+    """Add that share of noise to the data, and fit under the prior."""
+    data.blur(share)
+    n, lags = data.sizes.n, data.sizes.lags
     # The prior shrinks a lag that is not needed, so one too many is better than one too few.
-    order = min(data.best_order(STRICT * (data.colour > 0)) + 1, law.sizes.lags)
-    long = data.with_prior(min(max(AMPLE // len(sensors) ** 2, order), law.sizes.lags), ranges)
-    if long.order == order or np.abs(long.poles).max() <= HURRY:
+    order = min(data.best_order(STRICT * (data.colour > 0)) + 1, lags)
+    long = data.with_prior(min(max(AMPLE // n**2, order), lags), ranges)
+    if long.order == order or long.radius <= HURRY:
         return long
     short = data.with_prior(order, ranges)
     return short if short.growth > HURRY else long
@@ -197,9 +215,9 @@ class _Data:
         white = whitened(self.law, rows[:, self.columns])
         self.factor, self.colour = triangle(np.vstack([white, np.diag(ridge)])), COLOUR
 
-    def blur(self) -> None:
+    def blur(self, share: float) -> None:
         """Add what white noise on the sensors would add to the data's moments."""
-        noise = BLUR * self.norms * (np.arange(len(self.norms)) >= self.sizes.m)
+        noise = share * self.norms * (np.arange(len(self.norms)) >= self.sizes.m)
         self.factor, added = self.factor.copy(), by_column(self.sizes, noise, 0.0)
         absorb(self.factor, np.diag(added)[added > 0], 1.0)
 
