@@ -7,6 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+import dmac_blocks as db
+import dmac_models as dm
 from dmac_blocks.blocks.block import settings_of
 from dmac_blocks.law.auto.design import colour, regulator
 from dmac_blocks.law.auto.design.fit import Model, fit
@@ -154,3 +156,28 @@ def test_whitened_rows_give_generalised_least_squares():
     weighted = np.linalg.solve(mixing @ mixing.T, phi).T
     expected = np.linalg.solve(weighted @ phi, weighted @ xi)
     assert_allclose(np.linalg.lstsq(rows[:, :3], rows[:, 3:])[0], expected, atol=1e-12)
+
+
+def fitted_radius(advance, control, seed, noise=0.0):
+    """Return the spectral radius of the fit to 200 samples under a noisy control."""
+    controller, rng, x = auto(input_limits=(-20, 20)), np.random.default_rng(seed), np.ones(2)
+    runtime, law = controller.runtime(), settings_of(controller)
+    for _ in range(200):
+        runtime.manual(control(x) + 2 * rng.standard_normal(1))
+        x = advance(x, runtime.step(1.0, x + noise * rng.standard_normal(2)))
+    s = unpack(law.sizes, runtime.state)
+    return fit(law, s.factor, s.rows, np.ones(1), np.arange(2)).radius
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_curvature_gives_no_pole_beyond_the_plants_own_growth(seed):
+    mu, dt = 5.0, 0.1
+    plant = db.sample(dm.van_der_pol(mu), dt)
+    assert fitted_radius(lambda x, u: plant.dynamics(0, x, u), lambda x: 0, seed) < np.exp(mu * dt)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_true_wild_pole_is_kept(seed):
+    A = np.array([[0.5, 1.0], [0.0, 1.8]])
+    radius = fitted_radius(lambda x, u: A @ x + [0, u[0]], lambda x: -1.5 * x[1], seed, 0.01)
+    assert radius == pytest.approx(1.8, rel=0.01)

@@ -62,6 +62,8 @@ def _patch(name: str, value: Any) -> Removal:
     return Removal(patches={_LAW + name: value})
 
 
+_NO_REFIT = _patch("design.fit.WILD", np.inf)
+_NO_BLUR = Removal(patches={**_NO_REFIT.patches, _LAW + "design.fit.BLUR": 1e-9})
 MECHANISMS = (
     Mechanism("`lags`", Removal({"lags": 1}), "random"),
     Mechanism("`select_order`", Removal({"select_order": False}), "random"),
@@ -87,7 +89,8 @@ MECHANISMS = (
     Mechanism(
         "whitened start", _patch("design.update.first_rows", lambda *_: None), "unstable rig"
     ),
-    Mechanism("blur", _patch("design.fit.BLUR", 1e-9), "Van der Pol", "lag"),
+    Mechanism("blur", _NO_BLUR, "Van der Pol", "lag"),
+    Mechanism("wild-pole refit", _NO_REFIT, "Van der Pol, μ = 5"),
     Mechanism("holding gain", _patch("design.update.holding_design", lambda *_: None), "quadrotor"),
     Mechanism("withdrawal", _patch("design.update.withdraw", lambda s: None), "process"),
     Mechanism("tracked sensors only", _patch("design.trust.BARREN", np.inf), "Burgers"),

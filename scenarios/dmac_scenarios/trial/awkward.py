@@ -9,6 +9,7 @@ import control as ct
 import numpy as np
 
 import dmac_blocks as db
+import dmac_models as dm
 
 from .case import Case
 from .named import NAMED
@@ -39,8 +40,23 @@ def _wide_limits() -> Case:
     return dataclasses.replace(case, limits=(-300 * case.half_range, 300 * case.half_range))
 
 
+class _Steady(Case):
+    """The command stays at one step, as in the paper."""
+
+    @property
+    def level(self) -> Any:
+        return np.ones(self.samples)
+
+
+def _relaxation() -> Case:
+    """Return Van der Pol's oscillator with five times its nonlinear damping."""
+    changes = {"plant": dm.van_der_pol(mu=5.0), "samples": 2000}
+    return _Steady(**vars(NAMED["Van der Pol"]()) | changes)
+
+
 AWKWARD = {
     "tank under a wave": _tank_under_a_wave,
     "ill-conditioned": _ill_conditioned,
     "wide limits": _wide_limits,
+    "Van der Pol, μ = 5": _relaxation,
 }
