@@ -25,8 +25,8 @@ from .workers import in_parallel
 
 _LAW = "dmac_blocks.law.auto."
 WAVE = "tank under a wave"
-FAMILIES = "process", "unstable rig"  # of random plants, where one is studied alone
-EVERY = 6  # of the batch's processes, one in this many is used
+EVERY = 6  # "batch" is one in this many of the processes of the "whole batch"
+RARE = 8  # times as many random processes as random plants, since few of them are ever misjudged
 
 
 class Removal(NamedTuple):
@@ -41,7 +41,7 @@ class Mechanism(NamedTuple):
 
     name: str
     removal: Removal
-    study: str  # "batch", "random", "wild sample", one of FAMILIES, or a case
+    study: str  # "batch", "whole batch", "random", "process", "wild sample", or a case
     measure: str = "passed"
 
 
@@ -62,6 +62,7 @@ def _patch(name: str, value: Any) -> Removal:
     return Removal(patches={_LAW + name: value})
 
 
+_NO_WHITENING = _patch("design.update.first_rows", lambda *_: None)
 _NO_REFIT = _patch("design.fit.WILD", np.inf)
 _NO_BLUR = Removal(patches={**_NO_REFIT.patches, _LAW + "design.fit.BLUR": 1e-9})
 MECHANISMS = (
@@ -86,9 +87,7 @@ MECHANISMS = (
     Mechanism("prompt response", _patch("design.trust.EVIDENT", 0.0), "process", "peak"),
     Mechanism("suspect designs", _patch("design.trust._is_suspect", lambda *_: False), WAVE),
     Mechanism("sparse prior", _patch("design.fit._Data.with_prior", _no_prior), "cart and pole"),
-    Mechanism(
-        "whitened start", _patch("design.update.first_rows", lambda *_: None), "unstable rig"
-    ),
+    Mechanism("whitened start", _NO_WHITENING, "whole batch", "start"),
     Mechanism("blur", _NO_BLUR, "Van der Pol", "lag"),
     Mechanism("wild-pole refit", _NO_REFIT, "Van der Pol, μ = 5"),
     Mechanism("holding gain", _patch("design.update.holding_design", lambda *_: None), "quadrotor"),
@@ -100,7 +99,7 @@ MECHANISMS = (
 
 
 def _case(study: str, index: int) -> Case:
-    if study in ("random", "wild sample", *FAMILIES):
+    if study in ("random", "process", "wild sample"):
         return random_case(FIRST_FRESH_SEED + index)
     case = (NAMED | HARD | AWKWARD)[study]()
     return dataclasses.replace(case, samples=min(case.samples, 3000))
@@ -112,7 +111,7 @@ def _run(removal: Removal, study: str, index: int, solver: str) -> dict[str, flo
     with contextlib.ExitStack() as stack:
         for name, value in removal.patches.items():
             stack.enter_context(mock.patch(name, value))
-        if study == "batch":
+        if study in ("batch", "whole batch"):
             runtime = batch.untuned(index, solver).replace(**removal.switches).runtime()
             return batch.measure(processes()[index], runtime, index, ["reversed sign"])
         case = _case(study, index)
@@ -132,6 +131,7 @@ _TITLES = {
     "lag": "lag, 9 in 10",
     "load": "median load error",
     "command": "median command error",
+    "start": "samples to start, 9 in 10",
     "excursion": "excursion, 9 in 10",
 }
 
@@ -148,10 +148,9 @@ def report(seeds: int, plants: int, solver: str, jobs: int) -> None:
     """Print the table."""
     batch.untuned(0, solver).runtime()  # compiles once, not in every worker
     counts: dict[str, Any] = {"batch": range(0, len(processes()), EVERY)}
-    counts["random"] = range(max(plants, 1))
-    for name in FAMILIES:
-        members = (i for i in itertools.count() if family(FIRST_FRESH_SEED + i) == name)
-        counts[name] = list(itertools.islice(members, max(2 * plants, 1)))
+    counts["whole batch"], counts["random"] = range(len(processes())), range(max(plants, 1))
+    members = (i for i in itertools.count() if family(FIRST_FRESH_SEED + i) == "process")
+    counts["process"] = list(itertools.islice(members, max(RARE * plants, 1)))
     counts["wild sample"] = range(max(plants // 4, 1))
 
     def results(removal: Removal, study: str) -> list[dict[str, float]]:
