@@ -84,6 +84,16 @@ def _assign(*args: Any) -> Any:
     return _assign_vector if args[0].ndim == 1 else _assign_matrix
 
 
+@twin(kernels.blank)
+def _blank(size: int) -> Array:
+    return np.zeros(size)
+
+
+@overload(kernels.items, jit_options={**LOOPS, "forceinline": True}, strict=False)
+def _items(*args: Any) -> Any:
+    return lambda vector: vector
+
+
 @twin(kernels.clear)
 def _clear(target: Array) -> None:
     for i in range(target.size):

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ..numerics.dither import gaussian
-from ..numerics.kernels import Array, changes, clear, product, subtract
+from ..numerics.kernels import Array, Items, blank, changes, clear, product, subtract
 from .settings import Operator, Settings
 from .state import State
 
@@ -30,9 +30,9 @@ def feedback(law: Settings, s: State) -> Array:
     return product(s.gain, signals[m:end])
 
 
-def dither(law: Settings, s: State, operator: Operator) -> Array:
+def dither(law: Settings, s: State, operator: Operator) -> Items:
     """Return white Gaussian noise, or zeros while frozen."""
-    v, sizes = np.zeros(law.sizes.m), law.excitation.dither
+    v, sizes = blank(law.sizes.m), law.excitation.dither
     for i in range(len(v)):
         if sizes[i] > 0 and not operator.frozen:
             v[i] = sizes[i] * gaussian(law.excitation.key, int(s.sample), STREAMS * i)
@@ -44,17 +44,17 @@ def clipped(value: float, lower: float, upper: float) -> float:
     return lower if value < lower else upper if value > upper else value
 
 
-def refusal(law: Settings, s: State) -> Array:
+def refusal(law: Settings, s: State) -> Items:
     """Return what the actuator took off the last control. Call it before `apply`."""
-    refused = np.empty(law.sizes.m)
+    refused = blank(law.sizes.m)
     for i in range(law.sizes.m):
-        refused[i] = s.control[i] - s.past[1, i]
+        refused[i] = s.control[i] - float(s.past[1, i])
     return refused
 
 
-def apply(law: Settings, s: State, demand: Array) -> Array:
+def apply(law: Settings, s: State, demand: Items) -> Items:
     """Set the control as near `demand` as the limits allow; return the part that they cut off."""
-    action, cut = law.action, np.empty(law.sizes.m)
+    action, cut = law.action, blank(law.sizes.m)
     for i in range(law.sizes.m):
         last, wanted = float(s.past[1, i]) if s.age > 0 else s.control[i], float(demand[i])
         u = wanted if abs(wanted) < np.inf else last
@@ -66,7 +66,7 @@ def apply(law: Settings, s: State, demand: Array) -> Array:
 
 
 def integrate(
-    law: Settings, s: State, reference: Array, measurement: Array, cut: Array, refused: Array
+    law: Settings, s: State, reference: Array, measurement: Array, cut: Items, refused: Items
 ) -> None:
     """Set qₖ₊₁ = qₖ + s (rₖ - yₖ), except where that pushes an input past what it can do.
 

@@ -135,18 +135,21 @@ def _errors(law: Settings, s: State, reference: Array, sensed: Array, lag: float
         if s.manual > 0 or s.ramp > 0:
             s.expected[j] = y
         owed, error = abs(r - s.expected[j]), abs(r - y)
-        owed += impending(law, s, j)
+        if law.sizes.preview > 0:
+            owed += impending(law, s, j)
         s.expected[j] += (r - s.expected[j]) / lag
-        s.farthest[j] = max(s.farthest[j], abs(y - s.first[j]))
-        s.scale[j] = max(s.scale[j], min(abs(r - s.first[j]), s.farthest[j]))
-        arrived = arrived and s.farthest[j] >= abs(r - s.first[j])
+        asked, gone = abs(r - s.first[j]), abs(y - s.first[j])
+        s.farthest[j] = farthest = max(s.farthest[j], gone)
+        if asked > s.scale[j]:
+            s.scale[j] = max(s.scale[j], min(asked, farthest))
+        arrived = arrived and farthest >= asked
         scale = law.design.output_scale[j] if law.design.output_scale[j] > 0 else s.scale[j]
         noise = max(NOISE_BAND * s.jitter[j], STEPS * s.resolution[j], 1e-100)
-        idle = scale < IDLE * s.farthest[j] and scale < noise / BAND
-        band = max(BAND * scale, (BAND if idle else REMNANT) * s.farthest[j], noise)
+        idle = scale < IDLE * farthest and scale < noise / BAND
+        band = max(BAND * scale, (BAND if idle else REMNANT) * farthest, noise)
         miss = error / (band + 2.0 * owed)
         if band == BAND * scale and error > abs(r - last):
-            fleeing = fleeing or min(error - 2.0 * owed, abs(y - s.first[j])) > FAR * scale
+            fleeing = fleeing or min(error - 2.0 * owed, gone) > FAR * scale
         if abs(y - s.resting[j]) > max(noise, BAND * error):
             s.resting[j], moved = y, True
         s.resting[j] += (y - s.resting[j]) / (s.still + 2.0)
@@ -196,8 +199,11 @@ def _effort(law: Settings, s: State) -> float:
     effort = 0.0
     for i in range(law.sizes.m):
         u, span = s.control[i], law.action.upper[i] - law.action.lower[i]
-        low, high = (min(s.swing[0, i], u), max(s.swing[1, i], u)) if s.still > 0 else (u, u)
-        s.swing[0, i], s.swing[1, i] = low, high
+        if s.still == 0 or u < s.swing[0, i]:
+            s.swing[0, i] = u
+        if s.still == 0 or u > s.swing[1, i]:
+            s.swing[1, i] = u
+        low, high = s.swing[0, i], s.swing[1, i]
         if not span < 1e300:  # with no limits, the input's own size stands in
             span = abs(low) + abs(high) + 1e-100
         effort = max(effort, (high - low) / span)

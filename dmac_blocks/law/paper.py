@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from ..numerics.estimation import hold_uninformed, solve, update
 from ..numerics.gains import augment, lqr_gain
-from ..numerics.kernels import Array, assign
+from ..numerics.kernels import Array, items
 from .actuating import apply, dither, feedback, integrate, overridden, refusal
 from .sensing import bridge, predict, record, regression_row
 from .settings import Operator, Settings
@@ -17,7 +17,9 @@ def learn(law: Settings, s: State, reference: Array, sensed: Array, operator: Op
         return False
     if s.age > 1:
         row = regression_row(law, s, 0)
-        assign(s.error, sensed[: law.sizes.n] - predict(s, row))
+        predicted = predict(s, row)
+        for i in range(law.sizes.n):
+            s.error[i] = sensed[i] - predicted[i]
         if s.wait > 0 or operator.frozen:  # φ holds a lost sample, or the model is to be kept
             s.wait = 0.0
             return False
@@ -37,7 +39,7 @@ def design(law: Settings, s: State) -> bool:
 def act(law: Settings, s: State, reference: Array, sensed: Array, operator: Operator) -> None:
     """Set uₖ = K [ξₖ; qₖ] + vₖ, then qₖ₊₁ = qₖ + s (rₖ - yₖ)."""
     if not overridden(law, s, operator):
-        u, v, refused = feedback(law, s), dither(law, s, operator), refusal(law, s)
+        u, v, refused = items(feedback(law, s)), dither(law, s, operator), refusal(law, s)
         for i in range(law.sizes.m):
             u[i] += s.bias[i] + v[i]
         integrate(law, s, reference, sensed, apply(law, s, u), refused)

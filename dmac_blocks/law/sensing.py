@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..numerics.kernels import Array, all_below, assign, product, push, subtract
+from ..numerics.kernels import Array, Items, all_below, assign, items, product, push, subtract
 from .settings import Operator, Settings
 from .state import State
 
@@ -99,7 +99,10 @@ def regression_row(law: Settings, s: State, ago: int) -> Array:
     return flat[count + 2 - first : end + n]
 
 
-def predict(s: State, row: Array) -> Array:
+def predict(s: State, row: Array) -> Items:
     """Return Θ φ, in the sensors' own terms."""
     size, n = s.coefficients.shape
-    return product(s.coefficients.T, row[:size]) + s.origin[-n:]
+    predicted = items(product(s.coefficients.T, row[:size]))
+    for i in range(n):
+        predicted[i] += float(s.origin[i - n])
+    return predicted

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -49,10 +50,13 @@ def regressors(sizes: Sizes, order: int) -> int:
     return sizes.constant + order * (sizes.m + sizes.w + sizes.n + 1) - 1
 
 
+@functools.cache
 def signal_columns(sizes: Sizes, order: int) -> Array:
     """Return the columns of [u; d; ξ] for each of the first `order` lags."""
     count = signal_count(sizes)
-    return np.add.outer(sizes.constant + (count + 1) * np.arange(order), np.arange(count)).ravel()
+    columns = np.add.outer(sizes.constant + (count + 1) * np.arange(order), np.arange(count))
+    columns.flags.writeable = False
+    return columns.ravel()
 
 
 def looped_signals(sizes: Sizes, order: int) -> Array:

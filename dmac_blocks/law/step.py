@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from types import SimpleNamespace
 from typing import Any
 
@@ -13,7 +14,7 @@ from .auto import sample as auto
 from .auto.design.govern import govern
 from .auto.design.update import redesign
 from .health import judge
-from .settings import Settings, operator_of
+from .settings import Operator, Settings, operator_of
 from .state import State, itemized, unpack
 
 
@@ -22,6 +23,12 @@ def _itemized(settings: Any) -> Any:
     if hasattr(settings, "_fields"):
         return SimpleNamespace(**{k: _itemized(v) for k, v in settings._asdict().items()})
     return settings.data if isinstance(settings, np.ndarray) else settings
+
+
+@functools.lru_cache(maxsize=8)
+def _operator(orders: bytes) -> Operator:
+    """Return the parts of an operator's vector, which seldom changes."""
+    return operator_of(np.frombuffer(orders).data)  # type: ignore[arg-type]
 
 
 class PlainLaw:
@@ -35,7 +42,7 @@ class PlainLaw:
 
     def __call__(self, x: Array, reference: Array, sensed: Array, orders: Array) -> Array:
         """Return the state after one sample, which holds the control. `x` is left as it is."""
-        law, operator = self._items, operator_of(orders.data)  # type: ignore[arg-type]
+        law, operator = self._items, _operator(orders.tobytes())
         try:
             s, whole = views = self._idle.pop()
         except IndexError:

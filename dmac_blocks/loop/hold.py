@@ -72,12 +72,12 @@ def dead_times(plant: Any, delays: Any) -> tuple[list[str], list[int], Array]:
 
 def make_hold(dt: float, sources: list[int], times: Array, rest: Array, feedthrough: bool) -> Hold:
     """Split the interval wherever a delayed input switches."""
-    samples = np.round(times / dt, 9)
+    samples = (times / dt).round(9)
     if samples.max(initial=0) > MAX_DEPTH:
         raise ValueError(f"a dead time of {samples.max():g} samples is over the {MAX_DEPTH} limit")
     whole = np.floor(samples).astype(np.int64)
-    fractions = np.round(samples - whole, 9)
-    starts = np.unique(np.append(fractions, [0.0, 1.0]))
+    fractions = (samples - whole).round(9)
+    starts = np.array(sorted({0.0, 1.0, *fractions.tolist()}))
     ages = whole + (starts[:-1, None] < fractions)
     depth = max(ages.max(initial=0), ages[-1].max(initial=0) + feedthrough)
     return Hold(dt * starts, ages, np.array(sources, dtype=np.int64), rest, int(depth))

@@ -16,6 +16,8 @@ from .flows import Integrator, exact_flow, linear_maps
 from .hold import Hold, dead_times, held, make_hold, remember
 from .realization import as_system, warn_of_hidden_states
 
+_ONE = np.ones(1)
+
 
 class Affine(NamedTuple):
     """x⁺ = step @ [x; u; 1] and y = read @ [x; 1]."""
@@ -47,7 +49,7 @@ class Sampler:
     def update(self, t: float, x: Array, u: Array) -> Array:
         """Return the state at the next sample."""
         if self.affine is not None:
-            return self.affine.step @ np.concatenate((x, u, (1.0,)))
+            return self.affine.step.dot(np.concatenate((x, u, _ONE)))
         n = self.plant.nstates
         following = np.array(x, dtype=float)
         self._check_no_feedthrough(t, following, u)
@@ -58,7 +60,7 @@ class Sampler:
     def output(self, t: float, x: Array) -> Array:
         """Return the outputs just before the hold updates."""
         if self.affine is not None:
-            return self.affine.read @ np.concatenate((x, (1.0,)))
+            return self.affine.read.dot(np.concatenate((x, _ONE)))
         n, hold = self.plant.nstates, self.hold
         own = x[:n].copy()  # the plant may write to it
         return np.asarray(protocol.output(self.plant, t, own, held(hold, -1, x[n:], hold.rest)))
@@ -99,7 +101,7 @@ class Sampler:
         for case in cases:
             remember(*case)
         step = np.vstack([state, units[:, n : self.size].T])
-        read = np.delete(read, np.s_[self.size : -1], axis=1)
+        read = read[:, [*range(self.size), -1]]
         return Affine(np.ascontiguousarray(step), np.ascontiguousarray(read))
 
     def _check_no_feedthrough(self, t: float, x: Array, u: Array) -> None:
@@ -153,7 +155,7 @@ class SampledLinear(Sampled, ct.StateSpace):
     """A sampled linear plant. Its matrices are those of the plant's default `params`."""
 
     def __init__(self, sampler: Sampler, maps: Affine, **labels: Any) -> None:
-        A, B = np.hsplit(maps.step[:, :-1], [sampler.size])
+        A, B = maps.step[:, : sampler.size], maps.step[:, sampler.size : -1]
         ct.StateSpace.__init__(self, A, B, maps.read[:, :-1], 0, **labels)
         self.sampler, self.params = sampler, dict(sampler.plant.params)
 

@@ -10,9 +10,21 @@ from numpy.typing import NDArray
 from scipy.linalg import blas, lapack
 
 Array = NDArray[Any]
+# A short vector that is used only item by item. In Python it is a list, which is much quicker so.
+Items = Any
 
 # Keeps a factor invertible when forgetting has emptied one of its directions.
 SMALLEST_PIVOT = 1e-150
+
+
+def blank(size: int) -> Items:
+    """Return that many zeros."""
+    return [0.0] * size
+
+
+def items(vector: Array) -> Items:
+    """Return the entries of a vector, which is not to be used again."""
+    return vector.tolist()
 
 
 def assign(target: Array, source: Array) -> None:
@@ -88,7 +100,8 @@ def back_substitute(factor: Array, right: Array, out: Array) -> None:
 
 def forward_substitute(factor: Array, row: Array, size: int) -> Array:
     """Return the first `size` entries of the v with factor.T @ v = row."""
-    return blas.dtrsv(factor.T, row, lower=1)[:size]  # quicker than copying a part of the factor
+    # Solving for all is quicker than copying a part of the factor. The last 1 is `lower`.
+    return blas.dtrsv(factor.T, row, 1, 0, 1)[:size]
 
 
 def spectral_radius(matrix: Array) -> float:

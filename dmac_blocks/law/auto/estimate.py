@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from ...numerics.estimation import leverage_of, update
-from ...numerics.kernels import Array, blend, clear, product, shrink
+from ...numerics.kernels import Array, blend, clear, items, product, shrink
 from ..sensing import predict, regression_row
 from ..settings import Settings, regressors
 from ..state import State
@@ -35,7 +35,8 @@ def estimate(law: Settings, s: State, frozen: bool) -> bool:
     row = regression_row(law, s, 0)
     _note_error(law, s, row)
     waits = s.wait > 0
-    s.wait, s.mending = max(s.wait - 1, 0.0), max(s.mending - 1, 0.0)
+    if waits or s.mending > 0:
+        s.wait, s.mending = max(s.wait - 1, 0.0), max(s.mending - 1, 0.0)
     if frozen or (waits and s.incident == 0):
         s.incident, s.steady = 0.0, s.steady * (not frozen)  # what was missed is worth learning
         return False
@@ -92,7 +93,7 @@ def _follow_the_load(s: State, row: Array) -> None:
 
 def _solve_constant(s: State) -> None:
     size, top = len(s.coefficients), s.factor[0]
-    explained = product(s.coefficients[1:].T, top[1:size])
+    explained = items(product(s.coefficients[1:].T, top[1:size]))
     for i in range(len(explained)):
         s.coefficients[0, i] = (top[size + i] - explained[i]) / top[0]
 
@@ -111,7 +112,7 @@ def _note_error(law: Settings, s: State, row: Array) -> None:
     predicted, n = predict(s, row), law.sizes.n
     for i in range(n):
         now = float(s.past[0, i - n])
-        error, change = now - float(predicted[i]), now - float(s.past[1, i - n])
+        error, change = now - predicted[i], now - float(s.past[1, i - n])
         # Two white samples differ by 1.13 standard deviations on average.
         s.hiss[i] += (abs(error - s.error[i]) / 1.13 - s.hiss[i]) / SETTLING
         s.activity[i] += 0.2 * (change * change - s.activity[i])

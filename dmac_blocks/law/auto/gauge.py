@@ -40,7 +40,8 @@ def gauge(law: Settings, s: State, reference: Array, sensed: Array) -> None:
             s.steady = 0.0
         stray = abs(output)
         if s.closed > 0:
-            stray = max(output - max(command, 0.0), min(command, 0.0) - output)
+            low, high = (command, 0.0) if command < 0 else (0.0, command)
+            stray = max(output - high, low - output)
         s.centre[j] += (output - s.centre[j]) / DRIFTING
         s.stray = max(s.stray, stray / s.size[j])
         s.wander = max(s.wander, abs(output - s.centre[j]) / s.size[j])

@@ -7,7 +7,7 @@ at once without driving the outputs away, and finds B before an unstable plant h
 from __future__ import annotations
 
 from ...numerics.dither import Key, uniform
-from ...numerics.kernels import Array, assign
+from ...numerics.kernels import Items, assign
 from ..actuating import STREAMS
 from ..settings import Settings
 from ..state import State
@@ -35,7 +35,7 @@ UNHEARD = 30.0  # silent samples after which the data are taken to be of a dead 
 WIDENS = 175.0  # silent samples after which the probe outgrows `probe_size`, by that much each 30
 
 
-def add_probe(law: Settings, s: State, v: Array) -> None:
+def add_probe(law: Settings, s: State, v: Items) -> None:
     """Add the probe to `v`."""
     if s.tracking > 0 and s.slow == s.quick == s.silent == 0:
         return

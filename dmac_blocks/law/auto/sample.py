@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...numerics.kernels import Array, assign, product
+from ...numerics.kernels import Array, Items, assign, blank, items, product
 from ..actuating import apply, clipped, dither, feedback, integrate, overridden, refusal
 from ..sensing import SHORT_GAP
 from ..settings import Operator, Settings
@@ -58,7 +58,8 @@ def act(law: Settings, s: State, reference: Array, sensed: Array, operator: Oper
         return
     reference = s.commands[law.sizes.preview]
     m, differenced = law.sizes.m, law.action.incremental and s.closed > 0
-    s.ramp = 1.0 if s.manual > 0 else max(s.ramp - 1.0 / SETTLING, 0.0)
+    if s.manual > 0 or s.ramp > 0:
+        s.ramp = 1.0 if s.manual > 0 else max(s.ramp - 1.0 / SETTLING, 0.0)
     if overridden(law, s, operator):
         bridged = s.age > 0 and 0 < s.gap <= SHORT_GAP and s.doubted == 0
         if differenced and bridged and s.manual == 0:
@@ -71,13 +72,13 @@ def act(law: Settings, s: State, reference: Array, sensed: Array, operator: Oper
     if law.excitation.probe > 0 and not operator.frozen:
         add_probe(law, s, v)
     if differenced:
-        ahead = product(s.feedforward, _command_change(law, s, reference))
+        ahead = _command_feedforward(law, s, reference)
         demand = _increment(law, s)
         for i in range(m):
             last = float(s.past[1, i]) - s.excitation[i]
-            demand[i] += (last + s.owed[i]) + (float(ahead[i]) + s.steer[i])
+            demand[i] += (last + s.owed[i]) + (ahead[i] + s.steer[i])
     else:
-        demand = feedback(law, s)
+        demand = items(feedback(law, s))
         for i in range(m):
             demand[i] += s.bias[i]
     for i in range(m):
@@ -99,13 +100,13 @@ def act(law: Settings, s: State, reference: Array, sensed: Array, operator: Oper
         integrate(law, s, reference, sensed, cut, refused)
 
 
-def _increment(law: Settings, s: State) -> Array:
+def _increment(law: Settings, s: State) -> Items:
     increment = feedback(law, s) + product(s.correction, s.innovations.ravel())
     anticipate(law, s, increment)
-    return increment
+    return items(increment)
 
 
-def _owe(law: Settings, s: State, cut: Array) -> None:
+def _owe(law: Settings, s: State, cut: Items) -> None:
     """Carry a little of what a limit cut off, or noise would ratchet the input away from it."""
     action = law.action
     for i in range(law.sizes.m):
@@ -114,13 +115,14 @@ def _owe(law: Settings, s: State, cut: Array) -> None:
             s.owed[i] = clipped(cut[i], -most, most)
 
 
-def _command_change(law: Settings, s: State, reference: Array) -> Array:
-    """Return Δr. A last command that was far out of reach must not kick a gain for nearer ones."""
-    change = np.zeros(law.sizes.p)
+def _command_feedforward(law: Settings, s: State, reference: Array) -> Items:
+    """Return F Δr. A last command that was far out of reach must not kick a gain for near ones."""
+    change, changed = blank(law.sizes.p), False
     for j in range(law.sizes.p):
         most = FARTHEST * s.move[j] if law.design.normalize else np.inf
         if s.age > 1:
             change[j] = clipped(float(reference[j]) - s.command[j], -most, most)
+        changed = changed or change[j] != 0
         most *= law.action.integrator_step
         s.integrator[j] = clipped(s.integrator[j], -most, most)
-    return change
+    return items(product(s.feedforward, np.asarray(change))) if changed else blank(law.sizes.m)

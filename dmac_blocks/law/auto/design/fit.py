@@ -257,7 +257,7 @@ class _Data:
         theta = (coefficients[signals].T * scale).reshape(n, order, n + m)
         spread = spread.reshape(n, -1, order, n + m)
         noise = triangle(residuals / (units[m:] * np.sqrt(spare))) * np.hypot(1, self.colour)
-        looped = np.r_[: self.law.sizes.m, m : m + n]
+        looped = np.array([*range(self.law.sizes.m), *range(m, m + n)])
         return Model(
             self.sensors,
             np.ascontiguousarray(theta[..., looped]),

@@ -72,5 +72,5 @@ def _replay(law: Settings, s: State) -> None:
     innovations[:count] = increments[:count, -n:] - expected
     flat, whitener = innovations.reshape(-1), s.whitener
     for at in range(n * count, 0, -n):
-        flat[at - n : at] -= whitener @ flat[at : at + n * lags]
+        flat[at - n : at] -= whitener.dot(flat[at : at + n * lags])
     s.innovations[:] = innovations[:lags]

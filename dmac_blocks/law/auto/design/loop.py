@@ -104,7 +104,7 @@ def step_errors(closed: Array, outputs: int) -> Array:
     """Return the errors after a unit step of each command, as samples × outputs × commands."""
     states, power = np.eye(len(closed))[:, -outputs:], closed
     for _ in range(DOUBLINGS):
-        states, power = np.concatenate([states, power.dot(states)], axis=1), power @ power
+        states, power = np.concatenate([states, power.dot(states)], axis=1), power.dot(power)
     return states[-outputs:].reshape(outputs, -1, outputs).transpose(1, 0, 2)
 
 

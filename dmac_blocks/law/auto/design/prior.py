@@ -8,6 +8,7 @@ those with no evidence stay near zero. Signals are measured in their own RMS var
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -77,9 +78,9 @@ def _equation(
         diagonal[:] = np.sqrt(noise / variances)
         solved = lapack.dtpqrt(size + 1, min(size, 8), data, ridge)[0]
         root = lapack.dtrtri(solved[:size, :size])[0]
-        estimate, root = root @ solved[:size, size], np.sqrt(noise) * root
+        estimate, root = root.dot(solved[:size, size]), math.sqrt(noise) * root
         determined = 1 - np.einsum("ij,ij->i", root, root) / variances
-        spare, left = max(rows - determined.sum(), 1.0), target - regressors @ estimate
-        noise = left @ left / spare
+        spare, left = max(rows - determined.sum(), 1.0), target - regressors.dot(estimate)
+        noise = left.dot(left) / spare
         variances = (FREEDOM * typical + estimate**2) / (FREEDOM + determined)
     return estimate, root, spare

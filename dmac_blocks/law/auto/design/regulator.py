@@ -98,6 +98,6 @@ def problem(
         np.vstack([part, np.zeros((p, part.shape[1]))])
         for part in (stacked(model.theta[:, :, :-n]), stacked(whitening))
     )
-    weights, weighted = np.zeros_like(A), np.r_[:n, size : size + p]
+    weights, weighted = np.zeros(A.shape), np.array([*range(n), *range(size, size + p)])
     weights[weighted[:, None], weighted] = Q
     return Problem(A, B, weights, entry, p, step, discount)

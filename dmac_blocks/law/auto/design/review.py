@@ -69,7 +69,8 @@ def review(
     residuals = signals[-count:, -n:] - np.einsum("ilw,klw->ki", theta, lagged)
     variance, residuals = np.var(residuals[-incident:], axis=0), residuals / noise
     m = width - n - w
-    looped = theta[..., np.r_[:m, m + w : width]], noise, lagged[..., np.r_[:m, m + w : width]]
+    own = np.array([*range(m), *range(m + w, width)])
+    looped = theta[..., own], noise, lagged[..., own]
     fitting = n * (count + (FITS - 1) * min(incident, count))
     enough = 0.0 if w else fitting  # a change of feed must beat the best load, not just any
     loaded, left, factors, errors = _explain(*looped, residuals, incident, not excited, enough)
