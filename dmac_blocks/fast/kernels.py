@@ -68,6 +68,27 @@ def borrowed_array(
     return array._getvalue()
 
 
+@intrinsic
+def _as_vector(typing_context: Any, matrix: Any) -> Any:
+    """Return a view that shares the matrix's owner. numba's own `ravel` calls out to C."""
+    kind = types.Array(types.float64, 1, "C")
+
+    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        whole = context.make_array(matrix)(context, builder, args[0])
+        view = context.make_array(kind)(context, builder)
+        shape, item = [whole.nitems], whole.itemsize
+        populate_array(view, whole.data, shape, [item], item, whole.meminfo)
+        context.nrt.incref(builder, kind, view._getvalue())
+        return view._getvalue()
+
+    return (kind(matrix), build) if matrix.layout == "C" else None
+
+
+@twin(kernels.flattened)
+def _flattened(matrix: Array) -> Array:
+    return _as_vector(matrix)
+
+
 def _assign_vector(target: Array, source: Array) -> None:
     for i in range(len(target)):
         target[i] = source[i]

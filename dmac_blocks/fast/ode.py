@@ -18,15 +18,16 @@ STALLED = 5000  # steps in one interval, after which the plain loop takes over
 
 @jit
 def flow(
-    rates: int, params: Array, t: float, span: float, x: Array, u: Array, tolerances: Any, k: Array
+    rates: int, params: Array, t: float, span: float, x: Array, u: Array, tolerances: Any, work: Any
 ) -> int:
     """Carry `x` across `span` in place; return the steps tried, or 0 if it stalls.
 
-    `k` is 9 rows of scratch.
+    `work` is scratch: 9 rows like `x`, and a vector like `u`.
     """
-    (rtol, atol, longest), n = tolerances, len(x)
+    (rtol, atol, longest), n, (k, given) = tolerances, len(x), work
     end, step, rejected, trial = t + span, span, False, k[7]
-    given, lent = u.copy(), k[8]  # the plant may write to both
+    lent = k[8]  # the plant may write to its state and its input, so it gets copies
+    assign(given, u)
     assign(lent, x)
     call_plant(rates, (t, lent, given, params, k[0]))
     for count in range(STALLED + int(span / longest)):

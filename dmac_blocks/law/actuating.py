@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from ..numerics.dither import gaussian
-from ..numerics.kernels import Array, Items, blank, changes, clear, product, subtract
+from ..numerics.kernels import Array, Items, blank, changes, clear, flattened, product, subtract
 from .settings import Operator, Settings
 from .state import State
 
@@ -23,7 +23,7 @@ def feedback(law: Settings, s: State) -> Array:
     else:
         rows = np.empty((lags + 1, len(s.origin)))
         subtract(s.past[: lags + 1], s.origin, rows)
-        signals = rows.ravel()
+        signals = flattened(rows)
     end = m + s.gain.shape[1]
     for j in range(p):
         signals[end - p + j] = s.integrator[j]

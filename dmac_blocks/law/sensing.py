@@ -6,7 +6,17 @@ import math
 
 import numpy as np
 
-from ..numerics.kernels import Array, Items, all_below, assign, items, product, push, subtract
+from ..numerics.kernels import (
+    Array,
+    Items,
+    all_below,
+    assign,
+    flattened,
+    items,
+    product,
+    push,
+    subtract,
+)
 from .settings import Operator, Settings
 from .state import State
 
@@ -91,7 +101,7 @@ def regression_row(law: Settings, s: State, ago: int) -> Array:
     # marker, and this sample's ξ is moved to the end.
     blocks = np.zeros((lags + 2, count + 1))
     subtract(s.past[ago : ago + lags + 1], s.origin, blocks[:-1, 1:])
-    flat, end = blocks.ravel(), (lags + 1) * (count + 1)
+    flat, end = flattened(blocks), (lags + 1) * (count + 1)
     flat[count + 1] = first
     if 1 < s.age - ago <= lags and s.episodes == 0:
         blocks[int(s.age) - ago, 0] = 1.0

@@ -25,7 +25,7 @@ from ..numerics.dither import gaussian
 from ..numerics.kernels import Array, all_below, assign
 from . import hold as holding
 from .flows import Integrator
-from .hold import held, make_hold, remember
+from .hold import make_hold, remember, write_held
 from .network import Network
 from .sampling import Sampler
 
@@ -138,7 +138,7 @@ def _compile_loop(data_type: Any) -> Compiled:
     def loop(data: Any, first: int, stop: int, resume: bool) -> tuple[int, int]:
         """Return the samples done, and why it stops there."""
         _ = digest
-        entry, plant, wiring, time, u, x, before, y, kept, columns = borrow(data)
+        entry, plant, wiring, time, u, x, spare, y, kept, columns = borrow(data)
         advance, packed, operator = entry
         law = settings_view(packed)
         rates, outputs, step, read, hold, params, tolerances, n = plant
@@ -149,22 +149,25 @@ def _compile_loop(data_type: Any) -> Compiled:
             np.empty(inputs + count + len(noisy) + law.sizes.m),
             np.empty(len(senses)),
             np.empty(len(drives)),
-            np.empty((9, n)),
+            np.empty(len(hold.sources)),
+            (np.empty((9, n)), np.empty(len(hold.sources))),
         )
-        signals, sensed, drive, scratch = borrow(owned)
+        signals, sensed, drive, value, scratch = borrow(owned)
+        lent = scratch[0][0]
         measured, control = signals[inputs : inputs + count], signals[-law.sizes.m :]
-        done, why, effort = stop, PAUSED, 0
+        done, why, effort, whole = stop, PAUSED, 0, len(columns) == len(x)
         for k in range(first, stop):
             assign(signals[:inputs], u[k])
             if len(step):
                 _affine(read, state, drive[:0], measured)
             else:
-                value = held(hold, -1, memory, hold.rest)
-                assign(scratch[0], state[:n])  # the plant may write to it
-                call_plant(outputs, (time[k], scratch[0], value, params, measured))
+                write_held(hold, -1, memory, hold.rest, value)
+                assign(lent, state[:n])  # the plant may write to it
+                call_plant(outputs, (time[k], lent, value, params, measured))
             if not (all_below(state, bound) and all_below(measured, bound)):
                 done, why = k, FAILED
                 break
+            before = kept[k, : len(x)] if whole else spare
             if not resume:
                 assign(before, x)
             for i in range(len(noisy)):
@@ -189,7 +192,7 @@ def _compile_loop(data_type: Any) -> Compiled:
             else:
                 for part in range(len(hold.ages)):
                     start, span = hold.starts[part], hold.starts[part + 1] - hold.starts[part]
-                    value = held(hold, part, memory, drive)
+                    write_held(hold, part, memory, drive, value)
                     t = time[k] + start
                     if good:
                         steps = flow(rates, params, t, span, state[:n], value, tolerances, scratch)
@@ -201,9 +204,7 @@ def _compile_loop(data_type: Any) -> Compiled:
                 break
             for i in range(len(shown)):
                 y[k, i] = signals[shown[i]]
-            if len(columns) == len(x):
-                assign(kept[k, : len(x)], before)
-            else:
+            if not whole:
                 for i in range(len(columns)):
                     kept[k, i] = before[columns[i]]
             if effort > MOST_STEPS:

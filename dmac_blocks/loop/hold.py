@@ -30,6 +30,12 @@ class Hold(NamedTuple):
 def held(hold: Hold, part: int, memory: Array, u: Array) -> Array:
     """Return the plant's input during `part`; part -1 is the instant before the hold updates."""
     values = np.empty(len(hold.sources))
+    write_held(hold, part, memory, u, values)
+    return values
+
+
+def write_held(hold: Hold, part: int, memory: Array, u: Array, values: Array) -> None:
+    """Set `values` to what `held` returns."""
     for i, source in enumerate(hold.sources):
         age = hold.ages[part, i] + (part < 0)
         if age == 0:
@@ -38,7 +44,6 @@ def held(hold: Hold, part: int, memory: Array, u: Array) -> Array:
             values[i] = hold.rest[source]
             if age <= hold.depth:
                 values[i] += memory[(age - 1) * len(u) + source]
-    return values
 
 
 def remember(hold: Hold, memory: Array, u: Array) -> None:

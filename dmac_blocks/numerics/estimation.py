@@ -24,6 +24,7 @@ from .kernels import (
     Array,
     absorb,
     back_substitute,
+    flattened,
     forward_substitute,
     squares,
 )
@@ -46,7 +47,7 @@ def prior_factor(regularization: Array, theta: Array) -> Array:
 
 def update(factor: Array, row: Array, forgetting: float) -> None:
     """Discount the old data by λ and take in one sample, `row` = [φ; ξ]."""
-    absorb(factor, row.reshape((1, len(row))), math.sqrt(forgetting))
+    absorb(factor, row[None], math.sqrt(forgetting))
 
 
 def hold_uninformed(factor: Array, row: Array, size: int, forgetting: float) -> None:
@@ -58,7 +59,7 @@ def hold_uninformed(factor: Array, row: Array, size: int, forgetting: float) -> 
     if forgetting == 1:
         return
     # No column is larger than the whole factor, so most pivots need no closer look.
-    keep, most = math.sqrt(forgetting), math.sqrt(squares(factor.ravel()) + squares(row))
+    keep, most = math.sqrt(forgetting), math.sqrt(squares(flattened(factor)) + squares(row))
     for j in range(size):
         pivot = abs(factor[j, j])
         if keep * pivot >= HELD * most + IDLE:

@@ -27,6 +27,11 @@ def items(vector: Array) -> Items:
     return vector.tolist()
 
 
+def flattened(matrix: Array) -> Array:
+    """Return a contiguous matrix as a vector in the same memory."""
+    return matrix.ravel()
+
+
 def assign(target: Array, source: Array) -> None:
     """Copy `source` into `target`, which has the same shape and does not overlap it."""
     target[:] = source
