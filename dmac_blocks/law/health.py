@@ -177,7 +177,7 @@ def _racing(law: Settings, s: State, settled: bool) -> bool:
     """Tell whether a sensor, tracked or not, moves far faster than commands have ever made it."""
     n, racing = law.sizes.n, False
     for i in range(n):
-        change = abs(float(s.past[0, i - n] - s.past[1, i - n]))
+        change = abs(float(s.past[0, i - n]) - float(s.past[1, i - n]))
         if not settled or s.pace[i] == 0:
             s.pace[i] = max(s.pace[i], change)
         racing = racing or change > RACING * s.pace[i]

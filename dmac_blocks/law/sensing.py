@@ -26,7 +26,7 @@ SHORT_GAP = 2  # the model bridges this many missing samples
 
 def is_usable(law: Settings, sensed: Array) -> bool:
     """Tell whether feedback can act on a sample. It needs no disturbance for that."""
-    return all_below(sensed[: len(sensed) - law.sizes.w], USABLE)
+    return all_below(sensed[: -law.sizes.w] if law.sizes.w else sensed, USABLE)
 
 
 def record(law: Settings, s: State, measurement: Array, operator: Operator) -> bool:

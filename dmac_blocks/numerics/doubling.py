@@ -32,7 +32,8 @@ def doubled(
         if not (left := squares(E.ravel())) > DECAYED:
             break
     X = 0.5 * (X + X.T)
-    K = -_solve(R + B.T.dot(X).dot(B), B.T.dot(X).dot(A))
+    weighted = B.T.dot(X)
+    K = -_solve(R + weighted.dot(B), weighted.dot(A))
     residual = A.T.dot(X).dot(A + B.dot(K)) + Q - X
     solved = left <= DECAYED and squares(residual.ravel()) <= ACCURATE**2 * squares(X.ravel())
     return (K, X) if solved else None

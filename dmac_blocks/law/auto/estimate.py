@@ -85,9 +85,10 @@ def take_in(law: Settings, s: State, row: Array, forgetting: float) -> None:
 
 def _follow_the_load(s: State, row: Array) -> None:
     """Take the sample into the constant's row of the factor, and no further."""
-    pivot = float(s.factor[0, 0])
+    top = s.factor[0]
+    pivot = float(top[0])
     share = 1.0 / math.sqrt(DRIFT**2 * pivot * pivot + 1.0)
-    blend(s.factor[0], DRIFT**2 * pivot * share, row, share)
+    blend(top, DRIFT**2 * pivot * share, row, share)
     _solve_constant(s)
 
 
@@ -127,15 +128,18 @@ def _count(s: State) -> None:
 
 
 def _surprised(law: Settings, s: State, leverage: float) -> bool:
-    n, worst, total = law.sizes.n, 0.0, 0.0
+    n, startled, total = law.sizes.n, False, 0.0
     for i in range(n):
         expected = max(s.noise[i] * s.noise[i] * (1.0 + leverage), s.unrest[i])
         ratio = s.error[i] * s.error[i] / (expected + TOLERANCE**2 * s.activity[i] + 1e-300)
-        worst, total = max(worst, ratio), total + min(ratio, SURPRISING)
+        if ratio > SURPRISING:
+            startled, ratio = True, SURPRISING
+        total += ratio
     s.surprise += 0.1 * (total / n - s.surprise)
-    if s.incident > 0 or worst > SURPRISING or s.surprise > UNEASY:
+    if s.incident > 0 or startled or s.surprise > UNEASY:
         return True
-    s.alarms = max(s.alarms - 1.0 / ACCUSTOMED, 0.0)
+    if s.alarms > 0:
+        s.alarms = max(s.alarms - 1.0 / ACCUSTOMED, 0.0)
     for i in range(n):
         square = min(s.error[i] * s.error[i], UNEASY * s.unrest[i])
         s.unrest[i] += (square - s.unrest[i]) / ACCUSTOMED

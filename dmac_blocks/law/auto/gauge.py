@@ -29,14 +29,17 @@ def gauge(law: Settings, s: State, reference: Array, sensed: Array) -> None:
         s.reach[j] = max(s.reach[j], abs(output))
         # Once tracking only commands count, or one upset would lower the gain for good.
         owed = abs(r - s.expected[j])
-        s.peak[j] = max(s.peak[j], min(error, s.reach[j], owed if s.tracking > 0 else error))
+        if error > s.peak[j]:
+            s.peak[j] = max(s.peak[j], min(error, s.reach[j], owed if s.tracking > 0 else error))
         # A large error lowers the gain while it lasts, which keeps the input off its limits.
         s.move[j] = max(given if given > 0 else s.peak[j], error, 1e-100)
         size = max(abs(command), s.peak[j] if s.tracking > 0 or s.relearns > 0 else 0.0)
         if not size > floor:
             size = TYPICAL / DISTINCT * floor + 1e-100
         s.size[j] = given if given > 0 else size
-        if owed + impending(law, s, j) > max(STIRRING * s.size[j], floor):
+        if law.sizes.preview > 0:
+            owed += impending(law, s, j)
+        if owed > STIRRING * s.size[j] and owed > floor:
             s.steady = 0.0
         stray = abs(output)
         if s.closed > 0:

@@ -25,6 +25,6 @@ def observe(law: Settings, s: State) -> None:
     carried = items(product(s.whitener, s.innovations.ravel()))
     push(s.innovations)
     for i in range(n):
-        s.innovations[0, i] = increments[count - n + i] - (predicted[i] + carried[i])
+        s.innovations[0, i] = float(increments[count - n + i]) - (predicted[i] + carried[i])
     if s.whole == 1:  # what came before an outage says nothing now
         clear(s.innovations)

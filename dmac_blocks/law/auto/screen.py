@@ -35,7 +35,7 @@ def _doubt(law: Settings, s: State, xi: Array) -> bool:
     """Set a sample aside if it jumps much farther than its sensor ever has."""
     n, doubted, grown = len(xi), False, False
     for i in range(n):
-        jump = abs(float(xi[i] - s.past[1, i - n]))
+        jump = abs(float(xi[i]) - float(s.past[1, i - n]))
         doubted = doubted or jump > (JUMP + YOUTH / s.age) * s.largest[i]
         grown = grown or jump > s.largest[i]
     if doubted and (s.age >= OPENING or s.opened > 0):

@@ -51,7 +51,7 @@ class Loop:
         outputs = np.hstack([np.zeros((len(C), self.m)), C])
         self.integrals = -problem.integrator_step * back / (1 - back) * outputs
         plant = -np.linalg.solve(self.equations[:, :, self.m :], self.equations[:, :, : self.m])
-        self.opened = np.concatenate([np.tile(np.eye(self.m), (len(plant), 1, 1)), plant], axis=1)
+        self.opened = np.concatenate([np.eye(self.m)[None].repeat(len(plant), 0), plant], axis=1)
 
     def _response(self, polynomial: Array, delay: int) -> Array:
         rows, order, _ = polynomial.shape
@@ -76,7 +76,7 @@ class Loop:
         needlessly large at a pole on the unit circle.
         """
         m, (n, order, width) = self.m, self.model.theta.shape
-        state = np.hstack([np.zeros((m, m)), controller.state]).reshape(m, order, width)
+        state = np.concatenate([np.zeros((m, m)), controller.state], 1).reshape(m, order, width)
         law = np.eye(m, width) - self._response(state, 0) - controller.integral @ self.integrals
         law -= self._response(controller.correction.reshape(m, order, n), 0) @ self.innovations
         closed = np.linalg.inv(np.concatenate([law, self.equations], axis=1))
@@ -84,7 +84,7 @@ class Loop:
         gains = np.abs(sensitivity) if m == 1 else np.linalg.svd(sensitivity, compute_uv=False)
         driven = closed[:, :, m:]
         risk = np.minimum(self._unsure(driven), self._unsure(self.opened @ driven[:, :m]))
-        power = np.sum(np.abs(driven[:, :m] @ self.model.noise.T) ** 2, axis=(1, 2))
+        power = (np.abs(driven[:, :m] @ self.model.noise.T) ** 2).sum(axis=(1, 2))
         variance = self.widths @ (power[1:] + power[:-1]) / (2 * np.pi * m)
         return Verdict(float(gains.max()), float(np.sqrt(risk.max())), float(np.sqrt(variance)))
 
@@ -110,5 +110,6 @@ def step_errors(closed: Array, outputs: int) -> Array:
 
 def mean_lag(closed: Array, outputs: int) -> float:
     """Return the sum of the errors after a unit step of the command, averaged over the outputs."""
-    final = np.linalg.solve(np.eye(len(closed)) - closed, np.eye(len(closed))[:, -outputs:])
+    identity = np.eye(len(closed))
+    final = np.linalg.solve(identity - closed, identity[:, -outputs:])
     return float(np.trace(final[-outputs:]) / outputs)

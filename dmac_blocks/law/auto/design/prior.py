@@ -8,6 +8,7 @@ those with no evidence stay near zero. Signals are measured in their own RMS var
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -41,17 +42,23 @@ def posterior(factor: Array, rows: float, order: int, inputs: int, explored: Arr
     hardly varied is not expected to have mattered.
     """
     n, m = len(explored), inputs
-    size = order * (n + m + 1) - 1
-    # The regressors become each sensor's newest level, and then its changes.
-    basis = np.eye(size)
-    older = np.flatnonzero((np.arange(size) % (n + m + 1) - m) % (n + m + 1) < n)[n:]
-    basis[older, older], basis[older - (n + m + 1), older] = -1.0, 1.0
+    size = len(basis := _basis(order, m, n))
     regressors, changes = factor[:, :size] @ basis, factor[:, -n:] - factor[:, m : m + n]
     typical = _typical(order, m, explored)[:, :size] ** 2
     fits = [_equation(regressors, changes[:, i], typical[i], rows) for i in range(n)]
     estimates, roots, spare = map(np.array, zip(*fits, strict=True))
     coefficients = estimates @ basis.T + np.eye(n, size, k=m)
     return Posterior(coefficients, basis @ roots, changes - regressors @ estimates.T, spare)
+
+
+@functools.lru_cache(maxsize=16)
+def _basis(order: int, m: int, n: int) -> Array:
+    """Return the map from the regressors to each sensor's newest level, and then its changes."""
+    width = n + m + 1
+    basis = np.eye(order * width - 1)
+    older = np.flatnonzero((np.arange(len(basis)) - m) % width < n)[n:]
+    basis[older, older], basis[older - width, older] = -1.0, 1.0
+    return basis
 
 
 def _typical(order: int, m: int, explored: Array) -> Array:

@@ -95,7 +95,7 @@ def problem(
     A = np.eye(size + p)
     A[:size, :size], A[size:, :n] = model.A, -C
     B, entry = (
-        np.vstack([part, np.zeros((p, part.shape[1]))])
+        np.concatenate([part, np.zeros((p, part.shape[1]))])
         for part in (stacked(model.theta[:, :, :-n]), stacked(whitening))
     )
     weights, weighted = np.zeros(A.shape), np.array([*range(n), *range(size, size + p)])
