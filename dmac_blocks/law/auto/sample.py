@@ -58,8 +58,10 @@ def act(law: Settings, s: State, reference: Array, sensed: Array, operator: Oper
         return
     reference = s.commands[law.sizes.preview]
     m, differenced = law.sizes.m, law.action.incremental and s.closed > 0
-    if s.manual > 0 or s.ramp > 0:
-        s.ramp = 1.0 if s.manual > 0 else max(s.ramp - 1.0 / SETTLING, 0.0)
+    if s.manual > 0:
+        s.ramp = 1.0
+    elif s.ramp > 0:
+        s.ramp = max(s.ramp - 1.0 / SETTLING, 0.0)
     if overridden(law, s, operator):
         bridged = s.age > 0 and 0 < s.gap <= SHORT_GAP and s.doubted == 0
         if differenced and bridged and s.manual == 0:

@@ -42,7 +42,8 @@ def posterior(factor: Array, rows: float, order: int, inputs: int, explored: Arr
     hardly varied is not expected to have mattered.
     """
     n, m = len(explored), inputs
-    size = len(basis := _basis(order, m, n))
+    basis = _basis(order, m, n)
+    size = len(basis)
     regressors, changes = factor[:, :size] @ basis, factor[:, -n:] - factor[:, m : m + n]
     typical = _typical(order, m, explored)[:, :size] ** 2
     fits = [_equation(regressors, changes[:, i], typical[i], rows) for i in range(n)]
