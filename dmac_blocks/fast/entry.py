@@ -27,11 +27,12 @@ from ..law.settings import Settings, operator_of
 from ..law.state import unpack
 from ..numerics import dither, estimation, gains
 from ..numerics.kernels import Array
-from . import riccati  # noqa: F401  (registers the twin of lqr_gain)
+from . import kernels, riccati  # noqa: F401  (they register their twins)
 from .compiling import VECTOR, Compiled, caller, compiled, share, source_digest
-from .kernels import borrow
+from .scratch import reclaim
 from .settings import pack, settings_view
 from .state import state_view
+from .views import borrow
 
 share(settings, sensing, actuating, paper, dither, estimation, gains, health, step)
 share(anticipate, disturbances, estimate, gauge, guard, observe, probe, sample, screen)
@@ -67,6 +68,7 @@ class CompiledLaw:
 def _published(digest: str) -> Any:
     def published(given: Any, x: Any, r: Any, y: Any, orders: Any, resume: bool) -> bool:
         _ = digest
+        reclaim()
         law, reference, sensed = settings_view(given), borrow(r), borrow(y)
         s, operator = state_view(law, x), operator_of(borrow(orders))
         if not resume and paper.learn(law, s, reference, sensed, operator):
@@ -85,6 +87,7 @@ def _published(digest: str) -> Any:
 def _self_tuning(digest: str) -> Any:
     def self_tuning(given: Any, x: Any, r: Any, y: Any, orders: Any, resume: bool) -> bool:
         _ = digest
+        reclaim()
         law, reference, sensed = settings_view(given), borrow(r), borrow(y)
         s, operator = state_view(law, x), operator_of(borrow(orders))
         if not resume and sample.learn(law, s, reference, sensed, operator):

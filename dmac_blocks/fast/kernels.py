@@ -5,88 +5,18 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic, overload
-from numba.np.arrayobj import populate_array
+from numba.extending import overload
 
 from ..numerics import kernels
 from ..numerics.kernels import SMALLEST_PIVOT, Array
 from .compiling import LOOPS, twin
-
-
-@intrinsic
-def borrow(typing_context: Any, value: Any) -> Any:
-    """Return an array, or a tuple of them, without reference counts.
-
-    Counting references to the law's many views would cost more than its arithmetic. The caller
-    must keep the original alive.
-    """
-
-    def strip(context: Any, builder: Any, kind: Any, item: Any) -> Any:
-        if isinstance(kind, types.Array):
-            array = context.make_array(kind)(context, builder, item)
-            array.meminfo = cgutils.get_null_value(array.meminfo.type)
-            array.parent = cgutils.get_null_value(array.parent.type)
-            return array._getvalue()
-        if isinstance(kind, types.BaseTuple):
-            for i, member in enumerate(kind):
-                stripped = strip(context, builder, member, builder.extract_value(item, i))
-                item = builder.insert_value(item, stripped, i)
-        return item
-
-    return value(value), lambda context, builder, _, args: strip(context, builder, value, args[0])
-
-
-@intrinsic
-def keep_alive(typing_context: Any, value: Any) -> Any:
-    """Do nothing, but count as a use: numba frees an array right after its last one."""
-    return types.void(value), lambda context, *_: context.get_dummy_value()
-
-
-@intrinsic
-def block(typing_context: Any, memory: Any, start: Any, rows: Any, columns: Any) -> Any:
-    """Return a borrowed matrix within a vector. Unlike `reshape`, it lets LLVM see its size."""
-    kind = types.Array(types.float64, 2, "C")
-
-    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        words = context.make_array(memory)(context, builder, args[0]).data
-        return borrowed_array(context, builder, kind, words, args[1], args[2:])
-
-    return kind(memory, types.intp, types.intp, types.intp), build
-
-
-def borrowed_array(
-    context: Any, builder: Any, kind: Any, words: Any, start: Any, shape: Any
-) -> Any:
-    """Build the array of `kind` that starts `start` words into `words`."""
-    item = context.get_constant(types.intp, 8)
-    strides = [item] if kind.ndim == 1 else [builder.mul(shape[1], item), item]
-    array = context.make_array(kind)(context, builder)
-    data = builder.bitcast(builder.gep(words, [start]), array.data.type)
-    populate_array(array, data=data, shape=shape, strides=strides, itemsize=item, meminfo=None)
-    return array._getvalue()
-
-
-@intrinsic
-def _as_vector(typing_context: Any, matrix: Any) -> Any:
-    """Return a view that shares the matrix's owner. numba's own `ravel` calls out to C."""
-    kind = types.Array(types.float64, 1, "C")
-
-    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        whole = context.make_array(matrix)(context, builder, args[0])
-        view = context.make_array(kind)(context, builder)
-        shape, item = [whole.nitems], whole.itemsize
-        populate_array(view, whole.data, shape, [item], item, whole.meminfo)
-        context.nrt.incref(builder, kind, view._getvalue())
-        return view._getvalue()
-
-    return (kind(matrix), build) if matrix.layout == "C" else None
+from .scratch import spare
+from .views import as_matrix, as_vector
 
 
 @twin(kernels.flattened)
 def _flattened(matrix: Array) -> Array:
-    return _as_vector(matrix)
+    return as_vector(matrix)
 
 
 def _assign_vector(target: Array, source: Array) -> None:
@@ -107,7 +37,14 @@ def _assign(*args: Any) -> Any:
 
 @twin(kernels.blank)
 def _blank(size: int) -> Array:
-    return np.zeros(size)
+    vector = spare(size)
+    kernels.clear(vector)
+    return vector
+
+
+@twin(kernels.zeros)
+def _zeros(rows: int, columns: int) -> Array:
+    return as_matrix(kernels.blank(rows * columns), rows, columns)
 
 
 @overload(kernels.items, jit_options={**LOOPS, "forceinline": True}, strict=False)
@@ -131,7 +68,7 @@ def _subtract(left: Array, right: Array, out: Array) -> None:
 @twin(kernels.changes)
 def _changes(rows: Array, count: int) -> Array:
     width = rows.shape[1]
-    out = np.empty(count * width)
+    out = spare(count * width)
     for i in range(count):
         for j in range(width):
             out[i * width + j] = rows[i, j] - rows[i + 1, j]
@@ -160,7 +97,7 @@ def _squares(vector: Array) -> float:
 
 @twin(kernels.product)
 def _product(left: Array, right: Array) -> Array:
-    out = np.empty(left.shape[0])
+    out = spare(left.shape[0])
     for i in range(left.shape[0]):
         total = 0.0
         for k in range(left.shape[1]):
@@ -188,19 +125,19 @@ def _all_below(values: Array, bound: float) -> bool:
 def _absorb(factor: Array, rows: Array, keep: float) -> None:
     """Rotate each row into the triangle, one Givens rotation for each column."""
     size = len(factor)
-    spare = np.empty(size)
+    left = spare(size)
     for r in range(len(rows)):
         for i in range(size):
-            spare[i] = rows[r, i]
+            left[i] = rows[r, i]
         scale = keep if r == 0 else 1.0
         for j in range(size):
-            a, b = scale * factor[j, j], spare[j]
+            a, b = scale * factor[j, j], left[j]
             if b == 0 and r > 0:
                 continue
             pivot = np.sqrt(a * a + b * b)
             c, s = (a / pivot, b / pivot) if pivot >= SMALLEST_PIVOT else (1.0, 0.0)
             factor[j, j] = max(pivot, SMALLEST_PIVOT)
-            upper, lower = factor[j, j + 1 :], spare[j + 1 :]
+            upper, lower = factor[j, j + 1 :], left[j + 1 :]
             for i in range(len(upper)):
                 old = scale * upper[i]
                 upper[i] = c * old + s * lower[i]
@@ -230,7 +167,7 @@ def _back_substitute(factor: Array, right: Array, out: Array) -> None:
 
 @twin(kernels.forward_substitute)
 def _forward_substitute(factor: Array, row: Array, size: int) -> Array:
-    out = np.empty(size)
+    out = spare(size)
     kernels.assign(out, row)
     for i in range(len(out)):
         out[i] /= factor[i, i]

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..numerics.gains import lqr_gain
-from ..numerics.kernels import Array, assign, clear
+from ..numerics.kernels import Array, assign, blank, clear
 from .compiling import inline, jit, twin
-from .kernels import block, borrow, keep_alive
 from .matmul import eliminate, multiply, padded
+from .views import block, borrow, keep_alive
 
 # A loop that has not decayed in 2**32 samples is left for `dlqr` to judge.
 DOUBLINGS = 32
@@ -175,7 +175,7 @@ def _cold_gain(R: Array, work: Array, n: int, m: int) -> None:
 
 @inline
 def _solve(A: Array, B: Array, Q: Array, R: Array, gain: Array, size: int, m: int) -> bool:
-    n, memory = len(A), np.zeros(size * (8 * size + 4 * m) + m * m)
+    n, memory = len(A), blank(size * (8 * size + 4 * m) + m * m)
     work = borrow(memory)
     square, wide, H = _parts(work, size, m)
     for i in range(n):

@@ -19,7 +19,7 @@ from numba.extending import infer_getattr, intrinsic, lower_getattr_generic, mod
 from ..law.settings import Settings
 from ..law.state import places
 from ..numerics.kernels import Array
-from .kernels import borrowed_array
+from .views import borrowed_array
 
 Path = tuple[str, ...]
 _KINDS = {

@@ -7,7 +7,17 @@ import math
 import numpy as np
 
 from ..numerics.dither import gaussian
-from ..numerics.kernels import Array, Items, blank, changes, clear, flattened, product, subtract
+from ..numerics.kernels import (
+    Array,
+    Items,
+    blank,
+    changes,
+    clear,
+    flattened,
+    product,
+    subtract,
+    zeros,
+)
 from .settings import Operator, Settings
 from .state import State
 
@@ -21,7 +31,7 @@ def feedback(law: Settings, s: State) -> Array:
     if law.action.incremental:
         signals = changes(s.past, lags + 1)  # one lag more makes room for q, as p ≤ m
     else:
-        rows = np.empty((lags + 1, len(s.origin)))
+        rows = zeros(lags + 1, len(s.origin))
         subtract(s.past[: lags + 1], s.origin, rows)
         signals = flattened(rows)
     end = m + s.gain.shape[1]

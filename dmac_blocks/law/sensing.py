@@ -4,8 +4,6 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from ..numerics.kernels import (
     Array,
     Items,
@@ -16,6 +14,7 @@ from ..numerics.kernels import (
     product,
     push,
     subtract,
+    zeros,
 )
 from .settings import Operator, Settings
 from .state import State
@@ -99,7 +98,7 @@ def regression_row(law: Settings, s: State, ago: int) -> Array:
     n, lags, first, count = law.sizes.n, law.sizes.lags, law.sizes.constant, len(s.origin)
     # Rows [marker; u; d; ξ] for each lag, from this sample's. The constant is in the first lag's
     # marker, and this sample's ξ is moved to the end.
-    blocks = np.zeros((lags + 2, count + 1))
+    blocks = zeros(lags + 2, count + 1)
     subtract(s.past[ago : ago + lags + 1], s.origin, blocks[:-1, 1:])
     flat, end = flattened(blocks), (lags + 1) * (count + 1)
     flat[count + 1] = first

@@ -14,10 +14,10 @@ from .. import protocol
 from ..blocks.block import advance_of, settings_of
 from ..fast.compiling import Compiled, compiled, jit, share, source_digest
 from ..fast.entry import call_law
-from ..fast.kernels import borrow, keep_alive
 from ..fast.ode import flow
 from ..fast.plants import StaleError, call_plant, plant_function
 from ..fast.settings import settings_view
+from ..fast.views import borrow, keep_alive
 from ..law.settings import automatic
 from ..law.state import CONTROL, unpack
 from ..law.step import design

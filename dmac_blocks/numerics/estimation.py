@@ -27,6 +27,7 @@ from .kernels import (
     flattened,
     forward_substitute,
     squares,
+    zeros,
 )
 
 # Shares of a regressor's size. Rounding puts up to ROUNDING of a sample in directions where it
@@ -75,7 +76,7 @@ def hold_uninformed(factor: Array, row: Array, size: int, forgetting: float) -> 
 
 def _anchor(factor: Array, size: int, j: int, weight: float) -> None:
     """Observe, with `weight`, that the coefficients of regressor `j` are what they are."""
-    theta, observation = np.empty((size, len(factor) - size)), np.zeros((1, len(factor)))
+    theta, observation = zeros(size, len(factor) - size), zeros(1, len(factor))
     solve(factor, theta)
     observation[0, j] = weight
     for i in range(theta.shape[1]):

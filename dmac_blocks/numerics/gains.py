@@ -8,7 +8,7 @@ import numpy as np
 
 from . import lqr
 from .doubling import doubled
-from .kernels import Array, assign, spectral_radius
+from .kernels import Array, assign, spectral_radius, zeros
 from .threads import OneThread
 
 # A closed-loop pole this near the unit circle is on it, to the solver's accuracy.
@@ -24,8 +24,8 @@ def augment(theta: Array, inputs: int, C: Array) -> tuple[Array, Array]:
     """
     n, width = theta.shape
     states, outputs = width - inputs, len(C)
-    A = np.zeros((states + outputs, states + outputs))
-    B = np.zeros((states + outputs, inputs))
+    A = zeros(states + outputs, states + outputs)
+    B = zeros(states + outputs, inputs)
     assign(A[:n, :states], theta[:, inputs:])
     assign(B[:n], theta[:, :inputs])
     for i in range(n, states):

@@ -22,6 +22,11 @@ def blank(size: int) -> Items:
     return [0.0] * size
 
 
+def zeros(rows: int, columns: int) -> Array:
+    """Return a matrix of zeros. In compiled code it lasts only to the end of the law's call."""
+    return np.zeros((rows, columns))
+
+
 def items(vector: Array) -> Items:
     """Return the entries of a vector, which is not to be used again."""
     return vector.tolist()
