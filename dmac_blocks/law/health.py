@@ -119,8 +119,9 @@ def _no_response(law: Settings, s: State, errors: _Errors, patience: float) -> b
     and has a live sensor.
     """
     effort, amiss = _effort(law, s), errors.miss > 1 or (s.limited > BRIEF and errors.off)
-    if effort <= NUDGE:  # a quiet sensor still gets time to show a move that has yet to come
-        s.flat = min(s.flat, patience - GRACE)
+    # A quiet sensor still gets time to show a move that has yet to come.
+    if effort <= NUDGE and s.flat > patience - GRACE:
+        s.flat = patience - GRACE
     stuck = s.flat > patience and effort > NUDGE
     unmoved = stuck or (s.still > patience and effort > EFFORT and amiss and s.governed == 0)
     before = s.health == NO_RESPONSE and not errors.moved and s.tracking > 0
@@ -139,7 +140,9 @@ def _errors(law: Settings, s: State, reference: Array, sensed: Array, lag: float
             owed += impending(law, s, j)
         s.expected[j] += (r - s.expected[j]) / lag
         asked, gone = abs(r - s.first[j]), abs(y - s.first[j])
-        s.farthest[j] = farthest = max(s.farthest[j], gone)
+        if gone > s.farthest[j]:
+            s.farthest[j] = gone
+        farthest = s.farthest[j]
         if asked > s.scale[j]:
             s.scale[j] = max(s.scale[j], min(asked, farthest))
         arrived = arrived and farthest >= asked
@@ -150,7 +153,8 @@ def _errors(law: Settings, s: State, reference: Array, sensed: Array, lag: float
         miss = error / (band + 2.0 * owed)
         if band == BAND * scale and error > abs(r - last):
             fleeing = fleeing or min(error - 2.0 * owed, gone) > FAR * scale
-        if abs(y - s.resting[j]) > max(noise, BAND * error):
+        away = abs(y - s.resting[j])
+        if away > noise and away > BAND * error:
             s.resting[j], moved = y, True
         s.resting[j] += (y - s.resting[j]) / (s.still + 2.0)
         worst, steady, flat = max(worst, miss), steady and owed <= band, flat or y == last

@@ -307,15 +307,19 @@ def unpack(sizes: Sizes, x: Array) -> State:
     return state
 
 
+class _Itemized(_Scalars):
+    __slots__ = ("vector", *ARRAYS)  # these are quicker to read than `State`'s attributes
+
+
 def itemized(sizes: Sizes, x: Array) -> State:
     """Return a view for per-sample code alone, whose `_Items` are memoryviews.
 
     They give Python's own floats, which are several times quicker than NumPy's.
     """
     whole = unpack(sizes, x)
-    state: Any = _Scalars.from_buffer(x)  # type: ignore[arg-type]
+    state: Any = _Itemized.from_buffer(x)  # type: ignore[arg-type]
     state.vector = x
-    for name in ARRAYS:  # as plain attributes, which are quicker than `State`'s
+    for name in ARRAYS:
         view, by_item = (
             getattr(whole, name),
             isinstance(inspect.getattr_static(State, name), _Items),

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -18,17 +17,26 @@ from .settings import Operator, Settings, operator_of
 from .state import State, itemized, unpack
 
 
+@functools.cache
+def _slotted(fields: tuple[str, ...]) -> type:
+    """Return a class with these attributes. Python reads slots faster than any other kind."""
+    return type("Slotted", (), {"__slots__": fields})
+
+
 def _itemized(settings: Any) -> Any:
     """Return the settings with memoryviews for arrays, as in `state.itemized`."""
-    if hasattr(settings, "_fields"):
-        return SimpleNamespace(**{k: _itemized(v) for k, v in settings._asdict().items()})
-    return settings.data if isinstance(settings, np.ndarray) else settings
+    if not hasattr(settings, "_fields"):
+        return settings.data if isinstance(settings, np.ndarray) else settings
+    group = _slotted(settings._fields)()
+    for name, value in settings._asdict().items():
+        setattr(group, name, _itemized(value))
+    return group
 
 
 @functools.lru_cache(maxsize=8)
 def _operator(orders: bytes) -> Operator:
     """Return the parts of an operator's vector, which seldom changes."""
-    return operator_of(np.frombuffer(orders).data)  # type: ignore[arg-type]
+    return _itemized(operator_of(np.frombuffer(orders).data))  # type: ignore[arg-type]
 
 
 class PlainLaw:

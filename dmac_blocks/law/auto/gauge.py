@@ -26,7 +26,8 @@ def gauge(law: Settings, s: State, reference: Array, sensed: Array) -> None:
             s.anchor[j], s.centre[j], s.steady = y, 0.0, 0.0
         command, output = r - s.anchor[j], y - s.anchor[j]
         error, floor = abs(command - output), DISTINCT * output_noise(law, s, j)
-        s.reach[j] = max(s.reach[j], abs(output))
+        if abs(output) > s.reach[j]:
+            s.reach[j] = abs(output)
         # Once tracking only commands count, or one upset would lower the gain for good.
         owed = abs(r - s.expected[j])
         if error > s.peak[j]:
@@ -46,8 +47,11 @@ def gauge(law: Settings, s: State, reference: Array, sensed: Array) -> None:
             low, high = (command, 0.0) if command < 0 else (0.0, command)
             stray = max(output - high, low - output)
         s.centre[j] += (output - s.centre[j]) / DRIFTING
-        s.stray = max(s.stray, stray / s.size[j])
-        s.wander = max(s.wander, abs(output - s.centre[j]) / s.size[j])
+        stray, wander = stray / s.size[j], abs(output - s.centre[j]) / s.size[j]
+        if stray > s.stray:
+            s.stray = stray
+        if wander > s.wander:
+            s.wander = wander
 
 
 def output_noise(law: Settings, s: State, j: int) -> float:
