@@ -97,8 +97,9 @@ def absorb(factor: Array, rows: Array, keep: float) -> None:
 
 
 def triangle(rows: Array) -> Array:
-    """Return the R of QR(rows)."""
-    return np.asarray(np.linalg.qr(rows, "r"))
+    """Return the square R of QR(rows)."""
+    size = rows.shape[1]
+    return np.ascontiguousarray(lapack.dtpqrt(0, min(size, 8), np.zeros((size, size)), rows)[0])
 
 
 def back_substitute(factor: Array, right: Array, out: Array) -> None:
@@ -112,6 +113,12 @@ def forward_substitute(factor: Array, row: Array, size: int) -> Array:
     """Return the first `size` entries of the v with factor.T @ v = row."""
     # Solving for all is quicker than copying a part of the factor. The last 1 is `lower`.
     return blas.dtrsv(factor.T, row, 1, 0, 1)[:size]
+
+
+def quotient(matrix: Array, right: Array) -> Array:
+    """Return the X with matrix @ X = right, or NaNs. It is twice as quick as NumPy's `solve`."""
+    *_, solution, singular = lapack.dgesv(matrix, right)
+    return solution * np.nan if singular else solution
 
 
 def spectral_radius(matrix: Array) -> float:

@@ -65,14 +65,14 @@ class Model:
     def poles(self) -> Array:
         return np.linalg.eigvals(self.A)
 
-    @property
+    @functools.cached_property
     def radius(self) -> float:
         return float(np.abs(self.poles).max())
 
-    @property
+    @functools.cached_property
     def unexplained(self) -> float:
         """The share of its variance that is left in the best predicted sensor."""
-        return float(np.min(column_norms(self.noise) / self.variation)) ** 2
+        return float((column_norms(self.noise) / self.variation).min()) ** 2
 
     @property
     def growth(self) -> float:
@@ -192,28 +192,28 @@ class _Data:
         orders = np.arange(1 if self.law.learning.select_order else lags, lags + 1)
         sizes = regressors(self.sizes, 1) + (orders - 1) * (signal_count(self.sizes) + 1)
         sizes = sizes[self.rows - sizes >= SPARE_ROWS]
-        left, spare = np.cumsum(self.factor[::-1, -n:] ** 2, axis=0)[::-1][sizes], self.rows - sizes
+        left, spare = (self.factor[::-1, -n:] ** 2).cumsum(axis=0)[::-1][sizes], self.rows - sizes
         variances = np.maximum(left, (EXACT * self.norms[-n:]) ** 2) / spare[:, None]
         scores = np.full(lags + 1, np.inf)
         penalties = np.log1p(sizes / spare) + strictness / spare
-        scores[orders[: len(sizes)]] = np.log(variances).mean(axis=1) + penalties
+        scores[orders[: len(sizes)]] = np.log(variances).sum(axis=1) / n + penalties
         return scores
 
     def best_order(self, strictness: float = 0.0) -> int:
         """Return the order with the least final prediction error, or 0 if none can be judged."""
-        return int(np.argmin(self.scores(strictness)))
+        return int(self.scores(strictness).argmin())
 
     def is_exact(self, order: int) -> bool:
         n = self.sizes.n
         left = column_norms(self.factor[regressors(self.sizes, order) :, -n:])
-        return bool(np.all(left <= EXACT * self.norms[-n:]))
+        return bool((left <= EXACT * self.norms[-n:]).all())
 
     def weigh(self, rows: Array) -> None:
         """Take these rows in place of the factor, for generalised least squares."""
         ridge = RIDGE * by_column(self.sizes, self.norms, 1.0)
         ridge[: self.sizes.constant] = 0.0
-        white = whitened(self.law, rows[:, self.columns])
-        self.factor, self.colour = triangle(np.vstack([white, np.diag(ridge)])), COLOUR
+        self.factor, self.colour = np.diag(ridge), COLOUR
+        absorb(self.factor, whitened(self.law, rows[:, self.columns]), 1.0)
 
     def blur(self, share: float) -> None:
         """Add what white noise on the sensors would add to the data's moments."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....numerics.kernels import Array
+from ....numerics.kernels import Array, quotient
 from .fit import Model
 from .regulator import Gains, Problem, from_history
 
@@ -41,15 +41,14 @@ class Loop:
         sharp = np.angle(model.poles[np.abs(model.poles) > RESONANT])
         self.angles = np.sort(np.append(GRID, sharp[sharp > GRID[0]]))
         self.widths = np.diff(self.angles)
-        self.shifts = np.exp(-1j * np.outer(self.angles, np.arange(order + 1)))
-        self.shifts *= problem.discount ** np.arange(order + 1)  # a wider circle, if discounted
+        back = problem.discount * np.exp(-1j * self.angles)  # from a wider circle, if discounted
+        self.shifts = np.vander(back, order + 1, increasing=True)
         self.histories = from_history(model.theta), from_history(whitening)
         # Each response below acts on [u; ξ].
         self.equations = np.eye(n, width, k=self.m) - self._response(model.theta, 1)
         self.innovations = np.linalg.solve(np.eye(n) + self._response(whitening, 1), self.equations)
-        back = self.shifts[:, 1, None, None]
         outputs = np.hstack([np.zeros((len(C), self.m)), C])
-        self.integrals = -problem.integrator_step * back / (1 - back) * outputs
+        self.integrals = np.multiply.outer(-problem.integrator_step * back / (1 - back), outputs)
         plant = -np.linalg.solve(self.equations[:, :, self.m :], self.equations[:, :, : self.m])
         self.opened = np.concatenate([np.eye(self.m)[None].repeat(len(plant), 0), plant], axis=1)
 
@@ -83,21 +82,22 @@ class Loop:
         sensitivity = closed[:, :m, :m] @ law[:, :, :m]
         gains = np.abs(sensitivity) if m == 1 else np.linalg.svd(sensitivity, compute_uv=False)
         driven = closed[:, :, m:]
-        risk = np.minimum(self._unsure(driven), self._unsure(self.opened @ driven[:, :m]))
+        risk = self._unsure(np.array([driven, self.opened @ driven[:, :m]])).min(axis=0)
         power = (np.abs(driven[:, :m] @ self.model.noise.T) ** 2).sum(axis=(1, 2))
         variance = self.widths @ (power[1:] + power[:-1]) / (2 * np.pi * m)
         return Verdict(float(gains.max()), float(np.sqrt(risk.max())), float(np.sqrt(variance)))
 
     def _unsure(self, responses: Array) -> Array:
-        """Return the squared gain around a typical error in Θ, at each frequency.
+        """Return the squared gain around a typical error in Θ, by way and by frequency.
 
-        `responses` are those of [u; ξ] to an error in each equation.
+        `responses` are, for each way, those of [u; ξ] to an error in each equation.
         """
-        n, count = self.model.spread.shape[:2]
-        lagged = np.einsum("fl,fwi->ilwf", self.shifts[:, 1:], responses, order="C")
-        parts = lagged.reshape(n, -1, len(responses)).view(float)  # real and imaginary, in turn
+        (n, count), (ways, angles) = self.model.spread.shape[:2], responses.shape[:2]
+        lagged = np.einsum("fl,afwi->ilwaf", self.shifts[:, 1:], responses, order="C")
+        parts = lagged.reshape(n, -1, ways * angles).view(float)  # real and imaginary, in turn
         errors = self.model.spread.reshape(n, count, -1) @ parts
-        return np.einsum("irf,irf->f", errors, errors).reshape(-1, 2).sum(axis=1)
+        squares = np.einsum("irf,irf->f", errors, errors)
+        return (squares[::2] + squares[1::2]).reshape(ways, angles)
 
 
 def step_errors(closed: Array, outputs: int) -> Array:
@@ -111,5 +111,5 @@ def step_errors(closed: Array, outputs: int) -> Array:
 def mean_lag(closed: Array, outputs: int) -> float:
     """Return the sum of the errors after a unit step of the command, averaged over the outputs."""
     identity = np.eye(len(closed))
-    final = np.linalg.solve(identity - closed, identity[:, -outputs:])
-    return float(np.trace(final[-outputs:]) / outputs)
+    final = quotient(identity - closed, identity[:, -outputs:])
+    return float(final[-outputs:].trace() / outputs)

@@ -45,7 +45,8 @@ def posterior(factor: Array, rows: float, order: int, inputs: int, explored: Arr
     basis = _basis(order, m, n)
     size = len(basis)
     regressors, changes = factor[:, :size] @ basis, factor[:, -n:] - factor[:, m : m + n]
-    typical = _typical(order, m, explored)[:, :size] ** 2
+    typical = _typical(order, m, n).copy()
+    typical[:, m : m + n] *= np.maximum(explored, np.eye(n)) ** 2
     fits = [_equation(regressors, changes[:, i], typical[i], rows) for i in range(n)]
     estimates, roots, spare = map(np.array, zip(*fits, strict=True))
     coefficients = estimates @ basis.T + np.eye(n, size, k=m)
@@ -62,14 +63,16 @@ def _basis(order: int, m: int, n: int) -> Array:
     return basis
 
 
-def _typical(order: int, m: int, explored: Array) -> Array:
-    n, lags = len(explored), np.arange(order)[:, None]
+@functools.lru_cache(maxsize=16)
+def _typical(order: int, m: int, n: int) -> Array:
+    """Return the coefficients' typical squares, for sensors that have covered their ranges."""
+    lags = np.arange(order)[:, None]
     sizes = np.empty((n, order, n + m + 1))
     sizes[:, :, :m] = INPUT * INPUT_DECAY**lags
     sizes[:, :, m:-1] = np.where(np.eye(n), OWN_CHANGE, OTHER_CHANGE)[:, None] * SENSOR_DECAY**lags
-    sizes[:, 0, m:-1] = LEVEL * np.maximum(explored, np.eye(n))
+    sizes[:, 0, m:-1] = LEVEL
     sizes[:, :, -1:] = MARKER * SENSOR_DECAY**lags
-    return sizes.reshape(n, -1)
+    return sizes.reshape(n, -1)[:, :-1] ** 2
 
 
 def _equation(
@@ -83,12 +86,13 @@ def _equation(
     ridge = np.zeros_like(data)
     diagonal = ridge.ravel("F")[: -1 : size + 2]
     for _ in range(ROUNDS):
-        diagonal[:] = np.sqrt(noise / variances)
+        ratios = noise / variances
+        np.sqrt(ratios, diagonal)
         solved = lapack.dtpqrt(size + 1, min(size, 8), data, ridge)[0]
         root = lapack.dtrtri(solved[:size, :size])[0]
-        estimate, root = root.dot(solved[:size, size]), math.sqrt(noise) * root
-        determined = 1 - np.einsum("ij,ij->i", root, root) / variances
+        estimate, deviation = root.dot(solved[:size, size]), math.sqrt(noise)
+        determined = 1 - np.einsum("ij,ij->i", root, root) * ratios
         spare, left = max(rows - determined.sum(), 1.0), target - regressors.dot(estimate)
         noise = left.dot(left) / spare
         variances = (FREEDOM * typical + estimate**2) / (FREEDOM + determined)
-    return estimate, root, spare
+    return estimate, deviation * root, spare

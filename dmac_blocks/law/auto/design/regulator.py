@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....numerics.gains import riccati
-from ....numerics.kernels import Array
+from ....numerics.kernels import Array, quotient
 from .fit import Model, stacked
 
 LOAD = 0.1  # the load's random walk, in half ranges a sample
@@ -74,14 +74,14 @@ class Problem:
         """Return the gains for the weight R on u, or None if none stabilise the model."""
         p = self.outputs
         # Scaling the cost leaves the gain as it is, but `dlqr` fails where its solution is huge.
-        scale = 1e-3 / np.trace(R)
+        scale = 1e-3 / R.trace()
         system = self.discount * self.A, self.discount * self.B
         if (found := riccati(*system, scale * self.Q, scale * R, quick=quick)) is None:
             return None
         K, X = found
-        ahead = self.discount**2 * self.B.T @ X
-        innovation = -np.linalg.solve(scale * R + ahead @ self.B, ahead @ self.innovation)
-        closed = self.A + self.B @ K
+        ahead = self.discount**2 * self.B.T.dot(X)
+        innovation = -quotient(scale * R + ahead.dot(self.B), ahead.dot(self.innovation))
+        closed = self.A + self.B.dot(K)
         closed[-p:, :-p] *= self.integrator_step
         return Gains(K[:, :-p], K[:, -p:], innovation, closed)
 

@@ -117,9 +117,9 @@ def _is_suspect(s: State, found: Design) -> bool:
 def _responds_promptly(model: Model) -> bool:
     """Tell whether a step of some input is seen to move some sensor within a few samples."""
     inputs = slice(-len(model.theta))
-    effect = np.cumsum(np.cumsum(model.theta[:, :PROMPT, inputs], axis=1) ** 2, axis=1)
-    error = np.cumsum(np.cumsum(model.spread[:, :, :PROMPT, inputs], axis=2) ** 2, axis=2)
-    return bool(np.any(effect > EVIDENT**2 * error.sum(axis=1)))
+    effect = (model.theta[:, :PROMPT, inputs].cumsum(axis=1) ** 2).cumsum(axis=1)
+    error = (model.spread[:, :, :PROMPT, inputs].cumsum(axis=2) ** 2).cumsum(axis=2)
+    return bool((effect > EVIDENT**2 * error.sum(axis=1)).any())
 
 
 def may_hold(s: State, held: Design) -> bool:
