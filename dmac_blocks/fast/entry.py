@@ -26,7 +26,7 @@ from ..law.auto import (
 from ..law.settings import Settings, operator_of
 from ..law.state import unpack
 from ..numerics import dither, estimation, gains
-from ..numerics.kernels import Array
+from ..numerics.kernels import Array, flattened, squares
 from . import kernels, riccati  # noqa: F401  (they register their twins)
 from .compiling import VECTOR, Compiled, caller, compiled, share, source_digest
 from .scratch import reclaim
@@ -73,7 +73,7 @@ def _published(digest: str) -> Any:
         s, operator = state_view(law, x), operator_of(borrow(orders))
         if not resume and paper.learn(law, s, reference, sensed, operator):
             found = paper.design(law, s)
-            if not found and s.coefficients[: law.sizes.m].any():
+            if not found and squares(flattened(s.coefficients[: law.sizes.m])) != 0:
                 return False  # `dlqr` has the last word, unless B = 0 as it is at first
             s.designs += 1
             s.failures += not found

@@ -12,6 +12,11 @@ from typing import Any
 
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.typed_passes import NopythonRewrites
+from numba.core.untyped_passes import InlineClosureLikes
+
+# These fuse array expressions and inline closures. The laws have neither, and the search is slow.
+_IDLE = NopythonRewrites, InlineClosureLikes
 
 
 class _Source(JITCodeLibrary):
@@ -40,6 +45,12 @@ def pipeline(*attributes: str) -> Any:
     """Return a `pipeline_class` that compiles to source with these LLVM attributes."""
 
     class Deferred(Compiler):
+        def define_pipelines(self) -> list[Any]:
+            (manager,) = super().define_pipelines()
+            manager.passes = [entry for entry in manager.passes if entry[0] not in _IDLE]
+            manager.finalize()
+            return [manager]
+
         def compile_extra(self, function: Any) -> Any:
             self.state.library = _Source(self.state.targetctx.codegen(), function.__qualname__)
             self.state.library.attributes = attributes

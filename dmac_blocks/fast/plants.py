@@ -13,6 +13,7 @@ import numpy as np
 
 from ..numerics.kernels import Array
 from .compiling import VECTOR, Compiled, caller, compiled
+from .views import record_view
 
 SIGNATURE = numba.void(numba.float64, VECTOR, VECTOR, VECTOR, VECTOR)
 call_plant = caller(SIGNATURE)
@@ -39,11 +40,11 @@ def _check_unchanged(function: Any, frozen: Hashable) -> None:
 
 @functools.lru_cache(maxsize=64)
 def _wrapped(function: Any, names: tuple[str, ...], frozen: Hashable) -> Compiled:
-    record, width = np.dtype([(name, "f8") for name in (*names, "_end")]), len(names) + 1
+    as_record = record_view(np.dtype([(name, "f8") for name in names]))
     inner = numba.njit(error_model="numpy", no_cpython_wrapper=True, boundscheck=True)(function)
 
     def call(t: float, x: Array, u: Array, params: Array, out: Array) -> None:
-        result = inner(t, x, u, params[:width].view(record)[0])
+        result = inner(t, x, u, as_record(params))
         for i in range(len(out)):  # Python takes over at a NaN, and names the fault
             out[i] = result[i] if len(result) == len(out) else np.nan
 

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from numba import types
+import numpy as np
+from numba import from_dtype, types
 from numba.core import cgutils
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
@@ -89,3 +90,18 @@ def as_matrix(typing_context: Any, vector: Any, rows: Any, columns: Any) -> Any:
     """Return a contiguous vector as a matrix, which keeps it alive."""
     signature = types.Array(types.float64, 2, "C")(vector, types.intp, types.intp)
     return (signature, _reshaped) if vector.layout == "C" else None
+
+
+def record_view(fields: np.dtype[Any]) -> Any:
+    """Return a function for compiled code, which reads the start of a vector as one record."""
+    kind = from_dtype(fields)
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        words = context.make_array(signature.args[0])(context, builder, args[0]).data
+        return builder.bitcast(words, context.get_value_type(kind))
+
+    @intrinsic
+    def as_record(typing_context: Any, vector: Any) -> Any:
+        return kind(vector), build
+
+    return as_record

@@ -68,7 +68,7 @@ def start(law: Settings, s: State, measurement: Array) -> None:
     assign(s.factor, law.learning.prior)
     assign(s.gain, law.design.initial_gain)
     s.rows = law.learning.prior_rows
-    s.closed = s.inherited = not all_below(s.gain.ravel(), 1e-300)
+    s.closed = s.inherited = not all_below(flattened(s.gain), 1e-300)
     s.tracking = not (law.design.gate or law.excitation.probe > 0 or law.learning.relearn)
 
 

@@ -105,11 +105,11 @@ def _states(t: float, x: Array, u: Array, params: Any) -> Array:
 def _plant_functions(sampler: Sampler) -> tuple[list[Compiled], Array]:
     """Return the plant's two functions, compiled, unless it is linear; and its parameters."""
     if sampler.affine is not None:
-        return [], np.zeros(1)
+        return [], np.zeros(0)
     plant = sampler.plant
     values = {key: protocol.params_in_use(plant)[key] for key in plant.params}
     try:
-        params = np.array([*map(float, values.values()), 0.0])
+        params = np.array([*map(float, values.values())])
         outputs = (plant.outfcn, tuple(values)) if plant.outfcn else (_states, ())
         return [plant_function(plant.updfcn, tuple(values)), plant_function(*outputs)], params
     except (NumbaError, TypeError, ValueError) as error:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 
 from ...numerics.estimation import leverage_of, update
-from ...numerics.kernels import Array, blend, clear, items, product, shrink
+from ...numerics.kernels import Array, blend, clear, flattened, items, product, shrink
 from ..sensing import predict, regression_row
 from ..settings import Settings, regressors
 from ..state import State
@@ -101,7 +101,7 @@ def _solve_constant(s: State) -> None:
 
 def wipe(s: State) -> None:
     """Start the search for a model afresh."""
-    shrink(s.factor.ravel(), WIPED)
+    shrink(flattened(s.factor), WIPED)
     shrink(s.ridge, WIPED)
     clear(s.unrest)
     clear(s.extent)

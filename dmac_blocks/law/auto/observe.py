@@ -10,7 +10,7 @@ recent innovations. `design/regulator.py` finds the Cᵢ, which are the `whitene
 
 from __future__ import annotations
 
-from ...numerics.kernels import changes, clear, items, product, push
+from ...numerics.kernels import changes, clear, flattened, items, product, push
 from ..settings import Settings
 from ..state import State
 
@@ -22,7 +22,7 @@ def observe(law: Settings, s: State) -> None:
     n, count = law.sizes.n, len(s.origin)
     increments = changes(s.past, law.sizes.lags + 1)
     predicted = items(product(s.predictor, increments[count:]))
-    carried = items(product(s.whitener, s.innovations.ravel()))
+    carried = items(product(s.whitener, flattened(s.innovations)))
     push(s.innovations)
     for i in range(n):
         s.innovations[0, i] = float(increments[count - n + i]) - (predicted[i] + carried[i])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...numerics.kernels import Array, Items, assign, blank, items, product
+from ...numerics.kernels import Array, Items, assign, blank, blend, flattened, items, product
 from ..actuating import apply, clipped, dither, feedback, integrate, overridden, refusal
 from ..sensing import SHORT_GAP
 from ..settings import Operator, Settings
@@ -103,7 +103,8 @@ def act(law: Settings, s: State, reference: Array, sensed: Array, operator: Oper
 
 
 def _increment(law: Settings, s: State) -> Items:
-    increment = feedback(law, s) + product(s.correction, s.innovations.ravel())
+    increment = feedback(law, s)
+    blend(increment, 1.0, product(s.correction, flattened(s.innovations)), 1.0)
     anticipate(law, s, increment)
     return items(increment)
 

@@ -96,7 +96,7 @@ def _start_again(law: Settings, s: State, sensed: Array) -> None:
     s.order = s.novelty = s.wait = s.incident = s.surprise = s.trusted = s.growth = 0.0
     for part in (s.largest, s.ridge, s.widest, s.activity, s.hiss, s.noise, s.error):
         clear(part)
-    for part in (s.leap, s.extent, s.roughness):
+    for part in (s.leap, s.extent, s.roughness, s.integrator, s.excitation):
         clear(part)
-    for part in (s.integrator, s.excitation, s.coefficients.ravel(), s.innovations.ravel()):
-        clear(part)
+    clear(s.coefficients)
+    clear(s.innovations)
