@@ -115,7 +115,7 @@ class DMAC(FixedSettings, ct.NonlinearIOSystem):
         if len(reference_labels(response)) <= len(self.tracked) and not self.preview:
             commands = references(response, len(self.tracked))
         else:  # its state holds each command that was in force, one sample later
-            held = find_states(self, self._law.sizes, response).read(self._law.sizes, "command")
+            held = find_states(self, self._law.sizes, response).read("command")
             commands = np.vstack([held[1:], held[-1:]]).T
         run = Trace(
             response.t, commands, rows(response, self.tracked), rows(response, self.controls)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from ..law.settings import Settings, looped_signals, regressors, signal_columns
-from ..law.state import HEALTH, state_length, unpack
+from ..law.state import HEALTH, unpack
 from ..numerics.kernels import Array
 from .labels import Recorded
 from .linear import Margins, margins, open_loop, plant, realize
@@ -156,10 +156,8 @@ class History:
     ----------
     time : ndarray
         The sample times.
-    theta, A, B : ndarray
-        Θ = [A B] and its parts, padded with zeros to the largest order.
-    K, q, prediction_error : ndarray
-        The gain, the integrators, and ξ - Θ φ.
+    q, prediction_error : ndarray
+        The integrators, and ξ - Θ φ.
     health, phase, order, risk, designs, failures, lost, wild, relearns : ndarray
         As in `Snapshot`.
     """
@@ -168,14 +166,12 @@ class History:
         self, law: Settings, named: Signals, dt: float, time: Array, states: Recorded
     ) -> None:
         self._context, self._states, self.time = (law, named, dt), states, time
-        read = functools.partial(states.read, law.sizes)
+        read = states.read
 
         def count(name: str) -> Array:
             return read(name).astype(int)
 
-        self.theta = read("coefficients")[:, _columns(law, law.sizes.lags)].transpose(0, 2, 1)
-        self.A, self.B = np.split(self.theta, [-law.sizes.m], axis=2)
-        self.K, self.q = read("gain")[:, :, _gain_columns(law)], read("integrator").copy()
+        self.q = read("integrator").copy()
         self.prediction_error, self.risk = read("error").copy(), read("risk")
         self.phase, self.order = (
             _phase(*map(read, ("tracking", "relearns", "mending"))),
@@ -189,9 +185,28 @@ class History:
         return len(self.time)
 
     def __getitem__(self, sample: int) -> Snapshot:
-        vector = np.full(state_length(self._context[0].sizes), np.nan)
-        vector[self._states.columns] = self._states.values[sample]
-        return Snapshot(*self._context, vector)
+        return Snapshot(*self._context, self._states.vector(sample))
+
+    @functools.cached_property
+    def theta(self) -> Array:
+        """Θ = [A B], padded with zeros to the largest order."""
+        law = self._context[0]
+        return self._states.read("coefficients")[:, _columns(law, law.sizes.lags)].swapaxes(1, 2)
+
+    @functools.cached_property
+    def A(self) -> Array:
+        """The columns of Θ for the state."""
+        return self.theta[:, :, : -self._states.sizes.m]
+
+    @functools.cached_property
+    def B(self) -> Array:
+        """The columns of Θ for the controls."""
+        return self.theta[:, :, -self._states.sizes.m :]
+
+    @functools.cached_property
+    def K(self) -> Array:
+        """The gain, padded likewise."""
+        return self._states.read("gain")[:, :, _gain_columns(self._context[0])]
 
     @functools.cached_property
     def margins(self) -> Margins:

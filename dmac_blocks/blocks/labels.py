@@ -6,6 +6,7 @@ last state's label therefore carries digests of the settings that reading the st
 
 from __future__ import annotations
 
+import functools
 import zlib
 from typing import Any, NamedTuple
 
@@ -19,16 +20,30 @@ from .signals import Signals
 
 _DIGITS = 8
 # The arrays that a history shows, or makes its models and controllers from.
-_REPORTED = """
-    command coefficients error gain integrator feedforward predictor whitener correction
-    anticipation cancellation
+_MOVING = "command", "error", "integrator"
+_DESIGNED = """
+    coefficients gain feedforward predictor whitener correction anticipation cancellation
 """.split()  # noqa: SIM905
+DESIGNS = "_dmac_designs"  # a response's attribute: the `Changes` by each block's first label
 
 
 def reported(sizes: Sizes) -> Array:
-    """Return the positions of the states that a history needs, and of the last for its label."""
-    places = (layout(sizes)[name][0] for name in _REPORTED)
+    """Return the positions of the states that a history needs at every sample.
+
+    The last is there for its label. The paper's law makes a design at every sample.
+    """
+    places = (layout(sizes)[name][0] for name in (*_MOVING, *([] if sizes.tunes else _DESIGNED)))
     return np.unique(np.r_[(slice(len(SCALARS)), *places, state_length(sizes) - 1)])
+
+
+@functools.lru_cache(maxsize=16)
+def designed(sizes: Sizes) -> Array:
+    """Return the positions of the others that it needs, which seldom change.
+
+    They leave out the model's constant, which follows the load and is not shown.
+    """
+    positions = np.r_[tuple(layout(sizes)[name][0] for name in _DESIGNED)]
+    return np.setdiff1d(positions[sizes.constant * sizes.n :], reported(sizes))
 
 
 def state_labels(law: Settings, named: Signals, dt: float) -> list[str]:
@@ -40,18 +55,46 @@ def state_labels(law: Settings, named: Signals, dt: float) -> list[str]:
     return [*SCALARS, *(f"memory[{i}]" for i in arrays), f"memory_{digests}"]
 
 
-class Recorded(NamedTuple):
-    """A block's states over a run."""
+class Changes(NamedTuple):
+    """A block's `designed` states over a run."""
 
+    samples: Array  # from which each row holds
+    rows: Array
+
+    def at(self, samples: Any) -> Any:
+        """Return which row holds at each of these samples."""
+        return np.searchsorted(self.samples, samples, side="right") - 1
+
+
+class Recorded(NamedTuple):
+    """A block's states over a run. Those that were not kept read as NaN."""
+
+    sizes: Sizes
     values: Array  # time is the first axis
     columns: Array  # which of the states they are: all, or those `reported`
+    changes: Changes | None  # in the second case
     same_prior: bool  # whether the run had the block's prior
 
-    def read(self, sizes: Sizes, name: str) -> Array:
+    def read(self, name: str) -> Array:
         """Return one part of the state over time."""
-        place, shape = layout(sizes)[name]
+        (place, shape), count = layout(self.sizes)[name], len(self.values)
         part = self.values[:, slice(*np.searchsorted(self.columns, [place.start, place.stop]))]
-        return part.reshape(len(part), *shape)
+        if self.changes is not None and part.shape[1] < place.stop - place.start:
+            columns = designed(self.sizes)
+            within = (place.start <= columns) & (columns < place.stop)
+            part = np.full((len(self.changes.rows), place.stop - place.start), np.nan)
+            part[:, columns[within] - place.start] = self.changes.rows[:, within]
+            part = part[self.changes.at(np.arange(count))]
+        return part.reshape(count, *shape)
+
+    def vector(self, sample: int) -> Array:
+        """Return the whole state at one sample."""
+        vector = np.full(state_length(self.sizes), np.nan)
+        vector[self.columns] = self.values[sample]
+        if self.changes is not None:
+            row = self.changes.at(sample % len(self.values))
+            vector[designed(self.sizes)] = self.changes.rows[row]
+        return vector
 
 
 def find_states(block: Any, sizes: Sizes, response: ct.TimeResponseData) -> Recorded:
@@ -66,11 +109,17 @@ def find_states(block: Any, sizes: Sizes, response: ct.TimeResponseData) -> Reco
             f"the response holds the state of {len(starts)} blocks named {block.name!r}; pass "
             "one that kept its states, from a system with this block in it once"
         )
+    changes = getattr(response, DESIGNS, {}).get(labels[starts[0]])
     for columns in (np.arange(len(own)), reported(sizes)):
         end = starts[0] + len(columns)
         if end <= len(labels) and labels[end - 1][:-_DIGITS].endswith(own[-1][:-_DIGITS]):
             values = np.asarray(response.x)[starts[0] : end].T
-            return Recorded(values, columns, labels[end - 1].endswith(own[-1]))
+            if changes is None and len(columns) < len(own) and len(designed(sizes)):
+                raise ValueError(
+                    'the response was rebuilt from one with states="history", and has lost the '
+                    "models and gains; pass the one that simulate returned"
+                )
+            return Recorded(sizes, values, columns, changes, labels[end - 1].endswith(own[-1]))
     raise ValueError(
         f"the response is from a controller named {block.name!r} with other settings (its "
         "signals, dt, options, C or integrator_step); read it with the controller that ran"

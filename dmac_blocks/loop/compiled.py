@@ -27,6 +27,7 @@ from . import hold as holding
 from .flows import Integrator
 from .hold import make_hold, remember, write_held
 from .network import Network
+from .recording import Recorder
 from .sampling import Sampler
 
 share(holding)
@@ -36,10 +37,8 @@ MOST_STEPS = 20_000  # of the ODE solver between them too, for a plant may turn 
 PAUSED, DUE, FAILED = range(3)  # why the compiled loop returns; a design is due in mid-sample
 
 
-def run(
-    network: Network, time: Array, u: Array, x: Array, y: Array, kept: Array, columns: Array
-) -> int:
-    """Fill `y`, and `kept` with `columns` of the state; advance `x`; return the samples done.
+def run(network: Network, time: Array, u: Array, x: Array, y: Array, recorder: Recorder) -> int:
+    """Fill `y` and the `recorder`; advance `x`; return the samples done.
 
     It stops before a sample that diverges or stalls, and does none if the plant is not suited.
     """
@@ -67,18 +66,22 @@ def run(
     wiring = (network.reads[0], network.reads[-1], network.shown, noises, sizes, network.bound)
     compiled_law: Any = advance_of(block)
     entry = (compiled_law.address, compiled_law.packed, automatic(law.sizes))
-    data = (entry, plant, wiring, time, u, x, np.empty(len(x)), y, kept, columns)
+    columns = recorder.columns[recorder.columns < len(x)]  # the rest are for previewed references
+    record = (recorder.kept, columns, recorder.watched, recorder.last)
+    data = (entry, plant, wiring, time, u, x, np.empty(len(x)), y, record)
     s = unpack(law.sizes, x[network.states[-1]])
     if not _LOOP:  # every run's data have the same types
         _LOOP.append(_compile_loop(numba.typeof(data)))
     done, why, chunk = 0, PAUSED, FIRST_CHUNK
     while done < len(time) and why != FAILED:
-        stop, began = min(done + chunk, len(time)), clock.perf_counter()
-        done, why = _LOOP[0].call(data, done, stop, why == DUE)
+        if why != DUE:
+            recorder.watch(done, x)
+        first, began = done, clock.perf_counter()
+        done, why = _LOOP[0].call(data, first, min(first + chunk, len(time)), why == DUE)
         if why == DUE:
             design(law, s)
         else:
-            chunk = int(chunk * PAUSE / (clock.perf_counter() - began + PAUSE / 100)) + 1
+            chunk = int((done - first) * PAUSE / (clock.perf_counter() - began + PAUSE / 100)) + 1
     return done
 
 
@@ -138,7 +141,8 @@ def _compile_loop(data_type: Any) -> Compiled:
     def loop(data: Any, first: int, stop: int, resume: bool) -> tuple[int, int]:
         """Return the samples done, and why it stops there."""
         _ = digest
-        entry, plant, wiring, time, u, x, spare, y, kept, columns = borrow(data)
+        entry, plant, wiring, time, u, x, spare, y, record = borrow(data)
+        kept, columns, watched, last = record
         advance, packed, operator = entry
         law = settings_view(packed)
         rates, outputs, step, read, hold, params, tolerances, n = plant
@@ -207,7 +211,10 @@ def _compile_loop(data_type: Any) -> Compiled:
             if not whole:
                 for i in range(len(columns)):
                     kept[k, i] = before[columns[i]]
-            if effort > MOST_STEPS:
+            changed = False
+            for i in range(len(watched)):
+                changed |= x[watched[i]] != last[i]
+            if changed or effort > MOST_STEPS:
                 done = k + 1
                 break
         keep_alive(owned)

@@ -13,7 +13,6 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..blocks.block import DMAC, check_state, settings_of
 from ..blocks.hardware import Noise
-from ..blocks.labels import reported
 from ..blocks.validity import is_count
 from ..law.episode import prime
 from ..numerics.kernels import Array
@@ -22,6 +21,7 @@ from .divergence import DivergenceError
 from .network import Network
 from .parts import unwrapped
 from .postponing import run_line
+from .recording import Recorder
 from .wiring import wire
 
 
@@ -57,7 +57,7 @@ def simulate(
     states : bool or "history"
         False leaves the states out of the response, which saves most of its memory. "history"
         keeps of each DMAC only what `DMAC.history` shows, less the covariance: for `auto_dmac`
-        that is a twentieth to a seventh.
+        that is under a kilobyte a sample, and the model and gain each time that they change.
     **loop
         Keywords of `sampled_loop`.
     """
@@ -70,20 +70,18 @@ def simulate(
     network.use(params)
     unread = parameters.watch(network, params or {})
     y = np.empty((len(time), len(network.outputs)))
-    columns = _kept_columns(network, states)
-    kept = np.empty((len(time), len(columns)))
+    recorder = Recorder(network, states, len(time))
 
     def response(count: int, success: bool) -> ct.TimeResponseData:
-        parts = time[:count], y[:count].T, kept[:count].T if states else None, u[:count].T
-        return network.response(name, *parts, columns, params=params, success=success)
+        parts = time[:count], y[:count], u[:count]
+        return recorder.response(name, *parts, params=params, success=success)
 
-    done = _run_with_previews(network, time, u, x, y, kept, columns)
+    done = _run_with_previews(network, time, u, x, y, recorder)
     try:
         for k in range(done, len(time)):
             signals = network.signals(time[k], x, u[k])
             y[k], done = signals[network.shown], k + 1
-            if states:
-                kept[k] = x[columns]
+            recorder.keep(k, x)
             x = network.next_state(time[k], x, signals)
     except DivergenceError as error:
         error.response = response(done, False) if done else None
@@ -95,42 +93,30 @@ def simulate(
     return response(done, True)
 
 
-def _kept_columns(network: Network, states: Any) -> Array:
-    """Return the positions of the states that the response is to hold."""
-    if not isinstance(states, str):
-        return np.arange(network.nstates if states else 0)
-    if states != "history":
-        raise ValueError(f"states must be True, False or 'history'; got {states!r}")
-    wanted = np.ones(network.nstates, bool)
-    for node, place in zip(network.nodes, network.states, strict=True):
-        if isinstance(block := unwrapped(node.block), DMAC):
-            wanted[place][: block.nstates] = False
-            wanted[place][reported(settings_of(block).sizes)] = True
-    return np.flatnonzero(wanted)
-
-
 def _run_with_previews(
-    network: Network, time: Array, u: Array, x: Array, y: Array, kept: Array, columns: Array
+    network: Network, time: Array, u: Array, x: Array, y: Array, recorder: Recorder
 ) -> int:
     """Run the loop proper in compiled code, and add the previewed references afterwards."""
     proper = network.without_previews()
     if proper is network:
-        return _run_compiled(network, time, u, x, y, kept, columns)
+        return _run_compiled(network, time, u, x, y, recorder)
     size, shown, count = proper.nstates, len(proper.outputs), len(proper.nodes)
     outputs = np.empty((len(y), shown))
-    if done := _run_compiled(proper, time, u, x[:size], outputs, kept, columns[columns < size]):
+    if done := _run_compiled(proper, time, u, x[:size], outputs, recorder):
         y[:done, :shown] = outputs[:done]
         for i, (place, (source,)) in enumerate(
             zip(network.states[count:], network.reads[count:], strict=True)
         ):
             y[:done, shown + i], line = run_line(x[place], u[:done, source])
             x[place] = line[-1]
-            if len(columns):
-                kept[:done, np.searchsorted(columns, np.r_[place])] = line[:done]
+            if len(recorder.columns):
+                recorder.kept[:done, np.searchsorted(recorder.columns, np.r_[place])] = line[:done]
     return done
 
 
-def _run_compiled(network: Network, time: Array, u: Array, x: Array, *results: Array) -> int:
+def _run_compiled(
+    network: Network, time: Array, u: Array, x: Array, y: Array, recorder: Recorder
+) -> int:
     """Run as many samples as compiled code can; the caller does the rest, and raises any error."""
     _, *sensors, controller = (node.block for node in network.nodes)
     if not isinstance(controller, DMAC) or not all(isinstance(s, Noise) for s in sensors):
@@ -142,7 +128,7 @@ def _run_compiled(network: Network, time: Array, u: Array, x: Array, *results: A
     check_state(controller, x[network.states[-1]])
     if not all(is_count(x[states][0]) for states in network.states[1:-1]):
         return 0
-    return run(network, time, u, x, *results)
+    return run(network, time, u, x, y, recorder)
 
 
 def given_ahead(

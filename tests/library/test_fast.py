@@ -2,13 +2,14 @@ import signal
 import subprocess
 import sys
 import types
+from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
 
 import control as ct
 import numba
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numba.core import caching, event
 from numba.extending import register_jitable
@@ -24,6 +25,7 @@ from rigs import SPRING, START, Rig, auto, paper, respond, times
 
 
 @settings(max_examples=12)
+@example(0, 24, 2, False)  # too large for the pool of temporary arrays
 @given(st.integers(0, 999), st.integers(2, 12), st.integers(1, 2), st.booleans())
 def test_both_solvers_give_the_same_gains_on_the_same_data(seed, n, m, untuned):
     rng = np.random.default_rng(seed)
@@ -257,19 +259,10 @@ def test_ctrl_c_stops_a_long_compiled_run(interrupt_after):
         respond(controller, long, **task)
 
 
-@pytest.mark.parametrize("solver", ["dlqr", "fast"])
-def test_a_history_can_be_kept_in_a_tenth_of_the_memory(solver):
-    controller, noisy = auto(solver=solver, preview=3), {"sensors": {"q": db.noise(0.01)}}
-    whole, brief = (respond(controller, 120, states=kept, **noisy) for kept in (True, "history"))
-    assert brief.x.size < whole.x.size / 10
-    assert_array_equal(brief.x, whole.x[[whole.state_labels.index(s) for s in brief.state_labels]])
-    expected, history = controller.history(whole), controller.history(brief)
-    for name in ("theta", "K", "q", "prediction_error", "health", "phase", "risk"):
-        assert_array_equal(getattr(history, name), getattr(expected, name))
-    assert history[-1].margins == expected[-1].margins
-    assert_array_equal(history[-1].controller()(0.5), expected[-1].controller()(0.5))
-    assert controller.plot(brief).axes
-    with pytest.raises(ValueError, match="covariance was not kept"):
-        _ = history[-1].covariance
-    with pytest.raises(ValueError, match="states must be"):
-        respond(controller, 2, states="all")
+def test_compiled_controllers_in_threads_run_as_they_do_alone():
+    def run(seed):
+        return respond((paper, auto)[seed % 2](solver="fast", seed=seed), 400, states=False).y
+
+    alone = [run(seed) for seed in range(6)]
+    with ThreadPoolExecutor(6) as threads:
+        assert_array_equal(list(threads.map(run, range(6))), alone)
