@@ -87,7 +87,7 @@ def forgetting(value: Any) -> float:
 def real_array(what: str, value: Any) -> Array:
     """Return a new C-ordered array of floats."""
     try:
-        if np.iscomplexobj(value):
+        if np.asarray(value).dtype.kind == "c":
             raise TypeError
         return np.array(value, dtype=float, order="C")
     except (TypeError, ValueError):
@@ -106,13 +106,13 @@ def vector(what: str, value: Any, size: int, *, infinite: bool = False) -> Array
     if array.shape not in ((), (size,)):
         raise ValueError(f"{what} must be a scalar or have shape ({size},); got {array.shape}")
     _finite(what, np.where(np.isinf(array), 0.0, array) if infinite else array)
-    return np.full(size, array)
+    return array if array.ndim else array.repeat(size)
 
 
 def positive_vector(what: str, value: Any, size: int, *, zero: bool = False) -> Array:
     """Return `size` numbers above zero, or not below it if `zero` is allowed."""
     array = vector(what, value, size)
-    if np.any(array < 0 if zero else array <= 0):
+    if (array < 0 if zero else array <= 0).any():
         raise ValueError(f"{what} must {'not be negative' if zero else 'be positive'}; got {value}")
     return array
 

@@ -143,7 +143,7 @@ class Operator(NamedTuple):
 
 def automatic(sizes: Sizes) -> Array:
     """Return an `Operator` that asks for nothing, as one vector."""
-    return np.append(np.full(2 * sizes.m, np.nan), 0.0)
+    return np.array([np.nan] * (2 * sizes.m) + [0.0])
 
 
 def operator_of(vector: Array) -> Operator:

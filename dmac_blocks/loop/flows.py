@@ -168,4 +168,6 @@ def linear_maps(sys: Any) -> tuple[Array, Array]:
 def exact_flow(rates: Array, span: float) -> Array:
     """Return the [A B] that carries a linear plant across `span`, from the continuous [A B]."""
     n, width = rates.shape
-    return expm(span * np.vstack([rates, np.zeros((width - n, width))]))[:n]
+    square = np.zeros((width, width))
+    square[:n] = span * rates
+    return expm(square)[:n]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import control as ct
@@ -47,8 +47,8 @@ class Network:
     ) -> None:
         self.nodes, self.inputs, self.outputs = nodes, inputs, outputs
         self.dt, self.bound, self.plant = dt, bound, nodes[0].block
-        self._offsets = np.cumsum([len(inputs), *(node.block.noutputs for node in nodes)]).tolist()
-        states = np.cumsum([0, *(node.block.nstates for node in nodes)]).tolist()
+        self._offsets = list(accumulate([len(inputs), *(node.block.noutputs for node in nodes)]))
+        states = list(accumulate([0, *(int(node.block.nstates) for node in nodes)]))
         self.nstates, self.states = states[-1], [slice(*pair) for pair in pairwise(states)]
         self.reads = [np.array([self.place(s) for s in node.sources], dtype=int) for node in nodes]
         self.shown = np.array([self.place(port) for port in outputs.values()])

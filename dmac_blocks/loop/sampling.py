@@ -86,7 +86,7 @@ class Sampler:
         """Follow every unit vector of [x; u; 1] through one interval."""
         n, hold = self.plant.nstates, self.hold
         units = np.eye(self.size + len(hold.rest) + 1)
-        linear = hold._replace(rest=np.zeros_like(hold.rest))
+        linear = hold._replace(rest=np.zeros(len(hold.rest)))
         cases = [(linear, v[n : self.size], v[self.size : -1]) for v in units[:-1]]
         cases.append((hold, units[-1, n : self.size], units[-1, self.size : -1]))
 
@@ -94,13 +94,13 @@ class Sampler:
             return np.array([held(h, part, memory, u) for h, memory, u in cases]).T
 
         state = units[:n].copy()
-        read = outputs @ np.vstack([state, drive(-1)])
-        for part, span in enumerate(np.diff(hold.starts)):
+        read = outputs @ np.concatenate([state, drive(-1)])
+        for part, span in enumerate(hold.starts[1:] - hold.starts[:-1]):
             flow = exact_flow(rates, span) if self.continuous else rates
-            state = flow @ np.vstack([state, drive(part)])
+            state = flow @ np.concatenate([state, drive(part)])
         for case in cases:
             remember(*case)
-        step = np.vstack([state, units[:, n : self.size].T])
+        step = np.concatenate([state, units[:, n : self.size].T])
         read = read[:, [*range(self.size), -1]]
         return Affine(np.ascontiguousarray(step), np.ascontiguousarray(read))
 

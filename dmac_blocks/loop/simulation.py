@@ -10,7 +10,7 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
+from .. import checks, protocol
 from ..blocks.block import DMAC, check_state, settings_of
 from ..blocks.hardware import Noise
 from ..blocks.validity import is_count
@@ -22,6 +22,7 @@ from .network import Network
 from .parts import unwrapped
 from .postponing import run_line
 from .recording import Recorder
+from .sampling import Sampled
 from .wiring import wire
 
 
@@ -57,7 +58,7 @@ def simulate(
     states : bool or "history"
         False leaves the states out of the response, which saves most of its memory. "history"
         keeps of each DMAC only what `DMAC.history` shows, less the covariance: for `auto_dmac`
-        that is under a kilobyte a sample, and the model and gain each time that they change.
+        that is about a kilobyte a sample, and the model and gain each time that they change.
     **loop
         Keywords of `sampled_loop`.
     """
@@ -67,7 +68,10 @@ def simulate(
     u = _inputs(inputs, network.inputs, len(time))
     x = starting.initial_state(network, initial_state)
     starting.warn_of_unknown_coordinates(network, x)
-    network.use(params)
+    # A plant that was sampled just now is already discretised under its own parameters.
+    ready = not params and isinstance(network.plant, Sampled) and network.plant is not plant
+    for node in network.nodes[ready:]:
+        protocol.use(node.block, params)
     unread = parameters.watch(network, params or {})
     y = np.empty((len(time), len(network.outputs)))
     recorder = Recorder(network, states, len(time))
@@ -158,7 +162,7 @@ def _times(timepts: ArrayLike, dt: float) -> Array:
     time = checks.real_array("timepts", timepts)
     if time.ndim != 1 or len(time) < 2:
         raise ValueError(f"timepts must be a list of at least two times; got shape {time.shape}")
-    if not np.abs(np.diff(time) - dt).max() <= 1e-5 * dt:
+    if not abs(time[1:] - time[:-1] - dt).max() <= 1e-5 * dt:
         raise ValueError(f"timepts must be one sample time apart, which is {dt}")
     return time
 
