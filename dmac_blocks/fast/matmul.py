@@ -77,6 +77,59 @@ def multiply(left: Array, right: Array, out: Array) -> None:
         np.dot(left, right, out)
 
 
+def _as_simd(context: Any, builder: Any, kind: Any, matrix: Any) -> Any:
+    """Build a pointer to 16 entries as one SIMD vector. LLVM would take them one by one."""
+    data = context.make_array(kind)(context, builder, matrix).data
+    return builder.bitcast(data, ir.VectorType(ir.DoubleType(), 16).as_pointer())
+
+
+@intrinsic
+def _add_16(typing_context: Any, matrix: Any, term: Any) -> Any:
+    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        places = [_as_simd(context, builder, matrix, value) for value in args]
+        builder.store(builder.fadd(*(builder.load(at, align=8) for at in places)), places[0], 8)
+        return context.get_dummy_value()
+
+    return (types.void(matrix, term), build) if matrix.layout == "C" and term == matrix else None
+
+
+@intrinsic
+def _squares_16(typing_context: Any, matrix: Any) -> Any:
+    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        entries, real = (
+            builder.load(_as_simd(context, builder, matrix, *args), align=8),
+            ir.DoubleType(),
+        )
+        kind = ir.FunctionType(real, [real, entries.type])
+        total = cgutils.get_or_insert_function(
+            builder.module, kind, "llvm.vector.reduce.fadd.v16f64"
+        )
+        return builder.call(total, [real(0), builder.fmul(entries, entries)], fastmath=("reassoc",))
+
+    return (types.float64(matrix), build) if matrix.layout == "C" else None
+
+
+@inline
+def add(matrix: Array, term: Array) -> None:
+    """Add `term` to `matrix`."""
+    if matrix.size == 16:
+        _add_16(matrix, term)
+    else:
+        for i in range(matrix.size):
+            matrix.flat[i] += term.flat[i]
+
+
+@inline
+def squares(matrix: Array) -> float:
+    """Return the sum of the squares of the entries."""
+    if matrix.size == 16:
+        return _squares_16(matrix)
+    total = 0.0
+    for i in range(matrix.size):
+        total += matrix.flat[i] * matrix.flat[i]
+    return total
+
+
 @intrinsic
 def _add_row_8(typing_context: Any, matrix: Any, target: Any, weight: Any, source: Any) -> Any:
     def build(context: Any, builder: Any, _: Any, args: Any) -> Any:

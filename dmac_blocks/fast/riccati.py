@@ -9,7 +9,7 @@ import numpy as np
 from ..numerics.gains import lqr_gain
 from ..numerics.kernels import Array, assign, blank, clear
 from .compiling import inline, jit, twin
-from .matmul import eliminate, multiply, padded
+from .matmul import add, eliminate, multiply, padded, squares
 from .views import block, borrow, keep_alive
 
 # A loop that has not decayed in 2**32 samples is left for `dlqr` to judge.
@@ -20,24 +20,10 @@ SETTLED = 1e-4
 
 
 @inline
-def _squares(matrix: Array) -> float:
-    total = 0.0
-    for i in range(matrix.size):
-        total += matrix.flat[i] ** 2
-    return total
-
-
-@inline
-def _add(matrix: Array, term: Array) -> None:
-    for i in range(matrix.size):
-        matrix.flat[i] += term.flat[i]
-
-
-@inline
 def _closed_loop_cost(F: Array, X: Array, first: Array, second: Array) -> bool:
     """Turn X into Σ (Fᵀ)ᵏ X Fᵏ by doubling. False means that F was not shown to be stable."""
     for _ in range(DOUBLINGS):
-        size, trace = _squares(F), 0.0
+        size, trace = squares(F), 0.0
         for i in range(len(F)):
             trace += F[i, i]
         if not (size < 1e30 and abs(trace) < len(F)):  # the trace is the sum of the eigenvalues
@@ -46,7 +32,7 @@ def _closed_loop_cost(F: Array, X: Array, first: Array, second: Array) -> bool:
             return True
         multiply(X, F, first)
         multiply(F.T, first, second)
-        _add(X, second)
+        add(X, second)
         if size < 1e-5:
             return True
         multiply(F, F, first)
@@ -121,7 +107,7 @@ def _newton(R: Array, square: Any, wide: Any, H: Array) -> bool:
         if not _closed_loop_cost(F, X, square[4], square[5]):
             return False
         _optimal_gain(A, Bt, R, X, new, H, row)
-        change, size = 0.0, _squares(new)
+        change, size = 0.0, squares(new)
         for k in range(m):
             for j in range(n):
                 change += (new[k, j] - K[k, j]) ** 2
@@ -161,14 +147,14 @@ def _cold_gain(R: Array, work: Array, n: int, m: int) -> None:
         multiply(G, second, first)
         multiply(W, first, second)
         multiply(E, second, first)
-        _add(G, first)  # G += E W G Eᵀ
+        add(G, first)  # G += E W G Eᵀ
         multiply(W, E, second)
         multiply(X, second, W)
         multiply(E.T, W, first)
-        _add(X, first)  # X += Eᵀ X W E
+        add(X, first)  # X += Eᵀ X W E
         multiply(E, second, first)
         E, first = first, E  # E = E W E
-        if not 1e-8 < _squares(E) < 1e60:
+        if not 1e-8 < squares(E) < 1e60:
             break
     _optimal_gain(A, Bt, R, X, wide[1], H, wide[3][0])
 
@@ -197,7 +183,7 @@ def _solve(A: Array, B: Array, Q: Array, R: Array, gain: Array, size: int, m: in
 
 @twin(lqr_gain)
 def _lqr_gain(A: Array, B: Array, Q: Array, R: Array, gain: Array) -> bool:
-    if _squares(B) == 0:  # as for Θ₀ = 0: nothing can stabilise the integrators
+    if squares(B) == 0:  # as for Θ₀ = 0: nothing can stabilise the integrators
         return False
     size, m = padded(len(A)), len(R)
     if size == 4 and m == 1:  # with constant sizes, LLVM unrolls every loop
