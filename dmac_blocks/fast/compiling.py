@@ -5,6 +5,7 @@ from __future__ import annotations
 import gc
 import hashlib
 import inspect
+import pickle
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -96,7 +97,7 @@ def compiled(function: Callable[..., Any], arguments: Any, cache: bool = True) -
     sys.setrecursionlimit(max(limit, 5000))  # numba nests a compilation for each callee
     gc.disable()  # numba makes millions of objects, and searching them takes a fifth of the time
     try:
-        call = dispatcher.compile(arguments)
+        call = _load_or_compile(dispatcher, arguments)
     except OSError:  # the cache is unreadable, or the disk is full
         if not dispatcher.overloads:
             dispatcher = numba.njit(**options)(function)
@@ -108,6 +109,14 @@ def compiled(function: Callable[..., Any], arguments: Any, cache: bool = True) -
     (result,) = dispatcher.overloads.values()
     address = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
     return Compiled(call, address, dispatcher)
+
+
+def _load_or_compile(dispatcher: Any, arguments: Any) -> Any:
+    try:
+        return dispatcher.compile(arguments)
+    except (EOFError, pickle.UnpicklingError, ImportError, AttributeError):
+        dispatcher.recompile()  # empties a cache that is cut short, or names a class that has gone
+        return dispatcher.compile(arguments)
 
 
 def caller(signature: Any) -> Any:

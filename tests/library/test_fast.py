@@ -214,6 +214,20 @@ def test_it_compiles_where_no_cache_can_be_written(fault, monkeypatch):
     assert compiled(double, (numba.float64,)).call(1.5) == 3
 
 
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("share", [0, 0.5])
+def test_a_cache_that_was_cut_short_is_written_afresh(suffix, share, tmp_path, monkeypatch):
+    def double(x):
+        return 2 * x
+
+    monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path))
+    compiled(double, (numba.float64,))
+    (path,) = tmp_path.rglob(f"*.{suffix}")
+    path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
+    assert compiled(double, (numba.float64,)).call(1.5) == 3
+    assert compiled(double, (numba.float64,)).dispatcher.stats.cache_hits.total() == 1
+
+
 @pytest.mark.parametrize("make", [paper, auto])
 def test_nothing_compiles_in_a_step(make):
     rig = Rig(make(solver="fast"), noise=0.01)
