@@ -11,7 +11,9 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from ..numerics.kernels import Array
-from .compiling import inline
+from .compiling import inline, jit
+
+CACHED = 128  # up to this size three matrices fit a second-level cache; BLAS takes the rest
 
 
 def _add_multiple(builder: Any, total: Any, weight: Any, row: Any) -> Any:
@@ -25,28 +27,43 @@ def _add_multiple(builder: Any, total: Any, weight: Any, row: Any) -> Any:
     return builder.fadd(total, term, flags=("contract",))
 
 
-def _tile_product(size: int) -> Any:
-    """Return a product for one size, in which each row is one SIMD vector.
+def _tiled_product(width: int, size: int | None = None) -> Any:
+    """Return a product that keeps a few rows of `width` columns in SIMD registers at a time.
 
-    At this size a BLAS call costs several times its arithmetic, and LLVM unrolls a plain loop
-    instead of vectorising it.
+    The matrices' size is a multiple of `width`; given as `size`, it lets LLVM unroll every loop.
+    BLAS would first copy both matrices, which at these sizes costs as much as the arithmetic.
     """
-    row = ir.VectorType(ir.DoubleType(), size)
+    row = ir.VectorType(ir.DoubleType(), width)
 
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         left, right, out = (
-            context.make_array(kind)(context, builder, value).data
+            context.make_array(kind)(context, builder, value)
             for kind, value in zip(signature.args, args, strict=True)
         )
-        right, out = (builder.bitcast(data, row.as_pointer()) for data in (right, out))
-        rows = [builder.load(cgutils.gep(builder, right, k), align=8) for k in range(size)]
-        for i in range(size):
-            total = ir.Constant(row, None)
-            for k in range(size):
-                at = i * size + k if signature.args[0].layout == "C" else k * size + i
-                entry = builder.load(cgutils.gep(builder, left, at))
-                total = _add_multiple(builder, total, entry, rows[k])
-            builder.store(total, cgutils.gep(builder, out, i), align=8)
+        n = cgutils.intp_t(size) if size else builder.extract_value(out.shape, 0)
+        # Eight running sums keep the multipliers busy, but only AVX-512 has the registers for them.
+        height = width if "+avx512f" in context.codegen().magic_tuple()[-1] else 4
+        totals = [cgutils.alloca_once(builder, row) for _ in range(height)]
+
+        def at(matrix: Any, i: Any, j: Any, kind: Any = row) -> Any:
+            place = builder.gep(matrix.data, [builder.add(builder.mul(i, n), j)])
+            return builder.bitcast(place, kind.as_pointer())
+
+        def every(step: int) -> Any:
+            return cgutils.for_range_slice(builder, n.type(0), n, n.type(step))
+
+        with every(height) as (top, _), every(width) as (j, _):
+            rows = [builder.add(top, n.type(i)) for i in range(height)]
+            for total in totals:
+                builder.store(row(None), total)
+            with every(1) as (k, _):
+                term = builder.load(at(right, k, j), align=8)
+                for i, total in zip(rows, totals, strict=True):
+                    index = (i, k) if signature.args[0].layout == "C" else (k, i)
+                    weight = builder.load(at(left, *index, row.element))
+                    builder.store(_add_multiple(builder, builder.load(total), weight, term), total)
+            for i, total in zip(rows, totals, strict=True):
+                builder.store(builder.load(total), at(out, i, j), align=8)
         return context.get_dummy_value()
 
     @intrinsic
@@ -57,24 +74,32 @@ def _tile_product(size: int) -> Any:
     return product
 
 
-_product_4, _product_8 = _tile_product(4), _tile_product(8)
+_product_4, _product_8, _product = _tiled_product(4, 4), _tiled_product(8, 8), _tiled_product(8)
 
 
 @inline
 def padded(size: int) -> int:
-    """Return the size to pad matrices to with zeros, for the quickest `multiply`."""
-    return 4 if size <= 4 else max(size, 8)
+    """Return the size to pad matrices to with zeros, for `multiply`."""
+    return 4 if size <= 4 else (size + 7) // 8 * 8
+
+
+@jit
+def _multiply_large(left: Array, right: Array, out: Array) -> None:
+    if len(out) <= CACHED:
+        _product(left, right, out)
+    else:
+        np.dot(left, right, out)
 
 
 @inline
 def multiply(left: Array, right: Array, out: Array) -> None:
-    """Set out = left @ right, for square matrices of one size."""
+    """Set out = left @ right, for square matrices of one `padded` size."""
     if len(out) == 4:
         _product_4(left, right, out)
     elif len(out) == 8:
         _product_8(left, right, out)
     else:
-        np.dot(left, right, out)
+        _multiply_large(left, right, out)
 
 
 def _as_simd(context: Any, builder: Any, kind: Any, matrix: Any) -> Any:

@@ -18,10 +18,24 @@ from numpy.testing import assert_allclose, assert_array_equal
 import dmac_blocks as db
 import dmac_models as dm
 from dmac_blocks.fast.compiling import compiled
+from dmac_blocks.fast.matmul import multiply
 from dmac_blocks.law.auto.design import regulator
 from dmac_blocks.loop.network import Network
 from dmac_blocks.numerics import lqr as solvers
 from rigs import SPRING, START, Rig, auto, paper, respond, times
+
+
+def test_the_compiled_product_is_numpys_at_every_kind_of_size():
+    @numba.njit
+    def products(left, right):
+        plain, transposed = np.empty_like(left), np.empty_like(left)
+        multiply(left, right, plain)
+        multiply(left.T, right, transposed)
+        return plain, transposed
+
+    for size in (4, 8, 16, 40, 128, 136):
+        left, right = np.random.default_rng(size).standard_normal((2, size, size))
+        assert_allclose(products(left, right), [left @ right, left.T @ right], atol=1e-12)
 
 
 @settings(max_examples=12)
