@@ -229,7 +229,6 @@ def _design(recipe: Recipe, named: Signals, sizes: Sizes, dt: float) -> Design:
         float(options.sensitivity or SENSITIVITY * options.normalize),
         float(options.response_time or 0.0) / dt,
         scale,
-        recipe.solver == "fast",
     )
 
 

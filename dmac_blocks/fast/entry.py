@@ -24,11 +24,12 @@ from ..law.auto import (
     screen,
 )
 from ..law.settings import Settings, operator_of
-from ..law.state import unpack
+from ..law.state import State, unpack
 from ..numerics import dither, estimation, gains
 from ..numerics.kernels import Array, flattened, squares
 from . import kernels, riccati  # noqa: F401  (they register their twins)
 from .compiling import VECTOR, Compiled, caller, compiled, share, source_digest
+from .doubling import doubling_solver
 from .scratch import reclaim
 from .settings import pack, settings_view
 from .state import state_view
@@ -53,13 +54,19 @@ class CompiledLaw:
     def __init__(self, law: Settings) -> None:
         self._law, self.packed = law, pack(law)
         self._call, self.address, _ = entry_point(law.sizes.tunes)
+        quick = doubling_solver() if law.sizes.tunes else None
+        self._designing = law._replace(design=law.design._replace(quick=quick))
 
     def __call__(self, x: Array, reference: Array, sensed: Array, orders: Array) -> Array:
         x = x.copy()
         if not self._call(self.packed, x, reference, sensed, orders, False):
-            step.design(self._law, unpack(self._law.sizes, x))
+            self.design(unpack(self._law.sizes, x))
             self._call(self.packed, x, reference, sensed, orders, True)
         return x
+
+    def design(self, s: State) -> None:
+        """Make the design that the entry point has asked for."""
+        step.design(self._designing, s)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return CompiledLaw, (self._law,)

@@ -156,11 +156,13 @@ def squares(matrix: Array) -> float:
 
 
 @intrinsic
-def _add_row_8(typing_context: Any, matrix: Any, target: Any, weight: Any, source: Any) -> Any:
+def _add_8(typing_context: Any, matrix: Any, target: Any, weight: Any, source: Any) -> Any:
+    """Add a multiple of the eight entries from `source` on to those from `target` on."""
+
     def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
         data = context.make_array(matrix)(context, builder, args[0]).data
-        rows = builder.bitcast(data, ir.VectorType(ir.DoubleType(), 8).as_pointer())
-        places = builder.gep(rows, [args[1]]), builder.gep(rows, [args[3]])
+        kind = ir.VectorType(ir.DoubleType(), 8).as_pointer()
+        places = [builder.bitcast(builder.gep(data, [at]), kind) for at in (args[1], args[3])]
         old, added = (builder.load(place, align=8) for place in places)
         builder.store(_add_multiple(builder, old, args[2], added), places[0], align=8)
         return context.get_dummy_value()
@@ -170,12 +172,14 @@ def _add_row_8(typing_context: Any, matrix: Any, target: Any, weight: Any, sourc
 
 
 @inline
-def _add_row(matrix: Array, target: int, weight: float, source: int) -> None:
-    """Add a multiple of one row to another."""
-    if matrix.shape[1] == 8:
-        _add_row_8(matrix, target, weight, source)
+def _add_row(matrix: Array, target: int, weight: float, source: int, start: int) -> None:
+    """Add a multiple of one row to another. Columns before `start` may be left out."""
+    width = matrix.shape[1]
+    if width % 8 == 0:
+        for j in range(start // 8, width // 8):
+            _add_8(matrix, target * width + 8 * j, weight, source * width + 8 * j)
     else:
-        for j in range(matrix.shape[1]):
+        for j in range(width):
             matrix[target, j] += weight * matrix[source, j]
 
 
@@ -196,5 +200,5 @@ def eliminate(matrix: Array, right: Array) -> None:
         for i in range(size):
             weight = -matrix[i, k]
             if i != k and weight != 0:
-                _add_row(matrix, i, weight, k)
-                _add_row(right, i, weight, k)
+                _add_row(matrix, i, weight, k, k)
+                _add_row(right, i, weight, k, 0)

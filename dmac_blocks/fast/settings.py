@@ -39,8 +39,8 @@ def _leaves(group: Any, path: Path = ()) -> Iterator[tuple[Path, Any]]:
         written = getattr(annotation, "__forward_arg__", annotation)
         if written in _KINDS:
             yield (*path, name), _KINDS[written]
-        else:
-            yield from _leaves(get_type_hints(group)[name], (*path, name))
+        elif hasattr(inner := get_type_hints(group)[name], "_fields"):
+            yield from _leaves(inner, (*path, name))
 
 
 _FIELDS = dict(_leaves(Settings))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.dither import Key
+from ..numerics.gains import Solver
 from ..numerics.kernels import Array
 
 # `fast/settings.py` reads each field's type from these names.
@@ -89,7 +90,7 @@ class Design(NamedTuple):
     peak: float  # of the sensitivity, to design for; 0 leaves R as it is given
     delay: float  # wanted response time in samples; 0 leaves it open
     output_scale: Vector  # 0 where it is taken from the signals
-    quick: bool  # whether doubling may stand in for `dlqr`, as it does under the fast solver
+    quick: Solver | None = None  # tried before `dlqr`; compiled code cannot read it
 
 
 class Action(NamedTuple):

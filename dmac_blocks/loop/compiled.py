@@ -20,7 +20,6 @@ from ..fast.settings import settings_view
 from ..fast.views import borrow, keep_alive
 from ..law.settings import automatic
 from ..law.state import CONTROL, unpack
-from ..law.step import design
 from ..numerics.dither import gaussian
 from ..numerics.kernels import Array, all_below, assign
 from . import hold as holding
@@ -79,7 +78,7 @@ def run(network: Network, time: Array, u: Array, x: Array, y: Array, recorder: R
         first, began = done, clock.perf_counter()
         done, why = _LOOP[0].call(data, first, min(first + chunk, len(time)), why == DUE)
         if why == DUE:
-            design(law, s)
+            compiled_law.design(s)
         else:
             chunk = int((done - first) * PAUSE / (clock.perf_counter() - began + PAUSE / 100)) + 1
     return done

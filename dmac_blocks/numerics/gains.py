@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from . import lqr
-from .doubling import doubled
-from .kernels import Array, assign, spectral_radius, zeros
+from .kernels import Array, assign, quotient, spectral_radius, zeros
 from .threads import OneThread
 
 # A closed-loop pole this near the unit circle is on it, to the solver's accuracy.
 STABLE_RADIUS = 1.0 - 1e-9
 SOLVED = 1e-10  # relative residual of the Riccati equation that needs no second opinion
+# Takes A, B, Q and R. Gives what `riccati` does, but None wherever it is in doubt.
+Solver = Callable[[Array, Array, Array, Array], tuple[Array, Array] | None]
 
 
 def augment(theta: Array, inputs: int, C: Array) -> tuple[Array, Array]:
@@ -41,21 +42,32 @@ def augment(theta: Array, inputs: int, C: Array) -> tuple[Array, Array]:
 
 
 def riccati(
-    A: Array, B: Array, *weights: Array, method: str | None = None, quick: bool = False
+    A: Array, B: Array, *weights: Array, method: str | None = None, quick: Solver | None = None
 ) -> tuple[Array, Array] | None:
     """Return K = -dlqr(A, B, Q, R[, N]) and the Riccati solution, or None if no K stabilises.
 
-    If `quick`, `dlqr` is asked only where doubling fails.
+    `dlqr` is asked only if the `quick` solver gives no answer.
     """
     try:
         with OneThread(), np.errstate(all="ignore"):
-            if quick and (found := doubled(A, B, *weights)):
+            if quick and (found := _uncrossed(quick, A, B, *weights)):
                 return found
             K, X = lqr.dlqr(A, B, *weights, method=method or lqr.methods()[0])
             radius = spectral_radius(A - B.dot(K))
     except (ArithmeticError, ValueError, Warning):  # the last, where warnings are made errors
         return None
     return (-K, X) if radius < STABLE_RADIUS else None
+
+
+def _uncrossed(
+    solve: Solver, A: Array, B: Array, Q: Array, R: Array, N: Array | None = None
+) -> tuple[Array, Array] | None:
+    """Solve for v, where u = v - R⁻¹ Nᵀ x, which leaves no cross term in the cost."""
+    if N is None:
+        return solve(A, B, Q, R)
+    shift = quotient(R, N.T)
+    found = solve(A - B.dot(shift), B, Q - N.dot(shift), R)
+    return found and (found[0] - shift, found[1])
 
 
 def careful_riccati(A: Array, B: Array, Q: Array, R: Array) -> tuple[Array, Array] | None:

@@ -1,5 +1,7 @@
 """The occasional half of the self-tuning law, against independent answers."""
 
+from unittest import mock
+
 import control as ct
 import numpy as np
 import pytest
@@ -10,13 +12,14 @@ from numpy.testing import assert_allclose
 import dmac_blocks as db
 import dmac_models as dm
 from dmac_blocks.blocks.block import settings_of
+from dmac_blocks.fast.doubling import doubling_solver
 from dmac_blocks.law.auto.design import colour, regulator
 from dmac_blocks.law.auto.design.fit import Model, fit
 from dmac_blocks.law.auto.design.loop import Loop
 from dmac_blocks.law.sensing import regression_row
 from dmac_blocks.law.state import unpack
-from dmac_blocks.numerics.doubling import doubled
-from dmac_blocks.numerics.gains import augment
+from dmac_blocks.numerics import lqr
+from dmac_blocks.numerics.gains import augment, riccati
 from rigs import SPRING, auto, paper
 
 
@@ -114,16 +117,25 @@ def test_doubling_gives_dlqrs_gain_and_observer(model):
     A, B = augment(model.theta.reshape(n, -1), width - n, np.eye(1, n))
     weights = np.eye(len(A)), np.eye(width - n), 0.1 * np.eye(*B.shape)
     K, X, _ = ct.dlqr(A, B, *weights)
-    found = doubled(A, B, *weights)
+    with mock.patch.object(lqr, "dlqr", side_effect=AssertionError):
+        found = riccati(A, B, *weights, quick=doubling_solver())
+        whitening = regulator.whitener(model, doubling_solver())
     assert_allclose(found[0], -K, rtol=1e-5, atol=1e-7)
     assert_allclose(found[1], X, rtol=1e-5, atol=1e-7)
-    assert_allclose(regulator.whitener(model, quick=True), regulator.whitener(model), atol=1e-6)
+    assert_allclose(whitening, regulator.whitener(model), atol=1e-6)
+
+
+@pytest.mark.parametrize(("n", "m"), [(9, 1), (17, 8), (41, 3)])
+def test_doubling_gives_dlqrs_gain_on_large_unstable_models(n, m):
+    rng = np.random.default_rng(n)
+    problem = 1.1 * rng.standard_normal((n, n)) / n**0.5, rng.standard_normal((m, n)).T
+    K, _ = doubling_solver()(*problem, np.eye(n), np.eye(m))
+    assert_allclose(K, -ct.dlqr(*problem, np.eye(n), np.eye(m))[0], atol=1e-7)
 
 
 @pytest.mark.parametrize("pole", [1.0, 1.5])
 def test_doubling_gives_no_gain_for_a_mode_out_of_reach(pole):
-    with np.errstate(all="ignore"):
-        assert doubled(np.diag([0.5, pole]), np.eye(2, 1), np.eye(2), np.eye(1)) is None
+    assert doubling_solver()(np.diag([0.5, pole]), np.eye(2, 1), np.eye(2), np.eye(1)) is None
 
 
 def started(samples, lost=None):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....numerics.gains import riccati
+from ....numerics.gains import Solver, riccati
 from ....numerics.kernels import Array, quotient
 from .fit import Model, stacked
 
@@ -25,7 +25,7 @@ class Gains(NamedTuple):
     closed: Array  # the matrix of the closed loop on [x; Δq]
 
 
-def whitener(model: Model, quick: bool = False) -> Array:
+def whitener(model: Model, quick: Solver | None = None) -> Array:
     """Return the Cᵢ of `observe.py` as sensors × lags × sensors, from the dual problem.
 
     The load w and the residual e add B(z) w + Δe to the increments. The Kalman filter of that
@@ -70,7 +70,7 @@ class Problem:
     integrator_step: float
     discount: float  # of the state, for each sample ahead
 
-    def gains(self, R: Array, quick: bool = False) -> Gains | None:
+    def gains(self, R: Array, quick: Solver | None = None) -> Gains | None:
         """Return the gains for the weight R on u, or None if none stabilise the model."""
         p = self.outputs
         # Scaling the cost leaves the gain as it is, but `dlqr` fails where its solution is huge.
