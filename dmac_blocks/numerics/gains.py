@@ -46,17 +46,20 @@ def riccati(
 ) -> tuple[Array, Array] | None:
     """Return K = -dlqr(A, B, Q, R[, N]) and the Riccati solution, or None if no K stabilises.
 
-    `dlqr` is asked only if the `quick` solver gives no answer.
+    It tries the `quick` solver, and then `method` or else each of `dlqr`'s: slycot refuses many a
+    sound problem for its scaling, such as those of models fitted to exact data.
     """
-    try:
-        with OneThread(), np.errstate(all="ignore"):
-            if quick and (found := _uncrossed(quick, A, B, *weights)):
-                return found
-            K, X = lqr.dlqr(A, B, *weights, method=method or lqr.methods()[0])
-            radius = spectral_radius(A - B.dot(K))
-    except (ArithmeticError, ValueError, Warning):  # the last, where warnings are made errors
-        return None
-    return (-K, X) if radius < STABLE_RADIUS else None
+    with OneThread(), np.errstate(all="ignore"):
+        if quick and (found := _uncrossed(quick, A, B, *weights)):
+            return found
+        for name in [method] if method else lqr.methods():
+            try:
+                K, X = lqr.dlqr(A, B, *weights, method=name)
+                if spectral_radius(A - B.dot(K)) < STABLE_RADIUS:
+                    return -K, X
+            except (ArithmeticError, ValueError, Warning):  # where warnings are made errors
+                continue
+    return None
 
 
 def _uncrossed(
@@ -112,7 +115,7 @@ def lqr_gain(A: Array, B: Array, Q: Array, R: Array, gain: Array) -> bool:
 
     The compiled twin in `dmac_blocks.fast.riccati` refines the gain that it is given.
     """
-    found = riccati(A, B, Q, R)
+    found = riccati(A, B, Q, R, method=lqr.methods()[0])  # as `control.dlqr` would answer
     if found is not None:
         gain[...] = found[0]
     return found is not None

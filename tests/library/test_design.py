@@ -138,6 +138,19 @@ def test_doubling_gives_no_gain_for_a_mode_out_of_reach(pole):
     assert doubling_solver()(np.diag([0.5, pole]), np.eye(2, 1), np.eye(2), np.eye(1)) is None
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_no_design_is_refused_for_an_exact_model_with_many_sensors(seed):
+    rng, names = np.random.default_rng(seed), [f"y{i}" for i in range(8)]
+    A = rng.standard_normal((8, 8))
+    A *= 0.9 / np.abs(np.linalg.eigvals(A)).max()
+    ports = {"inputs": ["u", "v"], "outputs": names}
+    plant = ct.ss(A, rng.standard_normal((8, 2)), np.eye(8), 0, dt=0.1, **ports)
+    controller = auto(measurements=names, tracked=names[:2], controls=["u", "v"])
+    start = [0.1 * rng.standard_normal(8), 0]
+    history = controller.history(db.simulate(plant, controller, 0.1 * np.arange(80), 1.0, start))
+    assert history.failures[-1] == 0 and history.phase[-1] == "tracking"
+
+
 def started(samples, lost=None):
     """Return the settings and state after a noisy spring's first samples, under white inputs."""
     controller, rng, x = auto(), np.random.default_rng(0), np.zeros(2)
