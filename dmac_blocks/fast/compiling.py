@@ -16,6 +16,7 @@ import numba
 from numba.core import cgutils
 from numba.extending import intrinsic, overload, register_jitable
 
+from .interrupts import interruptible
 from .linking import pipeline
 
 VECTOR = numba.float64[::1]
@@ -86,6 +87,7 @@ class Compiled(NamedTuple):
     dispatcher: Any  # keeps the code alive
 
 
+@interruptible()
 def compiled(function: Callable[..., Any], arguments: Any, cache: bool = True) -> Compiled:
     """Compile `function`, or load it. Where no cache can be written, it goes without."""
     options: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}

@@ -10,6 +10,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from numba.core.dispatcher import Dispatcher
 
 from ..numerics.kernels import Array
 from .compiling import VECTOR, Compiled, caller, compiled
@@ -21,20 +22,25 @@ _first_seen: dict[Any, Hashable] = {}
 
 
 class StaleError(Exception):
-    """A value has changed that numba reads only once: in a jitable helper, or by `getattr`."""
+    """A value has changed that numba reads only once: in a compiled helper, or by `getattr`."""
 
 
 def plant_function(function: Any, names: tuple[str, ...]) -> Compiled:
     """Compile a python-control function of the parameters `names`, for `call_plant`."""
     function = getattr(function, "py_func", function)
-    frozen = _frozen(function, ())
+    reached: list[Any] = []
+    frozen = _frozen(function, (), reached)
+    for helper in filter(inspect.isfunction, reached):  # it may be handed any of the modules
+        names_read = tuple(_names(helper.__code__))
+        for module in filter(inspect.ismodule, reached):
+            _check_unchanged((helper, module), _value(module, names_read, (), []))
     if "getattr" in _names(function.__code__):
         _check_unchanged(function, frozen)
     return _wrapped(function, names, frozen)
 
 
-def _check_unchanged(function: Any, frozen: Hashable) -> None:
-    if _first_seen.setdefault(function, frozen) != frozen:
+def _check_unchanged(reader: Hashable, frozen: Hashable) -> None:
+    if _first_seen.setdefault(reader, frozen) != frozen:
         raise StaleError
 
 
@@ -51,14 +57,18 @@ def _wrapped(function: Any, names: tuple[str, ...], frozen: Hashable) -> Compile
     return compiled(call, SIGNATURE.args, cache=False)
 
 
-def _frozen(function: Any, callers: tuple[Any, ...]) -> Hashable:
-    """Return the values that numba takes for constants in `function`."""
+def _frozen(function: Any, callers: tuple[Any, ...], reached: list[Any]) -> Hashable:
+    """Return the values that numba takes for constants in `function`.
+
+    The helpers and modules among them are added to `reached`.
+    """
     if not inspect.isfunction(function):
         raise TypeError(f"{function!r} is not a plain function")
     names = tuple(dict.fromkeys(_names(function.__code__)))
     read = [function.__globals__[name] for name in names if name in function.__globals__]
     read += [cell.cell_contents for cell in function.__closure__ or ()]
-    return function.__code__, _value((*read, function.__defaults__), names, (*callers, function))
+    values = (*read, function.__defaults__)
+    return function.__code__, _value(values, names, (*callers, function), reached)
 
 
 def _names(code: CodeType) -> Iterator[str]:
@@ -68,18 +78,27 @@ def _names(code: CodeType) -> Iterator[str]:
         yield from _names(constant)
 
 
-def _value(thing: Any, names: tuple[str, ...], within: tuple[Any, ...]) -> Hashable:
+def _package(function: Any) -> str:
+    return (function.__module__ or "").partition(".")[0]  # a generated function may have none
+
+
+def _value(
+    thing: Any, names: tuple[str, ...], within: tuple[Any, ...], reached: list[Any]
+) -> Hashable:
+    thing = thing.py_func if isinstance(thing, Dispatcher) else thing
     if any(thing is outer for outer in within):
         return None
     if isinstance(thing, np.ndarray):  # numba copies a small one, and points to any other
         return thing.dtype, thing.shape, thing.strides, thing.ctypes.data, thing.tobytes()
-    if isinstance(thing, np.generic):
-        return thing.dtype, thing.tobytes()
+    if isinstance(thing, np.generic | float | complex):  # -0.0 equals 0.0, and NaN not itself
+        return np.result_type(thing), np.array(thing).tobytes()
     if isinstance(thing, tuple):
-        return type(thing), *(_value(part, names, within) for part in thing)
+        return type(thing), *(_value(part, names, within, reached) for part in thing)
     if inspect.ismodule(thing):
+        reached.append(thing)
         members = tuple(vars(thing)[name] for name in names if name in vars(thing))
-        return thing, _value(members, names, (*within, thing))
-    if inspect.isfunction(thing) and thing.__module__.partition(".")[0] not in ("numba", "numpy"):
-        _check_unchanged(thing, _frozen(thing, within))
+        return thing, _value(members, names, (*within, thing), reached)
+    if inspect.isfunction(thing) and _package(thing) not in ("numba", "numpy"):
+        reached.append(thing)
+        _check_unchanged(thing, _frozen(thing, within, reached))
     return (type(thing), thing) if isinstance(thing, Hashable) else id(thing)

@@ -2,6 +2,7 @@ import signal
 import subprocess
 import sys
 import types
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
 
@@ -154,6 +155,22 @@ def test_an_interrupted_design_leaves_the_runtime_as_it_was(solver):
     assert_array_equal(rig.runtime.state, before)
 
 
+def test_ctrl_c_in_one_of_the_compilers_finalisers_is_not_lost():
+    class Interrupting(event.RecordingListener):
+        def on_start(self, _):
+            if not self.buffer:
+                self.buffer.append(weakref.finalize(set(), signal.raise_signal, signal.SIGINT))
+
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with event.install_listener("numba:compile", Interrupting()):
+            with pytest.raises(KeyboardInterrupt):
+                compiled(lambda x: 2 * x, (numba.float64,), cache=False)
+            assert compiled(lambda x: 2 * x, (numba.float64,), cache=False).call(1.5) == 3
+    finally:
+        assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
+
+
 def test_the_compiled_loop_hands_each_design_back_to_python():
     sensors = {"q": db.noise(0.01)}
     expected = respond(auto(), 120, sensors=sensors)
@@ -171,9 +188,17 @@ def helper():
     return GAIN
 
 
-@pytest.mark.parametrize("kind", ["global", "array", "module", "getattr", "closure", "helper"])
+@register_jitable
+def gain_of(module):
+    return module.gain
+
+
+@pytest.mark.parametrize(
+    "kind", ["global", "array", "module", "getattr", "closure", "helper", "handed", "njit"]
+)
 def test_a_compiled_plant_follows_a_value_that_has_changed(kind, monkeypatch):
-    enclosed = 1.0
+    enclosed, scope = 1.0, {}
+    generated = numba.njit(eval("lambda: gain", scope))  # it has no module, as from SymPy
     rates = {
         "global": lambda t, x, u, params: np.array([GAIN * u[0] - x[0]]),
         "array": lambda t, x, u, params: np.array([TABLE[0] * u[0] - x[0]]),
@@ -181,12 +206,15 @@ def test_a_compiled_plant_follows_a_value_that_has_changed(kind, monkeypatch):
         "getattr": lambda t, x, u, params: np.array([getattr(CONFIG, "gain") * u[0] - x[0]]),  # noqa: B009
         "closure": lambda t, x, u, params: np.array([enclosed * u[0] - x[0]]),
         "helper": lambda t, x, u, params: np.array([helper() * u[0] - x[0]]),
+        "handed": lambda t, x, u, params: np.array([gain_of(CONFIG) * u[0] - x[0]]),
+        "njit": lambda t, x, u, params: np.array([generated() * u[0] - x[0]]),
     }[kind]
     plant = db.compilable(ct.nlsys(rates, states=1, inputs="u", outputs="y"))
     controller = auto(measurements="y", tracked="y", solver="fast")
     for enclosed in (1.0, 5.0):
         monkeypatch.setitem(globals(), "GAIN", enclosed)
-        TABLE[0] = CONFIG.gain = enclosed
+        TABLE[0] = CONFIG.gain = scope["gain"] = enclosed
+        generated.recompile()
         u = respond(controller, 200, plant=plant, start=0).outputs["u"]
         assert u[-1] == pytest.approx(1 / enclosed)
 
