@@ -24,6 +24,7 @@ _INNER: dict[str, Any] = {
     "error_model": "numpy",
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
+    "forceinline": False,  # or numba would take it from the first caller
 }
 # Sums may be reordered for SIMD, but NaN and infinity must keep their meaning.
 LOOPS: dict[str, Any] = {
@@ -41,9 +42,14 @@ def jit(function: Callable[..., Any]) -> Any:
     return numba.njit(**LOOPS)(function)
 
 
+def compact(function: Callable[..., Any]) -> Any:
+    """Do what `jit` does, but leave the loops rolled up, which compiles much sooner."""
+    return numba.njit(**{**LOOPS, "pipeline_class": pipeline("optsize", "noinline")})(function)
+
+
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a function so small that a call would cost more than its work."""
-    return numba.njit(forceinline=True, **LOOPS)(function)
+    return numba.njit(**{**LOOPS, "forceinline": True})(function)
 
 
 def twin(original: Callable[..., Any]) -> Callable[[Any], Any]:

@@ -15,7 +15,7 @@ import numpy as np
 from ..numerics.gains import Solver
 from ..numerics.kernels import Array, assign, blank, clear
 from . import kernels  # noqa: F401  (it registers its twins)
-from .compiling import compiled, inline, jit, source_digest
+from .compiling import compact, compiled, inline, source_digest
 from .matmul import add, eliminate, multiply, padded, squares
 from .scratch import reclaim
 from .views import block, borrow, keep_alive
@@ -89,7 +89,7 @@ def laid_out(
     return square, wide, H
 
 
-@jit
+@compact
 def double(R: Array, work: Array, n: int, m: int, decayed: float) -> bool:
     """Find X and K in `work`. Tell whether the squares of the loop's power fell to `decayed`."""
     square, wide, H = _parts(work, n, m)
@@ -148,21 +148,26 @@ def _accurate(square: Any, wide: Any) -> bool:
     return squares(residual) <= ACCURATE**2 * squares(X) < np.inf
 
 
+@compact
+def _solve(A: Array, B: Array, Q: Array, R: Array, K: Array, X: Array) -> bool:
+    size, m = padded(len(A)), len(R)
+    memory = workspace(size, m)
+    work = borrow(memory)
+    square, wide = laid_out(work, size, m, A, B, Q, K)[:2]
+    found = double(borrow(R), work, size, m, DECAYED) and _accurate(square, wide)
+    assign(K, wide[1])
+    for i in range(len(X)):
+        for j in range(len(X)):
+            X[i, j] = 0.5 * (square[3][i, j] + square[3][j, i])
+    keep_alive(memory)
+    return found
+
+
 def _checked(digest: str) -> Any:
     def checked(A: Any, B: Any, Q: Any, R: Any, K: Any, X: Any) -> bool:
         _ = digest
         reclaim()
-        size, m = padded(len(A)), len(R)
-        memory = workspace(size, m)
-        work = borrow(memory)
-        square, wide = laid_out(work, size, m, A, B, Q, K)[:2]
-        found = double(borrow(R), work, size, m, DECAYED) and _accurate(square, wide)
-        assign(K, wide[1])
-        for i in range(len(X)):
-            for j in range(len(X)):
-                X[i, j] = 0.5 * (square[3][i, j] + square[3][j, i])
-        keep_alive(memory)
-        return found
+        return _solve(A, B, Q, R, K, X)
 
     return checked
 
