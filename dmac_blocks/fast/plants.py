@@ -28,12 +28,12 @@ class StaleError(Exception):
 def plant_function(function: Any, names: tuple[str, ...]) -> Compiled:
     """Compile a python-control function of the parameters `names`, for `call_plant`."""
     function = getattr(function, "py_func", function)
-    reached: list[Any] = []
+    reached: set[Any] = set()
     frozen = _frozen(function, (), reached)
     for helper in filter(inspect.isfunction, reached):  # it may be handed any of the modules
         names_read = tuple(_names(helper.__code__))
         for module in filter(inspect.ismodule, reached):
-            _check_unchanged((helper, module), _value(module, names_read, (), []))
+            _check_unchanged((helper, module), _value(module, names_read, (), set()))
     if "getattr" in _names(function.__code__):
         _check_unchanged(function, frozen)
     return _wrapped(function, names, frozen)
@@ -57,7 +57,7 @@ def _wrapped(function: Any, names: tuple[str, ...], frozen: Hashable) -> Compile
     return compiled(call, SIGNATURE.args, cache=False)
 
 
-def _frozen(function: Any, callers: tuple[Any, ...], reached: list[Any]) -> Hashable:
+def _frozen(function: Any, callers: tuple[Any, ...], reached: set[Any]) -> Hashable:
     """Return the values that numba takes for constants in `function`.
 
     The helpers and modules among them are added to `reached`.
@@ -83,7 +83,7 @@ def _package(function: Any) -> str:
 
 
 def _value(
-    thing: Any, names: tuple[str, ...], within: tuple[Any, ...], reached: list[Any]
+    thing: Any, names: tuple[str, ...], within: tuple[Any, ...], reached: set[Any]
 ) -> Hashable:
     thing = thing.py_func if isinstance(thing, Dispatcher) else thing
     if any(thing is outer for outer in within):
@@ -95,10 +95,10 @@ def _value(
     if isinstance(thing, tuple):
         return type(thing), *(_value(part, names, within, reached) for part in thing)
     if inspect.ismodule(thing):
-        reached.append(thing)
+        reached.add(thing)
         members = tuple(vars(thing)[name] for name in names if name in vars(thing))
         return thing, _value(members, names, (*within, thing), reached)
     if inspect.isfunction(thing) and _package(thing) not in ("numba", "numpy"):
-        reached.append(thing)
+        reached.add(thing)
         _check_unchanged(thing, _frozen(thing, within, reached))
     return (type(thing), thing) if isinstance(thing, Hashable) else id(thing)
