@@ -17,14 +17,13 @@ from numba.core import cgutils
 from numba.extending import intrinsic, overload, register_jitable
 
 from .interrupts import interruptible
-from .linking import pipeline
+from .linking import Lean, pipeline
 
 VECTOR = numba.float64[::1]
 _INNER: dict[str, Any] = {
     "error_model": "numpy",
     "no_cpython_wrapper": True,
     "no_cfunc_wrapper": True,
-    "forceinline": False,  # or numba would take it from the first caller
 }
 # Sums may be reordered for SIMD, but NaN and infinity must keep their meaning.
 LOOPS: dict[str, Any] = {
@@ -96,7 +95,7 @@ class Compiled(NamedTuple):
 @interruptible()
 def compiled(function: Callable[..., Any], arguments: Any, cache: bool = True) -> Compiled:
     """Compile `function`, or load it. Where no cache can be written, it goes without."""
-    options: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+    options = {"error_model": "numpy", "no_cfunc_wrapper": True, "pipeline_class": Lean}
     try:
         dispatcher = numba.njit(cache=cache, **options)(function)
     except RuntimeError:  # numba found no writable folder

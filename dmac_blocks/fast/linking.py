@@ -1,8 +1,8 @@
-"""Leave a function that only compiled code calls as LLVM source, for its entry point to optimise.
+"""Compile each function once. This is the one place that reaches into numba's compiler.
 
 numba optimises each function together with all that it calls, and makes machine code of them. So a
-function five calls deep is compiled six times. This is the one place that reaches into numba's code
-libraries.
+function five calls deep is compiled six times. Here one that only compiled code calls is left as
+LLVM source, for its entry point to optimise.
 """
 
 from __future__ import annotations
@@ -11,7 +11,8 @@ from types import SimpleNamespace
 from typing import Any
 
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core.compiler import Compiler, Flags
+from numba.core.targetconfig import ConfigStack
 from numba.core.typed_passes import NopythonRewrites
 from numba.core.untyped_passes import InlineClosureLikes
 
@@ -41,16 +42,34 @@ class _Source(JITCodeLibrary):
         return SimpleNamespace(set_env=lambda *_: None)
 
 
+class _Caller(Flags):
+    """The options that every caller shows to its callees.
+
+    numba compiles a callee again for each set of its callers' options, and is slow to compare them.
+    """
+
+    __hash__ = object.__hash__
+
+
+_CALLER = _Caller()
+_CALLER.nrt, _CALLER.error_model = True, "numpy"
+
+
+class Lean(Compiler):
+    """The `pipeline_class` of an entry point."""
+
+    def define_pipelines(self) -> list[Any]:
+        (manager,) = super().define_pipelines()
+        manager.passes = [entry for entry in manager.passes if entry[0] not in _IDLE]
+        manager.finalize()
+        manager.run = ConfigStack().enter(_CALLER)(manager.run)
+        return [manager]
+
+
 def pipeline(*attributes: str) -> Any:
     """Return a `pipeline_class` that compiles to source with these LLVM attributes."""
 
-    class Deferred(Compiler):
-        def define_pipelines(self) -> list[Any]:
-            (manager,) = super().define_pipelines()
-            manager.passes = [entry for entry in manager.passes if entry[0] not in _IDLE]
-            manager.finalize()
-            return [manager]
-
+    class Deferred(Lean):
         def compile_extra(self, function: Any) -> Any:
             self.state.library = _Source(self.state.targetctx.codegen(), function.__qualname__)
             self.state.library.attributes = attributes
