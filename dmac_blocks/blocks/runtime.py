@@ -222,6 +222,9 @@ def _fill(what: str, buffer: Array, value: Any, namings: tuple[list[str], ...]) 
     if type(value) is float and len(buffer) == 1:
         buffer[0] = value
         return
+    if type(value) is np.ndarray and value.dtype == buffer.dtype and value.shape == buffer.shape:
+        buffer[:] = value
+        return
     if type(value) not in (np.ndarray, list, float):  # the usual kinds carry no labels
         value = naming.in_order(what, value, *namings)
     try:

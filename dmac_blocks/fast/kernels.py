@@ -58,11 +58,17 @@ def _clear(target: Array) -> None:
         target.flat[i] = 0.0
 
 
-@twin(kernels.subtract)
-def _subtract(left: Array, right: Array, out: Array) -> None:
-    for i in range(len(out)):
-        for j in range(len(right)):
-            out[i, j] = left[i, j] - right[j]
+@twin(kernels.departures)
+def _departures(rows: Array, origin: Array, gap: int, again: int) -> Array:
+    width = gap + len(origin)
+    end = len(rows) * width
+    out = kernels.blank(end + again)
+    for i in range(len(rows)):
+        for j in range(len(origin)):
+            out[i * width + gap + j] = rows[i, j] - origin[j]
+    for j in range(again):
+        out[end + j] = out[width - again + j]
+    return out
 
 
 @twin(kernels.changes)

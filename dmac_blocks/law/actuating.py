@@ -7,17 +7,7 @@ import math
 import numpy as np
 
 from ..numerics.dither import gaussian
-from ..numerics.kernels import (
-    Array,
-    Items,
-    blank,
-    changes,
-    clear,
-    flattened,
-    product,
-    subtract,
-    zeros,
-)
+from ..numerics.kernels import Array, Items, blank, changes, clear, departures, product
 from .settings import Operator, Settings
 from .state import State
 
@@ -31,9 +21,7 @@ def feedback(law: Settings, s: State) -> Array:
     if law.action.incremental:
         signals = changes(s.past, lags + 1)  # one lag more makes room for q, as p ≤ m
     else:
-        rows = zeros(lags + 1, len(s.origin))
-        subtract(s.past[: lags + 1], s.origin, rows)
-        signals = flattened(rows)
+        signals = departures(s.past[: lags + 1], s.origin, 0, 0)
     end = m + s.gain.shape[1]
     for j in range(p):
         signals[end - p + j] = s.integrator[j]
@@ -68,7 +56,8 @@ def apply(law: Settings, s: State, demand: Items) -> Items:
     for i in range(law.sizes.m):
         last, wanted = float(s.past[1, i]) if s.age > 0 else s.control[i], float(demand[i])
         u = wanted if abs(wanted) < np.inf else last
-        u = clipped(u, last - action.slew[i], last + action.slew[i])
+        if action.slew[i] < np.inf:
+            u = clipped(u, last - action.slew[i], last + action.slew[i])
         u = clipped(u, action.lower[i], action.upper[i])
         cut[i] = wanted - u
         s.control[i] = s.past[0, i] = u

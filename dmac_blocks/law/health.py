@@ -135,56 +135,58 @@ def _errors(law: Settings, s: State, reference: Array, sensed: Array, lag: float
         r, y, last = float(reference[j]), float(sensed[law.action.tracked[j]]), s.outputs[0, j]
         if s.manual > 0 or s.ramp > 0:
             s.expected[j] = y
-        owed, error = abs(r - s.expected[j]), abs(r - y)
+        expected, first, resting = s.expected[j], s.first[j], s.resting[j]
+        owed, error = abs(r - expected), abs(r - y)
         if law.sizes.preview > 0:
             owed += impending(law, s, j)
-        s.expected[j] += (r - s.expected[j]) / lag
-        asked, gone = abs(r - s.first[j]), abs(y - s.first[j])
-        if gone > s.farthest[j]:
-            s.farthest[j] = gone
-        farthest = s.farthest[j]
-        if asked > s.scale[j]:
-            s.scale[j] = max(s.scale[j], min(asked, farthest))
+        s.expected[j] = expected + (r - expected) / lag
+        asked, gone, farthest, scale = abs(r - first), abs(y - first), s.farthest[j], s.scale[j]
+        if gone > farthest:
+            s.farthest[j] = farthest = gone
+        if asked > scale and farthest > scale:
+            s.scale[j] = scale = min(asked, farthest)
         arrived = arrived and farthest >= asked
-        scale = law.design.output_scale[j] if law.design.output_scale[j] > 0 else s.scale[j]
+        if law.design.output_scale[j] > 0:
+            scale = law.design.output_scale[j]
         noise = max(NOISE_BAND * s.jitter[j], STEPS * s.resolution[j], 1e-100)
         idle = scale < IDLE * farthest and scale < noise / BAND
         band = max(BAND * scale, (BAND if idle else REMNANT) * farthest, noise)
         miss = error / (band + 2.0 * owed)
         if band == BAND * scale and error > abs(r - last):
             fleeing = fleeing or min(error - 2.0 * owed, gone) > FAR * scale
-        away = abs(y - s.resting[j])
+        away = abs(y - resting)
         if away > noise and away > BAND * error:
-            s.resting[j], moved = y, True
-        s.resting[j] += (y - s.resting[j]) / (s.still + 2.0)
-        worst, steady, flat = max(worst, miss), steady and owed <= band, flat or y == last
+            resting, moved = y, True
+        s.resting[j] = resting + (y - resting) / (s.still + 2.0)
+        worst = miss if miss > worst else worst
+        steady, flat = steady and owed <= band, flat or y == last
         owing, off = owing or error > band, off or error > noise + 2.0 * owed
         # A failing loop's ringing must not pass for noise.
-        _measure_noise(s, j, y, miss < 1 or s.tracking == 0)
+        _measure_noise(s, j, y, last, miss < 1 or s.tracking == 0)
     s.flat = s.flat + 1 if flat else 0.0
     return _Errors(worst, owing, off, fleeing, moved, steady, arrived)
 
 
-def _measure_noise(s: State, j: int, y: float, calm: bool) -> None:
+def _measure_noise(s: State, j: int, y: float, last: float, calm: bool) -> None:
     # Half the second difference is about one standard deviation of white noise.
-    step, rough = abs(y - s.outputs[0, j]), 0.5 * abs(y - 2.0 * s.outputs[0, j] + s.outputs[1, j])
+    step, rough, jitter = abs(y - last), 0.5 * abs(y - 2.0 * last + s.outputs[1, j]), s.jitter[j]
     if s.age < GRACE:
-        s.jitter[j] += (rough - s.jitter[j]) / s.age
+        s.jitter[j] = jitter + (rough - jitter) / s.age
     elif calm:
-        s.jitter[j] += (min(rough, 3.0 * s.jitter[j]) - s.jitter[j]) / SLOWEST
+        s.jitter[j] = jitter + (min(rough, 3.0 * jitter) - jitter) / SLOWEST
     if step > 0 and not 0 < s.resolution[j] < step:
         s.resolution[j] = step
-    s.outputs[1, j], s.outputs[0, j] = s.outputs[0, j], y
+    s.outputs[1, j], s.outputs[0, j] = last, y
 
 
 def _racing(law: Settings, s: State, settled: bool) -> bool:
     """Tell whether a sensor, tracked or not, moves far faster than commands have ever made it."""
     n, racing = law.sizes.n, False
     for i in range(n):
-        change = abs(float(s.past[0, i - n]) - float(s.past[1, i - n]))
-        if not settled or s.pace[i] == 0:
-            s.pace[i] = max(s.pace[i], change)
-        racing = racing or change > RACING * s.pace[i]
+        change, pace = abs(float(s.past[0, i - n]) - float(s.past[1, i - n])), s.pace[i]
+        if change > pace and (not settled or pace == 0):
+            s.pace[i] = pace = change
+        racing = racing or change > RACING * pace
     return racing
 
 
@@ -203,11 +205,11 @@ def _effort(law: Settings, s: State) -> float:
     effort = 0.0
     for i in range(law.sizes.m):
         u, span = s.control[i], law.action.upper[i] - law.action.lower[i]
-        if s.still == 0 or u < s.swing[0, i]:
-            s.swing[0, i] = u
-        if s.still == 0 or u > s.swing[1, i]:
-            s.swing[1, i] = u
-        low, high = s.swing[0, i], s.swing[1, i]
+        low, high, moved = s.swing[0, i], s.swing[1, i], s.still == 0
+        if moved or u < low:
+            s.swing[0, i] = low = u
+        if moved or u > high:
+            s.swing[1, i] = high = u
         if not span < 1e300:  # with no limits, the input's own size stands in
             span = abs(low) + abs(high) + 1e-100
         effort = max(effort, (high - low) / span)

@@ -9,12 +9,11 @@ from ..numerics.kernels import (
     Items,
     all_below,
     assign,
+    departures,
     flattened,
     items,
     product,
     push,
-    subtract,
-    zeros,
 )
 from .settings import Operator, Settings
 from .state import State
@@ -95,17 +94,14 @@ def bridge(law: Settings, s: State, usable: bool) -> bool:
 
 def regression_row(law: Settings, s: State, ago: int) -> Array:
     """Return [φ; ξ] for the sample `ago` samples back, in the estimator's column order."""
-    n, lags, first, count = law.sizes.n, law.sizes.lags, law.sizes.constant, len(s.origin)
+    lags, first, width = law.sizes.lags, law.sizes.constant, len(s.origin) + 1
     # Rows [marker; u; d; ξ] for each lag, from this sample's. The constant is in the first lag's
     # marker, and this sample's ξ is moved to the end.
-    blocks = zeros(lags + 2, count + 1)
-    subtract(s.past[ago : ago + lags + 1], s.origin, blocks[:-1, 1:])
-    flat, end = flattened(blocks), (lags + 1) * (count + 1)
-    flat[count + 1] = first
+    flat = departures(s.past[ago : ago + lags + 1], s.origin, 1, law.sizes.n)
+    flat[width] = first
     if 1 < s.age - ago <= lags and s.episodes == 0:
-        blocks[int(s.age) - ago, 0] = 1.0
-    assign(flat[end : end + n], flat[count + 1 - n : count + 1])
-    return flat[count + 2 - first : end + n]
+        flat[(int(s.age) - ago) * width] = 1.0
+    return flat[width + 1 - first :]
 
 
 def predict(s: State, row: Array) -> Items:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from typing import Any
 
@@ -47,9 +48,23 @@ def clear(target: Array) -> None:
     np.asarray(target).fill(0.0)
 
 
-def subtract(left: Array, right: Array, out: Array) -> None:
-    """Take the vector `right` from each row of `left`, into `out`."""
-    np.subtract(left, right, out)
+def departures(rows: Array, origin: Array, gap: int, again: int) -> Array:
+    """Return each row less `origin`, after `gap` zeros, as one vector.
+
+    It ends with the last `again` entries of the first row once more.
+    """
+    entries, columns, gaps = _departing(rows.shape, gap, again)  # broadcasting takes twice as long
+    out = rows.ravel()[entries] - origin[columns]
+    out[gaps] = 0.0
+    return out
+
+
+@functools.lru_cache(maxsize=64)
+def _departing(shape: tuple[int, int], gap: int, again: int) -> tuple[Array, Array, Array]:
+    count, width = shape
+    spaced = np.hstack([np.full((count, gap), -1), np.arange(count * width).reshape(shape)])
+    entries = np.append(spaced, np.arange(width - again, width))
+    return entries, entries % width, np.flatnonzero(entries < 0)
 
 
 def changes(rows: Array, count: int) -> Array:

@@ -93,10 +93,10 @@ def _follow_the_load(s: State, row: Array) -> None:
 
 
 def _solve_constant(s: State) -> None:
-    size, top = len(s.coefficients), s.factor[0]
-    explained = items(product(s.coefficients[1:].T, top[1:size]))
+    size = len(s.coefficients)
+    explained = items(product(s.coefficients[1:].T, s.factor[0, 1:size]))
     for i in range(len(explained)):
-        s.coefficients[0, i] = (top[size + i] - explained[i]) / top[0]
+        s.coefficients[0, i] = (s.factor[0, size + i] - explained[i]) / s.factor[0, 0]
 
 
 def wipe(s: State) -> None:
@@ -130,8 +130,9 @@ def _count(s: State) -> None:
 def _surprised(law: Settings, s: State, leverage: float) -> bool:
     n, startled, total = law.sizes.n, False, 0.0
     for i in range(n):
-        expected = max(s.noise[i] * s.noise[i] * (1.0 + leverage), s.unrest[i])
-        ratio = s.error[i] * s.error[i] / (expected + TOLERANCE**2 * s.activity[i] + 1e-300)
+        noise, error = s.noise[i], s.error[i]
+        expected = max(noise * noise * (1.0 + leverage), s.unrest[i])
+        ratio = error * error / (expected + TOLERANCE**2 * s.activity[i] + 1e-300)
         if ratio > SURPRISING:
             startled, ratio = True, SURPRISING
         total += ratio
@@ -141,8 +142,8 @@ def _surprised(law: Settings, s: State, leverage: float) -> bool:
     if s.alarms > 0:
         s.alarms = max(s.alarms - 1.0 / ACCUSTOMED, 0.0)
     for i in range(n):
-        square = min(s.error[i] * s.error[i], UNEASY * s.unrest[i])
-        s.unrest[i] += (square - s.unrest[i]) / ACCUSTOMED
+        error, unrest = s.error[i], s.unrest[i]
+        s.unrest[i] = unrest + (min(error * error, UNEASY * unrest) - unrest) / ACCUSTOMED
     return False
 
 

@@ -24,30 +24,31 @@ def gauge(law: Settings, s: State, reference: Array, sensed: Array) -> None:
             s.reach[j] = s.peak[j] = 0.0
         if s.age == 1 or s.manual > 0:
             s.anchor[j], s.centre[j], s.steady = y, 0.0, 0.0
-        command, output = r - s.anchor[j], y - s.anchor[j]
+        anchor, peak, centre = s.anchor[j], s.peak[j], s.centre[j]
+        command, output = r - anchor, y - anchor
         error, floor = abs(command - output), DISTINCT * output_noise(law, s, j)
         if abs(output) > s.reach[j]:
             s.reach[j] = abs(output)
         # Once tracking only commands count, or one upset would lower the gain for good.
         owed = abs(r - s.expected[j])
-        if error > s.peak[j]:
-            s.peak[j] = max(s.peak[j], min(error, s.reach[j], owed if s.tracking > 0 else error))
+        if error > peak:
+            s.peak[j] = peak = max(peak, min(error, s.reach[j], owed if s.tracking > 0 else error))
         # A large error lowers the gain while it lasts, which keeps the input off its limits.
-        s.move[j] = max(given if given > 0 else s.peak[j], error, 1e-100)
-        size = max(abs(command), s.peak[j] if s.tracking > 0 or s.relearns > 0 else 0.0)
+        s.move[j] = max(given if given > 0 else peak, error, 1e-100)
+        size = max(abs(command), peak if s.tracking > 0 or s.relearns > 0 else 0.0)
         if not size > floor:
             size = TYPICAL / DISTINCT * floor + 1e-100
-        s.size[j] = given if given > 0 else size
+        s.size[j] = size = given if given > 0 else size
         if law.sizes.preview > 0:
             owed += impending(law, s, j)
-        if owed > STIRRING * s.size[j] and owed > floor:
+        if owed > STIRRING * size and owed > floor:
             s.steady = 0.0
         stray = abs(output)
         if s.closed > 0:
             low, high = (command, 0.0) if command < 0 else (0.0, command)
             stray = max(output - high, low - output)
-        s.centre[j] += (output - s.centre[j]) / DRIFTING
-        stray, wander = stray / s.size[j], abs(output - s.centre[j]) / s.size[j]
+        s.centre[j] = centre = centre + (output - centre) / DRIFTING
+        stray, wander = stray / size, abs(output - centre) / size
         if stray > s.stray:
             s.stray = stray
         if wander > s.wander:

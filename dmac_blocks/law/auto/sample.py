@@ -123,9 +123,10 @@ def _command_feedforward(law: Settings, s: State, reference: Array) -> Items:
     change, changed = blank(law.sizes.p), False
     for j in range(law.sizes.p):
         most = FARTHEST * s.move[j] if law.design.normalize else np.inf
-        if s.age > 1:
-            change[j] = clipped(float(reference[j]) - s.command[j], -most, most)
-        changed = changed or change[j] != 0
+        step = float(reference[j]) - s.command[j]
+        if step != 0 and s.age > 1:
+            change[j], changed = clipped(step, -most, most), True
         most *= law.action.integrator_step
-        s.integrator[j] = clipped(s.integrator[j], -most, most)
+        if abs(s.integrator[j]) > most:
+            s.integrator[j] = clipped(s.integrator[j], -most, most)
     return items(product(s.feedforward, np.asarray(change))) if changed else blank(law.sizes.m)
