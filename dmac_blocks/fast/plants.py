@@ -36,7 +36,11 @@ def plant_function(function: Any, names: tuple[str, ...]) -> Compiled:
             _check_unchanged((helper, module), _value(module, names_read, (), set()))
     if "getattr" in _names(function.__code__):
         _check_unchanged(function, frozen)
-    return _wrapped(function, names, frozen)
+    wrapped = _wrapped(function, names, frozen)
+    for helper in [thing for thing in reached if isinstance(thing, Dispatcher)]:
+        for signature, result in helper.overloads.items():  # `recompile` replaces these
+            _check_unchanged((helper, signature), result.library)
+    return wrapped
 
 
 def _check_unchanged(reader: Hashable, frozen: Hashable) -> None:
@@ -85,7 +89,9 @@ def _package(function: Any) -> str:
 def _value(
     thing: Any, names: tuple[str, ...], within: tuple[Any, ...], reached: set[Any]
 ) -> Hashable:
-    thing = thing.py_func if isinstance(thing, Dispatcher) else thing
+    if isinstance(thing, Dispatcher):
+        reached.add(thing)
+        thing = thing.py_func
     if any(thing is outer for outer in within):
         return None
     if isinstance(thing, np.ndarray):  # numba copies a small one, and points to any other

@@ -219,6 +219,20 @@ def test_a_compiled_plant_follows_a_value_that_has_changed(kind, monkeypatch):
         assert u[-1] == pytest.approx(1 / enclosed)
 
 
+def test_a_compiled_plant_follows_a_helper_that_is_recompiled_late():
+    scope = {"gain": 1.0}
+    helper = numba.njit(eval("lambda: gain", scope))
+    assert helper() == 1.0
+    scope["gain"] = 5.0  # the helper does not see this until it is recompiled
+
+    def rates(t, x, u, params):
+        return np.array([helper() * u[0] - x[0]])
+
+    for _ in range(2):
+        assert_allclose(lag_under(rates, "fast").y, lag_under(rates, "dlqr").y, atol=1e-5)
+        helper.recompile()
+
+
 def lag_under(rates, solver):
     plant = db.compilable(ct.nlsys(rates, states=1, inputs="u", outputs="y"))
     return respond(auto(measurements="y", tracked="y", solver=solver), 30, plant=plant, start=0)
