@@ -84,12 +84,19 @@ def forgetting(value: Any) -> float:
     return result
 
 
+def unmasked(value: Any) -> Any:
+    """Return a masked array of numbers with NaN where it is masked; NumPy would drop the mask."""
+    if isinstance(value, np.ma.MaskedArray) and value.dtype.kind in "biuf":
+        return np.ma.filled(value.astype(float), np.nan)
+    return value
+
+
 def real_array(what: str, value: Any) -> Array:
     """Return a new C-ordered array of floats."""
     try:
         if np.asarray(value).dtype.kind == "c":
             raise TypeError
-        return np.array(value, dtype=float, order="C")
+        return np.array(unmasked(value), dtype=float, order="C")
     except (TypeError, ValueError):
         raise ValueError(f"{what} must be real numbers in a regular shape; got {value!r}") from None
 

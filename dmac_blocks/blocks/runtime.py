@@ -68,7 +68,7 @@ class Runtime(FixedSettings):
             One value for each tracked output. Its name is the output's, or `r[0]`, `r[1]`, ….
         measurement : array_like or dict
             The measurements in their order, then any tracked signal that is not among them.
-            If one is NaN or infinite, the last control is held and nothing is learned.
+            If one is NaN, infinite or masked, the last control is held and nothing is learned.
         applied : array_like or dict, optional
             The input that really acted since the last step, if it was not the one returned.
         disturbance : array_like or dict, optional
@@ -226,7 +226,7 @@ def _fill(what: str, buffer: Array, value: Any, namings: tuple[list[str], ...]) 
         buffer[:] = value
         return
     if type(value) not in (np.ndarray, list, float):  # the usual kinds carry no labels
-        value = naming.in_order(what, value, *namings)
+        value = checks.unmasked(naming.in_order(what, value, *namings))
     try:
         values = np.asarray(value, dtype=float)
     except (TypeError, ValueError):

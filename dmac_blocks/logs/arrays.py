@@ -79,10 +79,8 @@ def _array(name: str, value: Any) -> Array:
             value = value.to_numpy(dtype="datetime64[ns]")
         elif kind and kind in "biuf":
             value = value.to_numpy(dtype=float, na_value=np.nan)
-    if np.ma.isMaskedArray(value) and kind in "biuf":
-        value = np.ma.filled(value.astype(float), np.nan)
     try:
-        return np.atleast_1d(np.squeeze(np.asarray(value)))
+        return np.atleast_1d(np.squeeze(np.asarray(checks.unmasked(value))))
     except ValueError:
         return np.array([f"a ragged {name}"])
 

@@ -27,6 +27,18 @@ def test_a_bad_measurement_holds_the_input_and_teaches_nothing(make, solver, bad
     assert abs(rig.run(700)[0][-1] - 1) < 0.02
 
 
+def test_a_masked_value_is_a_lost_one():
+    rig = Rig(auto())
+    last = rig.run(30)[1][-1]
+    assert_array_equal(rig.run(3, corrupt=lambda k, y: np.ma.array(y, mask=[0, 1]))[1], [last] * 3)
+    assert rig.runtime.status.lost == 3
+    with pytest.raises(ValueError, match="reference must be finite"):
+        rig.runtime.step(np.ma.masked, [0.0, 0.0])
+    plant = dm.mass_damper_spring()
+    with pytest.raises(ValueError, match="inputs must be finite"):
+        db.simulate(plant, auto(), times(3), np.ma.array([1, 1, 1], mask=[0, 1, 0]))
+
+
 def test_a_lost_first_sample_gives_the_initial_input():
     runtime = auto(initial_input=3).runtime()
     assert runtime.step(1, [np.nan, 0]) == 3
