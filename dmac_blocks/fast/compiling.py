@@ -126,10 +126,12 @@ def _load_or_compile(dispatcher: Any, arguments: Any) -> Any:
         return dispatcher.compile(arguments)
 
 
-def caller(signature: Any) -> Any:
+def caller(signature: Any, catches: bool = False) -> Any:
     """Return `call(address, arguments)` for compiled code, to call a `Compiled` of `signature`.
 
     numba's own function arguments run Python as they are unpacked, where Ctrl-C would be lost.
+    One that `catches` gives False where compiled code raises. Unlike numba's `except`, it lets
+    Python's own exceptions through, such as Ctrl-C in an `objmode` block.
     """
     kinds = numba.types.Tuple(signature.args)
 
@@ -138,9 +140,9 @@ def caller(signature: Any) -> Any:
         function = builder.inttoptr(args[0], convention.get_function_type(*parts).as_pointer())
         values = cgutils.unpack_tuple(builder, args[1])
         status, result = convention.call_function(builder, function, *parts, values)
-        with cgutils.if_unlikely(builder, status.is_error):
+        with cgutils.if_unlikely(builder, status.is_python_exc if catches else status.is_error):
             convention.return_status_propagate(builder, status)
-        return result
+        return builder.select(status.is_error, result.type(None), result)
 
     @intrinsic
     def call(typing_context: Any, address: Any, arguments: Any) -> Any:

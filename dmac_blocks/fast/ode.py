@@ -20,7 +20,7 @@ STALLED = 5000  # steps in one interval, after which the plain loop takes over
 def flow(
     rates: int, params: Array, t: float, span: float, x: Array, u: Array, tolerances: Any, work: Any
 ) -> int:
-    """Carry `x` across `span` in place; return the steps tried, or 0 if it stalls.
+    """Carry `x` across `span` in place; return the steps tried, or 0 if it stalls or fails.
 
     `work` is scratch: 9 rows like `x`, and a vector like `u`.
     """
@@ -29,7 +29,8 @@ def flow(
     lent = k[8]  # the plant may write to its state and its input, so it gets copies
     assign(given, u)
     assign(lent, x)
-    call_plant(rates, (t, lent, given, params, k[0]))
+    if not call_plant(rates, (t, lent, given, params, k[0])):
+        return 0
     for count in range(STALLED + int(span / longest)):
         step = min(step, longest)
         last = t + step >= end
@@ -42,7 +43,8 @@ def flow(
                     trial[i] += weight * slope[i]
             assign(given, u)
             assign(lent, trial)
-            call_plant(rates, (t + TIMES[stage] * step, lent, given, params, k[stage]))
+            if not call_plant(rates, (t + TIMES[stage] * step, lent, given, params, k[stage])):
+                return 0
         squares = 0.0
         for i in range(n):
             error = 0.0

@@ -16,8 +16,8 @@ from ..numerics.kernels import Array
 from .compiling import VECTOR, Compiled, caller, compiled
 from .views import record_view
 
-SIGNATURE = numba.void(numba.float64, VECTOR, VECTOR, VECTOR, VECTOR)
-call_plant = caller(SIGNATURE)
+SIGNATURE = numba.boolean(numba.float64, VECTOR, VECTOR, VECTOR, VECTOR)
+call_plant = caller(SIGNATURE, catches=True)
 _first_seen: dict[Any, Hashable] = {}
 
 
@@ -26,7 +26,11 @@ class StaleError(Exception):
 
 
 def plant_function(function: Any, names: tuple[str, ...]) -> Compiled:
-    """Compile a python-control function of the parameters `names`, for `call_plant`."""
+    """Compile a python-control function of the parameters `names`, for `call_plant`.
+
+    That returns False at any fault, for Python to take over. It then names the fault, or goes on
+    where NumPy would, as after dividing an array's entry by zero.
+    """
     function = getattr(function, "py_func", function)
     reached: set[Any] = set()
     frozen = _frozen(function, (), reached)
@@ -51,12 +55,16 @@ def _check_unchanged(reader: Hashable, frozen: Hashable) -> None:
 @functools.lru_cache(maxsize=64)
 def _wrapped(function: Any, names: tuple[str, ...], frozen: Hashable) -> Compiled:
     as_record = record_view(np.dtype([(name, "f8") for name in names]))
-    inner = numba.njit(error_model="numpy", no_cpython_wrapper=True, boundscheck=True)(function)
+    # The user's helpers inherit the error model for good, so it must be numba's default.
+    inner = numba.njit(error_model="python", no_cpython_wrapper=True, boundscheck=True)(function)
 
-    def call(t: float, x: Array, u: Array, params: Array, out: Array) -> None:
+    def call(t: float, x: Array, u: Array, params: Array, out: Array) -> bool:
         result = inner(t, x, u, as_record(params))
-        for i in range(len(out)):  # Python takes over at a NaN, and names the fault
-            out[i] = result[i] if len(result) == len(out) else np.nan
+        if len(result) != len(out):
+            return False
+        for i in range(len(out)):
+            out[i] = result[i]
+        return True
 
     return compiled(call, SIGNATURE.args, cache=False)
 

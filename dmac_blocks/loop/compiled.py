@@ -39,7 +39,7 @@ PAUSED, DUE, FAILED = range(3)  # why the compiled loop returns; a design is due
 def run(network: Network, time: Array, u: Array, x: Array, y: Array, recorder: Recorder) -> int:
     """Fill `y` and the `recorder`; advance `x`; return the samples done.
 
-    It stops before a sample that diverges or stalls, and does none if the plant is not suited.
+    It stops before a sample that diverges, stalls or raises, and does none for an unsuited plant.
     """
     sampler = _sampler(network)
     if sampler is None:
@@ -161,13 +161,14 @@ def _compile_loop(data_type: Any) -> Compiled:
         done, why, effort, whole = stop, PAUSED, 0, len(columns) == len(x)
         for k in range(first, stop):
             assign(signals[:inputs], u[k])
+            good = True
             if len(step):
                 _affine(read, state, drive[:0], measured)
             else:
                 write_held(hold, -1, memory, hold.rest, value)
                 assign(lent, state[:n])  # the plant may write to it
-                call_plant(outputs, (time[k], lent, value, params, measured))
-            if not (all_below(state, bound) and all_below(measured, bound)):
+                good = call_plant(outputs, (time[k], lent, value, params, measured))
+            if not (good and all_below(state, bound) and all_below(measured, bound)):
                 done, why = k, FAILED
                 break
             before = kept[k, : len(x)] if whole else spare

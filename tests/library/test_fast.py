@@ -243,10 +243,39 @@ def lag_under(rates, solver):
     [
         (lambda t, x, u, params: np.array([u[int(t > 1)] - x[0]]), IndexError),
         (lambda t, x, u, params: np.array([u[0], x[0]]), ValueError),
+        (lambda t, x, u, params: u - x * min(1.0, 1 / int(t < 1)), ZeroDivisionError),
     ],
 )
 def test_a_mistake_in_a_compiled_plant_raises_as_it_does_in_python(rates, error):
     with pytest.raises(error):
+        lag_under(rates, "fast")
+
+
+def test_a_compiled_plant_may_divide_a_state_by_zero_as_numpy_does():
+    def rates(t, x, u, params):
+        return u - x * np.exp(-1 / (x[0] * x[0]))
+
+    with np.errstate(divide="ignore"):
+        assert_allclose(lag_under(rates, "fast").y, lag_under(rates, "dlqr").y, atol=1e-5)
+
+
+def test_compiling_a_plant_leaves_its_helpers_errors_as_they_are():
+    ratio = numba.njit(lambda a, b: a / b)
+    lag_under(lambda t, x, u, params: u - x * ratio(1.0, 2.0), "fast")
+    with pytest.raises(ZeroDivisionError):
+        ratio(1.0, 0.0)
+
+
+def test_ctrl_c_in_a_compiled_plants_python_is_not_taken_for_its_fault():
+    def interrupt():
+        raise KeyboardInterrupt
+
+    def rates(t, x, u, params):
+        with numba.objmode():
+            interrupt()
+        return u - x
+
+    with pytest.raises(KeyboardInterrupt):
         lag_under(rates, "fast")
 
 
