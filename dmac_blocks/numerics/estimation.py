@@ -48,7 +48,7 @@ def prior_factor(regularization: Array, theta: Array) -> Array:
 
 def update(factor: Array, row: Array, forgetting: float) -> None:
     """Discount the old data by λ and take in one sample, `row` = [φ; ξ]."""
-    absorb(factor, row[None], math.sqrt(forgetting))
+    absorb(factor, row[None, :], math.sqrt(forgetting))
 
 
 def hold_uninformed(factor: Array, row: Array, size: int, forgetting: float) -> None:
