@@ -13,6 +13,9 @@ from .compiling import LOOPS, twin
 from .scratch import spare
 from .views import as_matrix, as_vector
 
+twin(kernels.larger)(kernels.larger)
+twin(kernels.smaller)(kernels.smaller)
+
 
 @twin(kernels.flattened)
 def _flattened(matrix: Array) -> Array:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from ..numerics.kernels import Array, clear
+from ..numerics.kernels import Array, clear, larger, smaller
 from .actuating import clipped
 from .auto.anticipate import impending
 from .settings import Settings
@@ -89,7 +89,8 @@ def allowed_lag(law: Settings, s: State) -> float:
     for i in range(law.sizes.m):
         if action.slew[i] < 1e300 and action.upper[i] - action.lower[i] < 1e300:
             slowest = max(slowest, 0.5 * (action.upper[i] - action.lower[i]) / action.slew[i])
-    return max(min(s.lag, slowest) if s.lag > 0 else SLOWEST, law.design.delay, 2.0)
+    lag = smaller(s.lag, slowest) if s.lag > 0 else SLOWEST
+    return larger(lag, law.design.delay, 2.0)
 
 
 def _count(law: Settings, s: State, errors: _Errors, fleeing: bool, patience: float) -> None:
@@ -144,16 +145,16 @@ def _errors(law: Settings, s: State, reference: Array, sensed: Array, lag: float
         if gone > farthest:
             s.farthest[j] = farthest = gone
         if asked > scale and farthest > scale:
-            s.scale[j] = scale = min(asked, farthest)
+            s.scale[j] = scale = smaller(asked, farthest)
         arrived = arrived and farthest >= asked
         if law.design.output_scale[j] > 0:
             scale = law.design.output_scale[j]
-        noise = max(NOISE_BAND * s.jitter[j], STEPS * s.resolution[j], 1e-100)
+        noise = larger(NOISE_BAND * s.jitter[j], STEPS * s.resolution[j], 1e-100)
         idle = scale < IDLE * farthest and scale < noise / BAND
-        band = max(BAND * scale, (BAND if idle else REMNANT) * farthest, noise)
+        band = larger(BAND * scale, (BAND if idle else REMNANT) * farthest, noise)
         miss = error / (band + 2.0 * owed)
         if band == BAND * scale and error > abs(r - last):
-            fleeing = fleeing or min(error - 2.0 * owed, gone) > FAR * scale
+            fleeing = fleeing or smaller(error - 2.0 * owed, gone) > FAR * scale
         away = abs(y - resting)
         if away > noise and away > BAND * error:
             resting, moved = y, True
@@ -173,7 +174,7 @@ def _measure_noise(s: State, j: int, y: float, last: float, calm: bool) -> None:
     if s.age < GRACE:
         s.jitter[j] = jitter + (rough - jitter) / s.age
     elif calm:
-        s.jitter[j] = jitter + (min(rough, 3.0 * jitter) - jitter) / SLOWEST
+        s.jitter[j] = jitter + (smaller(rough, 3.0 * jitter) - jitter) / SLOWEST
     if step > 0 and not 0 < s.resolution[j] < step:
         s.resolution[j] = step
     s.outputs[1, j], s.outputs[0, j] = last, y
@@ -212,5 +213,5 @@ def _effort(law: Settings, s: State) -> float:
             s.swing[1, i] = high = u
         if not span < 1e300:  # with no limits, the input's own size stands in
             span = abs(low) + abs(high) + 1e-100
-        effort = max(effort, (high - low) / span)
+        effort = larger(effort, (high - low) / span)
     return effort

@@ -5,7 +5,17 @@ from __future__ import annotations
 import math
 
 from ...numerics.estimation import leverage_of, update
-from ...numerics.kernels import Array, blend, clear, flattened, items, product, shrink
+from ...numerics.kernels import (
+    Array,
+    blend,
+    clear,
+    flattened,
+    items,
+    larger,
+    product,
+    shrink,
+    smaller,
+)
 from ..sensing import predict, regression_row
 from ..settings import Settings, regressors
 from ..state import State
@@ -131,7 +141,7 @@ def _surprised(law: Settings, s: State, leverage: float) -> bool:
     n, startled, total = law.sizes.n, False, 0.0
     for i in range(n):
         noise, error = s.noise[i], s.error[i]
-        expected = max(noise * noise * (1.0 + leverage), s.unrest[i])
+        expected = larger(noise * noise * (1.0 + leverage), s.unrest[i])
         ratio = error * error / (expected + TOLERANCE**2 * s.activity[i] + 1e-300)
         if ratio > SURPRISING:
             startled, ratio = True, SURPRISING
@@ -143,7 +153,7 @@ def _surprised(law: Settings, s: State, leverage: float) -> bool:
         s.alarms = max(s.alarms - 1.0 / ACCUSTOMED, 0.0)
     for i in range(n):
         error, unrest = s.error[i], s.unrest[i]
-        s.unrest[i] = unrest + (min(error * error, UNEASY * unrest) - unrest) / ACCUSTOMED
+        s.unrest[i] = unrest + (smaller(error * error, UNEASY * unrest) - unrest) / ACCUSTOMED
     return False
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ...numerics.kernels import Array
+from ...numerics.kernels import Array, larger
 from ..settings import Settings
 from ..state import State
 from .anticipate import impending
@@ -34,8 +34,8 @@ def gauge(law: Settings, s: State, reference: Array, sensed: Array) -> None:
         if error > peak:
             s.peak[j] = peak = max(peak, min(error, s.reach[j], owed if s.tracking > 0 else error))
         # A large error lowers the gain while it lasts, which keeps the input off its limits.
-        s.move[j] = max(given if given > 0 else peak, error, 1e-100)
-        size = max(abs(command), peak if s.tracking > 0 or s.relearns > 0 else 0.0)
+        s.move[j] = larger(given if given > 0 else peak, error, 1e-100)
+        size = larger(abs(command), peak if s.tracking > 0 or s.relearns > 0 else 0.0)
         if not size > floor:
             size = TYPICAL / DISTINCT * floor + 1e-100
         s.size[j] = size = given if given > 0 else size
@@ -46,7 +46,7 @@ def gauge(law: Settings, s: State, reference: Array, sensed: Array) -> None:
         stray = abs(output)
         if s.closed > 0:
             low, high = (command, 0.0) if command < 0 else (0.0, command)
-            stray = max(output - high, low - output)
+            stray = larger(output - high, low - output)
         s.centre[j] = centre = centre + (output - centre) / DRIFTING
         stray, wander = stray / size, abs(output - centre) / size
         if stray > s.stray:
