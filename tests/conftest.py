@@ -36,6 +36,6 @@ def each_law_compiled_once(request, tmp_path_factory):
             return real(function, signature)
 
     with mock.patch.object(entry, "compiled", in_turn):
-        if any(item.path.name == "test_fast.py" for item in request.session.items):
+        if any(item.path.name.startswith("test_fast") for item in request.session.items):
             auto(solver="fast").runtime() if worker == "gw0" else respond(paper(solver="fast"), 2)
         yield

@@ -1,7 +1,6 @@
 import signal
 import subprocess
 import sys
-import types
 import weakref
 from concurrent.futures import ThreadPoolExecutor
 from unittest import mock
@@ -13,7 +12,6 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numba.core import caching, event
-from numba.extending import register_jitable
 from numpy.testing import assert_allclose, assert_array_equal
 
 import dmac_blocks as db
@@ -121,14 +119,6 @@ def test_a_compiled_run_diverges_as_a_plain_one_does():
     assert_array_equal(errors[0].response.t, errors[1].response.t)
 
 
-def test_a_plant_that_cannot_compile_says_so():
-    plant = db.compilable(
-        ct.nlsys(lambda t, x, u, params: object(), inputs="u", outputs=["q", "qdot"], states=2)
-    )
-    with pytest.raises(TypeError, match="numba cannot compile it"):
-        respond(paper(solver="fast"), 3, plant=plant)
-
-
 def test_the_default_solver_needs_no_numba():
     script = """
 import sys
@@ -177,114 +167,6 @@ def test_the_compiled_loop_hands_each_design_back_to_python():
     with mock.patch.object(Network, "signals", side_effect=AssertionError("not compiled")):
         response = respond(auto(solver="fast"), 120, sensors=sensors)
     assert_allclose(response.y, expected.y, atol=1e-6)
-
-
-GAIN, TABLE, CONFIG = 1.0, np.array([1.0]), types.ModuleType("config")
-CONFIG.gain = 1.0
-
-
-@register_jitable
-def helper():
-    return GAIN
-
-
-@register_jitable
-def gain_of(module):
-    return module.gain
-
-
-@pytest.mark.parametrize(
-    "kind", ["global", "array", "module", "getattr", "closure", "helper", "handed", "njit"]
-)
-def test_a_compiled_plant_follows_a_value_that_has_changed(kind, monkeypatch):
-    enclosed, scope = 1.0, {}
-    generated = numba.njit(eval("lambda: gain", scope))  # it has no module, as from SymPy
-    rates = {
-        "global": lambda t, x, u, params: np.array([GAIN * u[0] - x[0]]),
-        "array": lambda t, x, u, params: np.array([TABLE[0] * u[0] - x[0]]),
-        "module": lambda t, x, u, params: np.array([CONFIG.gain * u[0] - x[0]]),
-        "getattr": lambda t, x, u, params: np.array([getattr(CONFIG, "gain") * u[0] - x[0]]),  # noqa: B009
-        "closure": lambda t, x, u, params: np.array([enclosed * u[0] - x[0]]),
-        "helper": lambda t, x, u, params: np.array([helper() * u[0] - x[0]]),
-        "handed": lambda t, x, u, params: np.array([gain_of(CONFIG) * u[0] - x[0]]),
-        "njit": lambda t, x, u, params: np.array([generated() * u[0] - x[0]]),
-    }[kind]
-    plant = db.compilable(ct.nlsys(rates, states=1, inputs="u", outputs="y"))
-    controller = auto(measurements="y", tracked="y", solver="fast")
-    for enclosed in (1.0, 5.0):
-        monkeypatch.setitem(globals(), "GAIN", enclosed)
-        TABLE[0] = CONFIG.gain = scope["gain"] = enclosed
-        generated.recompile()
-        u = respond(controller, 200, plant=plant, start=0).outputs["u"]
-        assert u[-1] == pytest.approx(1 / enclosed)
-
-
-def test_a_compiled_plant_follows_a_helper_that_is_recompiled_late():
-    scope = {"gain": 1.0}
-    helper = numba.njit(eval("lambda: gain", scope))
-    assert helper() == 1.0
-    scope["gain"] = 5.0  # the helper does not see this until it is recompiled
-
-    def rates(t, x, u, params):
-        return np.array([helper() * u[0] - x[0]])
-
-    for _ in range(2):
-        assert_allclose(lag_under(rates, "fast").y, lag_under(rates, "dlqr").y, atol=1e-5)
-        helper.recompile()
-
-
-def lag_under(rates, solver):
-    plant = db.compilable(ct.nlsys(rates, states=1, inputs="u", outputs="y"))
-    return respond(auto(measurements="y", tracked="y", solver=solver), 30, plant=plant, start=0)
-
-
-@pytest.mark.parametrize(
-    ("rates", "error"),
-    [
-        (lambda t, x, u, params: np.array([u[int(t > 1)] - x[0]]), IndexError),
-        (lambda t, x, u, params: np.array([u[0], x[0]]), ValueError),
-        (lambda t, x, u, params: u - x * min(1.0, 1 / int(t < 1)), ZeroDivisionError),
-    ],
-)
-def test_a_mistake_in_a_compiled_plant_raises_as_it_does_in_python(rates, error):
-    with pytest.raises(error):
-        lag_under(rates, "fast")
-
-
-def test_a_compiled_plant_may_divide_a_state_by_zero_as_numpy_does():
-    def rates(t, x, u, params):
-        return u - x * np.exp(-1 / (x[0] * x[0]))
-
-    with np.errstate(divide="ignore"):
-        assert_allclose(lag_under(rates, "fast").y, lag_under(rates, "dlqr").y, atol=1e-5)
-
-
-def test_compiling_a_plant_leaves_its_helpers_errors_as_they_are():
-    ratio = numba.njit(lambda a, b: a / b)
-    lag_under(lambda t, x, u, params: u - x * ratio(1.0, 2.0), "fast")
-    with pytest.raises(ZeroDivisionError):
-        ratio(1.0, 0.0)
-
-
-def test_ctrl_c_in_a_compiled_plants_python_is_not_taken_for_its_fault():
-    def interrupt():
-        raise KeyboardInterrupt
-
-    def rates(t, x, u, params):
-        with numba.objmode():
-            interrupt()
-        return u - x
-
-    with pytest.raises(KeyboardInterrupt):
-        lag_under(rates, "fast")
-
-
-def test_a_compiled_plant_may_write_to_its_input():
-    def rates(t, x, u, params):
-        u[0] *= 0.5
-        return u - x
-
-    assert_allclose(lag_under(rates, "fast").y, lag_under(rates, "dlqr").y, atol=1e-5)
 
 
 @pytest.mark.parametrize("fault", ["no folder", "full disk"])
