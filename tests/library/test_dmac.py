@@ -1,4 +1,5 @@
 import copy
+import contextlib
 import functools
 import pickle
 from unittest import mock
@@ -8,10 +9,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import solve_discrete_are
+from slycot.exceptions import SlycotArithmeticError
 
 import dmac_blocks as db
 import dmac_models as dm
-from dmac_blocks.numerics import lqr as solvers
 from rigs import PORTS, SPRING, START, Rig, auto, paper, respond, times
 
 
@@ -145,12 +146,12 @@ def test_a_true_initial_model_gives_the_known_model_controller(model):
     "answer",
     [
         {"side_effect": np.linalg.LinAlgError},
-        {"return_value": (-np.ones((1, 3)), None)},
+        {"return_value": (-np.ones((1, 3)), None, None)},
     ],
 )
 def test_a_failed_or_destabilising_solve_keeps_the_gain_and_is_counted(answer):
     rig = Rig(paper(initial_gain=[-1, -2, 0.5], initial_model=SPRING))
-    with mock.patch.object(solvers, "dlqr", **answer):
+    with mock.patch.object(ct, "dlqr", **answer):
         rig.run(5)
     assert rig.runtime.status.failures == 5
     assert_array_equal(rig.runtime.status.K, [[-1, -2, 0.5]])
@@ -175,23 +176,35 @@ def test_scipy_gives_the_gains_when_slycot_is_missing(make):
     assert len(samples) > 5 and gain.any()
 
 
-@pytest.mark.parametrize("method", ["slycot", "scipy"])
-@pytest.mark.parametrize(("n", "m"), [(3, 1), (8, 3)])
-def test_the_gain_is_control_dlqrs(method, n, m):
-    rng = np.random.default_rng(n)
-    problem = *map(rng.standard_normal, [(n, n), (n, m)]), np.eye(n), 2 * np.eye(m)
-    for cross in ((), (0.1 * rng.standard_normal((n, m)),)):
-        K, X = solvers.dlqr(*problem, *cross, method=method)
-        expected = ct.dlqr(*problem, *cross, method=method)
-        assert_allclose(X, expected[1], rtol=1e-12)
-        assert_allclose(K, expected[0], atol=1e-11 * np.abs(K).max())
+@pytest.mark.parametrize(
+    "gain",
+    [
+        lambda: controller_after(paper(), 30).K,
+        lambda: controller_after(auto(), 60).K[:, -1:],
+        lambda: db.integral_lqr(dm.mass_damper_spring(), **PORTS).K,
+    ],
+    ids=["dmac", "auto_dmac", "integral_lqr"],
+)
+def test_every_gain_comes_from_control_dlqr(gain):
+    assert gain().all()
+    with (
+        mock.patch.object(ct, "dlqr", side_effect=np.linalg.LinAlgError) as spy,
+        contextlib.suppress(ValueError),  # `integral_lqr` says that there is no gain
+    ):
+        assert not gain().any()
+    assert spy.called
+
+
+def controller_after(controller, samples):
+    rig = Rig(controller, noise=0.001)
+    rig.run(samples)
+    return rig.runtime.status
 
 
 def test_scipy_takes_over_when_slycots_iteration_does_not_converge():
-    problem = SPRING.A, SPRING.B, np.eye(2), np.eye(1)
-    with mock.patch("slycot._wrapper.sg02ad_bn", return_value=(0, np.zeros((2, 2)), 0, 2)):
-        K = solvers.dlqr(*problem, method="slycot")[0]
-    assert_allclose(K, ct.dlqr(*problem)[0], rtol=1e-10)
+    with mock.patch("slycot.sg02ad", side_effect=SlycotArithmeticError("QZ failed", 2)):
+        K = controller_after(paper(initial_model=SPRING), 1).K
+    assert_allclose(K, lqr(SPRING.A, SPRING.B, np.eye(1, 2)), rtol=1e-9)
 
 
 def test_limits_hold_without_wind_up_and_the_estimator_sees_the_clipped_input():

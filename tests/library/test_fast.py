@@ -20,7 +20,6 @@ from dmac_blocks.fast.compiling import compiled
 from dmac_blocks.fast.matmul import multiply
 from dmac_blocks.law.auto.design import regulator
 from dmac_blocks.loop.network import Network
-from dmac_blocks.numerics import lqr as solvers
 from rigs import SPRING, START, Rig, auto, paper, respond, times
 
 
@@ -64,7 +63,7 @@ def test_both_solvers_give_the_same_gains_on_the_same_data(seed, n, m, untuned):
 
 
 def test_the_fast_solver_asks_dlqr_only_when_it_finds_no_gain():
-    with mock.patch.object(solvers, "dlqr", wraps=solvers.dlqr) as spy:
+    with mock.patch.object(ct, "dlqr", wraps=ct.dlqr) as spy:
         respond(paper(solver="fast", regularization=1e-3), 200)
         assert spy.call_count == 0
         hopeless = paper(solver="fast", initial_model=(np.diag([0.5, 2.0]), [[1], [0]])).runtime()

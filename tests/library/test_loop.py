@@ -11,7 +11,6 @@ from scipy.integrate import solve_ivp
 
 import dmac_blocks as db
 import dmac_models as dm
-from dmac_blocks.numerics import lqr as solvers
 from rigs import LAG, PORTS, SPRING, START, auto, nonlinear_lag, paper, proportional, respond, times
 
 
@@ -116,7 +115,7 @@ def test_simulate_equals_input_output_response_with_one_dlqr_call_a_sample():
         paper(),
         (times(40), np.sin(times(40)), START, {"mu": 2}),
     )
-    with mock.patch.object(solvers, "dlqr", wraps=solvers.dlqr) as spy:
+    with mock.patch.object(ct, "dlqr", wraps=ct.dlqr) as spy:
         wired = ct.input_output_response(db.sampled_loop(plant, controller), *task)
     assert spy.call_count == 40
     direct = db.simulate(plant, controller, *task)

@@ -19,17 +19,11 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWar
 @pytest.mark.parametrize("slycot", [True, False])
 @pytest.mark.parametrize("make", [paper, auto])
 def test_designing_a_gain_leaves_the_warning_filters_alone(make, slycot):
-    with (
-        mock.patch.object(ct, "slycot_check", return_value=slycot),
-        warnings.catch_warnings(record=True) as seen,
-    ):
-        warnings.simplefilter("default")
-        rig = Rig(make(), noise=0.01)
-        for _ in range(40):
-            rig.run(1)
-            warnings.warn("shown once, unless the filters are touched", stacklevel=1)
+    rig, before = Rig(make(), noise=0.01), list(warnings.filters)
+    with mock.patch.object(ct, "slycot_check", return_value=slycot):
+        rig.run(40)
     assert rig.runtime.status.K.any()
-    assert len(seen) == 1
+    assert warnings.filters == before
 
 
 def test_controllers_in_threads_leave_the_warning_filters_alone():

@@ -21,7 +21,6 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import dmac_blocks as db
-from dmac_blocks.numerics import lqr
 
 from ..catalogue import EXPERIMENTS
 from ..experiment import Experiment, random_start
@@ -138,7 +137,7 @@ def _loops(repeats: int) -> Iterator[Row]:
             wired,
         )
         yield _row(f"`simulate`, fast, {name}", fast / n, plain / n)
-        with mock.patch.object(lqr, "dlqr", wraps=lqr.dlqr) as spy:
+        with mock.patch.object(ct, "dlqr", wraps=ct.dlqr) as spy:
             wired()
         note = f" ({spy.call_count / n:.2f} `dlqr` calls)"
         yield _row(f"`input_output_response`, dlqr, {name}", slow / n, plain / n, note, share=True)

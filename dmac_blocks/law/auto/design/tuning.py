@@ -192,7 +192,7 @@ def _weights(law: Settings, model: Model, task: Task, holds: bool) -> tuple[Arra
     C = C * sensors / outputs[:, None]
     Q = np.diag(np.append(np.ones(len(sensors)) if holds else untracked, np.ones(p)))
     Q[:-p, :-p] += DAMPING**2 * C.T @ C
-    return outputs, C, Q, np.eye(m)
+    return outputs, C, 0.5 * (Q + Q.T), np.eye(m)  # `dlqr` allows no rounding in the symmetry
 
 
 def _lead(errors: Array) -> float:
