@@ -14,7 +14,6 @@ from scipy.linalg import expm
 
 from .. import checks, protocol
 from ..numerics.kernels import Array
-from ..numerics.ode import DormandPrince
 from .divergence import DivergenceError, StallError
 
 METHODS = ("RK45", "RK23", "DOP853", "Radau", "BDF", "LSODA")
@@ -23,6 +22,7 @@ STIFF_EVALUATIONS, MOST_EVALUATIONS = 600, 50_000
 STEP_EVALUATIONS = 20  # further ones for each step that `max_step` forces
 LOOSE = 1e-3, 1e-6  # python-control's rtol and atol, which are SciPy's
 CHATTER_EVALUATIONS = 500_000  # at those, sticking under dry friction takes a tenth of this
+FINEST = 100 * np.finfo(float).eps  # the least rtol that SciPy takes without a warning
 RUNAWAY = 10.0  # factor by which a diverging state would grow in one more interval
 
 
@@ -121,7 +121,7 @@ class Integrator:
                 fault, result = fault or error, np.full(len(x), np.nan)
             if not started:
                 _check_rates(plant, result)
-            result = result.copy() if implicit else result  # they keep it, and the plant may too
+            result = result.copy()  # the solver keeps it, and the plant may too
             started, last = True, result
             if not math.isfinite(result.dot(result)) and math.isfinite(state.dot(state)):
                 culprit = result.copy()
@@ -131,12 +131,12 @@ class Integrator:
             return result
 
         # The solver classes, because `solve_ivp` adds a third to the cost of so short a span.
-        options: Any = {"rtol": tolerances[0], "atol": tolerances[1], "max_step": self.max_step}
+        rtol, atol = max(tolerances[0], FINEST), tolerances[1]
+        options: Any = {"rtol": rtol, "atol": atol, "max_step": self.max_step}
         options["first_step"] = None if implicit else min(length, self.max_step)
         solver = None
         with np.errstate(all="ignore"), contextlib.suppress(_StopError):
-            kind = DormandPrince if method == "RK45" else getattr(integrate, method)
-            solver = kind(rate, span[0], x, span[1], **options)
+            solver = getattr(integrate, method)(rate, span[0], x, span[1], **options)
             while solver.status == "running":
                 solver.step()
         if solver is not None and solver.status == "finished":
