@@ -2,19 +2,13 @@
 
 python-control gives a system its parameters once, by `_update_params`, and then evaluates it by
 `_rhs` and `_out`. The public `dynamics` and `output` set the parameters again at every call,
-which would discretise a linear plant again at every sample. It tells a system nothing else of a
-run, so `_run_from` reads the rest from the variables of `input_output_response`.
+which would discretise a linear plant again at every sample.
 """
 
 from __future__ import annotations
 
-import inspect
-import warnings
 from collections.abc import Callable
 from typing import Any
-
-import control as ct
-import numpy as np
 
 from .numerics.kernels import Array
 
@@ -44,36 +38,6 @@ def update(sys: Any, t: float, x: Array, u: Array) -> Array:
 def output(sys: Any, t: float, x: Array, u: Array) -> Array:
     """Return the outputs."""
     return sys._out(t, x, u.copy())
-
-
-def _run_from(x: Array) -> dict[str, Any]:
-    """Return the variables of the `input_output_response` that starts from `x`, if one does."""
-    frame = inspect.currentframe()
-    while frame is not None and frame.f_code is not ct.input_output_response.__code__:
-        frame = frame.f_back
-    return dict(frame.f_locals) if frame is not None and frame.f_locals.get("X0") is x else {}
-
-
-def was_scalar(x: Array) -> bool | None:
-    """Tell whether a run's initial state `x` was given as a scalar; None if that is unknown.
-
-    It is unknown under the alias `X0`, whose value python-control does not keep.
-    """
-    run = _run_from(x)
-    if "initial_state" not in run:
-        return None if run else False
-    given = run["initial_state"]
-    return np.isscalar(given) and (None if given == 0 and x.any() else True)
-
-
-def _warn_of_idle_solver_options(x: Array) -> None:
-    given = _run_from(x).get("solve_ivp_kwargs", {})
-    if idle := [key for key, value in given.items() if (key, str(value)) != ("method", "RK45")]:
-        warnings.warn(
-            f"input_output_response ignores the ODE solver's {', '.join(idle)}, because this "
-            "system is discrete; give method, rtol, atol and max_step to sampled_loop or sample",
-            stacklevel=4,
-        )
 
 
 class Evaluated:
@@ -116,8 +80,6 @@ class Evaluated:
     def _out(self, t: float, x: Array, u: Array) -> Array:
         if self._asked < 2:
             self._asked += 1
-            if self._asked == 1:
-                _warn_of_idle_solver_options(x)
             if owned(x) and self._asked == 1:
                 x = self._preview(x)
             elif owned(x):
@@ -133,6 +95,15 @@ class Evaluated:
         """Serve as the system's `outfcn`."""
         use(self, params)
         return self._read(t, x, u)
+
+
+def may_be_scalar(x: Array) -> bool:
+    """Tell whether python-control could have made the initial state `x` from a scalar.
+
+    It copies a scalar into every state before the system sees it, so a list of equal floats
+    looks the same.
+    """
+    return bool(x.dtype.kind == "f" and x.size and x[0] != 0 and (x == x[0]).all())
 
 
 def owned(x: Any) -> bool:

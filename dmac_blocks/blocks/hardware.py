@@ -91,6 +91,9 @@ class _Delay(Imperfection):
         return x[-1:] + self.initial
 
 
+SIGNAL_MEMORIES = (_RateLimit, _Delay)  # their states are past values of a signal
+
+
 def noise(std: float, *, seed: int = 0, dt: float | bool = True, **labels: Any) -> Imperfection:
     """Return a block that adds white Gaussian noise, a function of the seed and sample number.
 

@@ -45,6 +45,15 @@ def warn_of_hidden_states(sys: Any, x: Array) -> None:
         )
 
 
+def warn_of_equal_states(x: Array) -> None:
+    """Say that an initial state whose entries are all equal is taken for a scalar."""
+    warnings.warn(
+        f"the initial state {x[0]:g} is taken as the plant's, and all other states start at zero. "
+        f"Pass [plant_state, 0] to say so, or np.full(sys.nstates, {x[0]:g}) to set every state",
+        stacklevel=6,
+    )
+
+
 def _realize(tf: Any) -> tuple[Array, Array, Array, Array]:
     """Return a minimal A, B, C, D for a MIMO transfer function, without slycot.
 

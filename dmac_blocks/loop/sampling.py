@@ -14,7 +14,7 @@ from ..numerics.kernels import Array
 from .feedthrough import has_feedthrough, may_read_input
 from .flows import Integrator, exact_flow, linear_maps
 from .hold import Hold, dead_times, held, make_hold, remember
-from .realization import as_system, warn_of_hidden_states
+from .realization import as_system, warn_of_equal_states, warn_of_hidden_states
 
 _ONE = np.ones(1)
 
@@ -127,8 +127,13 @@ class Sampled(protocol.Evaluated):
         self.sampler.use(self.params | params)
 
     def _preview(self, x: Array) -> Array:
-        self._scalar = bool(protocol.was_scalar(x))
+        self._scalar = self._is_spread_scalar(x)
         return x
+
+    def _is_spread_scalar(self, x: Array) -> bool:
+        if found := len(x) > self.sampler.plant.nstates and protocol.may_be_scalar(x):
+            warn_of_equal_states(x)
+        return found
 
     def _begin(self, x: Array) -> None:
         plant = self.sampler.plant

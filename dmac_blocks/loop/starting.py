@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from .. import checks, protocol
+from ..blocks.hardware import SIGNAL_MEMORIES
 from ..numerics.kernels import Array
 from .network import Network
 from .parts import is_ours, unwrapped
-from .realization import warn_of_hidden_states
+from .realization import warn_of_equal_states, warn_of_hidden_states
 
 
 def initial_state(network: Network, given: Any) -> Array:
@@ -38,25 +39,17 @@ def plant_only(network: Network, x: Array) -> Array:
 
 
 def is_spread_scalar(network: Network, x: Array) -> bool:
-    """Tell whether `x` is a scalar that python-control has copied into every state.
+    """Tell whether to take `x` for a scalar that python-control has copied into every state.
 
-    Under the alias `X0` it looks just like a list of equal numbers. Such a list may well be meant
-    if the further states all belong to the user's own blocks, so there it is kept, with a warning.
+    A list of equal floats looks the same. Nobody means that for a controller or a counter of ours.
+    It may be meant for a delay or for the user's own block, so there the choice gets a warning.
     """
-    size = unwrapped(network.plant).nstates
-    if not (len(x) > size and x[0] != 0 and np.all(x == x[0])):
+    if len(x) <= unwrapped(network.plant).nstates or not protocol.may_be_scalar(x):
         return False
-    if (scalar := protocol.was_scalar(x)) is not None:
-        return scalar
-    others = [node.block for node in network.nodes[1:]]
-    if network.plant.nstates > size or any(block.nstates and is_ours(block) for block in others):
-        return True
-    warnings.warn(
-        f"X0 starts every block at {x[0]:g}, not the plant alone. Pass it as initial_state, where "
-        "a scalar is the plant's state and a list is taken as it is",
-        stacklevel=5,
-    )
-    return False
+    others = [node.block for node in network.nodes[1:] if node.block.nstates]
+    if not any(is_ours(block) and not isinstance(block, SIGNAL_MEMORIES) for block in others):
+        warn_of_equal_states(x)
+    return True
 
 
 def warn_of_unknown_coordinates(network: Network, x: Array) -> None:

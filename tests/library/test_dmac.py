@@ -1,5 +1,5 @@
-import copy
 import contextlib
+import copy
 import functools
 import pickle
 from unittest import mock

@@ -103,15 +103,6 @@ def test_max_step_catches_a_pulse_inside_a_sample(solver):
     assert response.y[0, -1] == pytest.approx(2, abs=1e-3)
 
 
-@pytest.mark.parametrize("options", [{"solve_ivp_kwargs": {"max_step": 0.005}}, {"method": "BDF"}])
-def test_solver_options_that_python_control_drops_are_reported(options):
-    plant = ct.nlsys(pulsed, states=1, **LAG)
-    for system in (db.sampled_loop(plant, proportional()), db.sample(plant, 0.1)):
-        with pytest.warns(UserWarning, match="ignores the ODE solver's (max_step|method),") as seen:
-            ct.input_output_response(system, times(3), **options)
-        assert [warning.filename for warning in seen] == [__file__]
-
-
 @pytest.mark.parametrize("run", [db.simulate, wired])
 def test_a_plant_may_write_to_its_input(run):
     y, u = run(ct.nlsys(biased, states=1, **LAG), proportional(), times(2), 2.0).y
