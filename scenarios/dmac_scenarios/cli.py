@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from .catalogue import EXPERIMENTS, SCRIPTS, SUMMARIES
 from .commands import compare, export, identify, soak, studies
-from .experiment import quickest_solver
+from .commands.catalogue import EXPERIMENTS, SCRIPTS, SUMMARIES
+from .commands.experiment import quickest_solver
+from .commands.trial import ablation, batch, limits, scorecard
 from .flags import SINGLE_RUN, add_flags, at_least, exit_status, single_run
-from .trial import ablation, batch, limits, scorecard
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -139,7 +139,7 @@ def _dispatch(args: argparse.Namespace) -> int:
             study = ablation if args.ablate else scorecard
             study.report(args.seeds, args.plants, solver, args.jobs)
         case "bench":
-            from .bench import report
+            from .commands.bench import report
 
             report.report(args.repeats)
         case "soak":

@@ -39,15 +39,6 @@ def plot(controller: db.DMAC, response: Any) -> list[Any]:
     return [controller.plot(response)]
 
 
-def __getattr__(name: str) -> Any:
-    """Serve `EXPERIMENT`, which `trial/scorecard.py` imports from here."""
-    if name != "EXPERIMENT":
-        raise AttributeError(name)
-    from dmac_scenarios.catalogue import EXPERIMENTS
-
-    return EXPERIMENTS["mass-damper-spring"]
-
-
 if __name__ == "__main__":
     from dmac_scenarios.script import Script  # adds the flags, and writes the files
 

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import dmac_blocks as db
-from dmac_scenarios.trial.hard import HARD
+from dmac_scenarios.commands.trial.hard import HARD
 from rigs import SPRING, Rig, auto, paper, times
 
 

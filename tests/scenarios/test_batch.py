@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from dmac_scenarios import cli
-from dmac_scenarios.trial import ablation, batch, pid
-from dmac_scenarios.trial.processes import processes, rational
+from dmac_scenarios.commands.trial import ablation, batch, pid
+from dmac_scenarios.commands.trial.processes import processes, rational
 
 
 def test_the_first_family_is_a_lag_behind_a_unit_dead_time():

@@ -11,14 +11,14 @@ from numpy.testing import assert_allclose
 
 import dmac_blocks as db
 from dmac_scenarios import cascade, margins, pendulum, reactor, tclab_rig
-from dmac_scenarios.bench.baseline import plain_controller, plant_step
-from dmac_scenarios.catalogue import EXPERIMENTS
+from dmac_scenarios.commands.bench.baseline import plain_controller, plant_step
+from dmac_scenarios.commands.catalogue import EXPERIMENTS
+from dmac_scenarios.commands.experiment import random_start
 from dmac_scenarios.commands.soak import soak
-from dmac_scenarios.experiment import random_start
-from dmac_scenarios.trial import scorecard
-from dmac_scenarios.trial.generator import random_case
-from dmac_scenarios.trial.hard import HARD
-from dmac_scenarios.trial.named import NAMED
+from dmac_scenarios.commands.trial import scorecard
+from dmac_scenarios.commands.trial.generator import random_case
+from dmac_scenarios.commands.trial.hard import HARD
+from dmac_scenarios.commands.trial.named import NAMED
 from rigs import SPRING
 
 

@@ -1,1 +1,1 @@
-"""The work behind each subcommand of `dmac`."""
+"""The work behind each subcommand of `dmac`. The examples are one folder up."""

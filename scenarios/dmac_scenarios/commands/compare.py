@@ -13,8 +13,8 @@ import numpy as np
 import dmac_blocks as db
 from dmac_blocks.blocks.linear import margins
 
-from ..experiment import Experiment, random_start
 from ..output import save, table
+from .experiment import Experiment, random_start
 from .variants import changing, loaded
 
 LOAD = 0.05  # as a share of the input limit

@@ -11,8 +11,8 @@ from tqdm import trange
 
 import dmac_blocks as db
 
-from ..catalogue import EXPERIMENTS
 from ..output import table
+from .catalogue import EXPERIMENTS
 
 SETTLE = 1000  # samples before the quiet stretch, and after the step
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import dmac_blocks as db
 
-from ..catalogue import EXPERIMENTS
-from ..experiment import Experiment, random_start
 from ..flags import SETTINGS
 from ..output import TOLERANCE, save, table
+from .catalogue import EXPERIMENTS
+from .experiment import Experiment, random_start
 
 # auto_dmac has no λ, R_Θ, Q or R to tune; these are its knobs. Times are in samples.
 AUTO_PROBES, AUTO_TIMES = [0.03, 0.1, 0.3, 0.6], [10, 30, 100]

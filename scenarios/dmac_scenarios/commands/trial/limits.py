@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..output import table
+from ...output import table
 from .case import Case
 from .generator import FIRST_FRESH_SEED, family, random_case
 from .mpc import known_model_mpc

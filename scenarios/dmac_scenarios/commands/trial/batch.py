@@ -13,7 +13,7 @@ import numpy as np
 
 import dmac_blocks as db
 
-from ..output import save, table
+from ...output import save, table
 from .pid import CIRCLE, NOISE, PID, least_load_error
 from .processes import Array, Process, processes, rational
 from .workers import in_parallel

@@ -22,9 +22,9 @@ from threadpoolctl import threadpool_limits
 
 import dmac_blocks as db
 
+from ...output import table
 from ..catalogue import EXPERIMENTS
 from ..experiment import Experiment, random_start
-from ..output import table
 from .baseline import PlainDMAC, pathsim_run, plain_run
 
 Row = tuple[str, str, str, str]  # what, ours, the yardstick, their ratio

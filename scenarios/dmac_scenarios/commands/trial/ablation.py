@@ -13,7 +13,7 @@ import numpy as np
 
 from dmac_blocks.law.auto.design import regulator
 
-from ..output import table
+from ...output import table
 from . import batch
 from .awkward import AWKWARD
 from .case import Case

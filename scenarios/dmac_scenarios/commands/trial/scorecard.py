@@ -9,8 +9,8 @@ import numpy as np
 
 import dmac_blocks as db
 
-from ..mass_damper_spring import EXPERIMENT
-from ..output import table
+from ...output import table
+from ..catalogue import EXPERIMENTS
 from .case import Case, Outcome
 from .generator import FIRST_FRESH_SEED, family, random_case
 from .hard import HARD
@@ -57,7 +57,7 @@ def _print(title: str, groups: Sequence[str], results: Results) -> None:
 def report(seeds: int, plants: int, solver: str, jobs: int) -> None:
     """Print the runs that pass, and the median peak and lag of `auto_dmac`."""
     for settings in ("printed", "auto"):  # compiles once, not in every worker
-        EXPERIMENT.controller(settings, solver=solver).runtime()
+        EXPERIMENTS["mass-damper-spring"].controller(settings, solver=solver).runtime()
     fresh = range(FIRST_FRESH_SEED, FIRST_FRESH_SEED + plants)
     studies = {
         "named plant": [(name, seed) for name in NAMED for seed in range(seeds)],

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 import dmac_blocks as db
 
-from .script import Script
+from ..script import Script
 
 
 def quickest_solver() -> str:

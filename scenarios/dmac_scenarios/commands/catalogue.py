@@ -1,6 +1,6 @@
 """The scenarios by name, and the values that the studies of the paper's four try."""
 
-from . import (
+from .. import (
     burgers,
     cascade,
     margins,
