@@ -9,6 +9,7 @@ from .blocks.multirate import multirate
 from .blocks.options import Options
 from .blocks.rls import rls, rls_block
 from .blocks.runtime import Runtime, load_runtime
+from .law.parts import Estimator
 from .logs.reading import Log, read_log
 from .loop.classical import integral_lqr
 from .loop.divergence import DivergenceError
@@ -26,6 +27,7 @@ __all__ = [
     "DMAC",
     "Comparison",
     "DivergenceError",
+    "Estimator",
     "History",
     "Identification",
     "Log",

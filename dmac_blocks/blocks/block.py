@@ -5,26 +5,35 @@ from __future__ import annotations
 import copy
 import dataclasses
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import control as ct
 import numpy as np
 
 from .. import checks, naming
-from ..law.episode import restart
-from ..law.settings import Settings, automatic
-from ..law.state import CONTROL, unpack
+from ..law.settings import AUTOMATIC, Operator, Settings
+from ..law.vector import law_of, layout
 from ..numerics.kernels import Array, all_below
 from ..responses import reference_labels, references, rows
 from .configure import Recipe, configure, signals_of
 from .fixed import OPTIONS, SETTINGS, FixedSettings
 from .history import History
 from .labels import find_states, state_labels
+from .own_parts import given_parts, warn_of_idle_settings
 from .runtime import Runtime
 from .signals import port_labels
-from .solver import Advance, advance_for, require
+from .solver import Stepper, require, stepper_for
 from .validity import controller_fault, impossible_state
 from .warm import logged_runs, warm_recipe
+
+
+class _Step(NamedTuple):
+    """A sample that the block has taken."""
+
+    key: bytes  # its inputs and state
+    x: Array  # the next state
+    held: Any  # the same, as the stepper holds it
+    control: Array
 
 
 class DMAC(FixedSettings, ct.NonlinearIOSystem):
@@ -44,6 +53,14 @@ class DMAC(FixedSettings, ct.NonlinearIOSystem):
         As given.
     options : Options
         The additions to the paper's algorithm that are switched on.
+
+    Examples
+    --------
+    >>> ctrl = db.dmac(dt=0.1, measurements=["q", "qdot"], tracked="q", controls="u")
+    >>> ctrl.input_labels, ctrl.output_labels
+    (['r[0]', 'q', 'qdot'], ['u'])
+    >>> ctrl.replace(forgetting=0.99).runtime().status.sample
+    0
     """
 
     _remedy = "ctrl.replace({}=...) returns a controller with another value"
@@ -53,7 +70,9 @@ class DMAC(FixedSettings, ct.NonlinearIOSystem):
         named = signals_of(recipe)
         self._law = configure(recipe, named, dt)
         require(recipe.solver)
-        self._recipe, self._signals = copy.deepcopy(recipe), named
+        warn_of_idle_settings(recipe)
+        uncopied = {id(part): part for part in given_parts(recipe).values()}
+        self._recipe, self._signals = copy.deepcopy(recipe, uncopied), named
         self.measurements, self.tracked, self.controls, self.disturbances = map(list, named)
         self.options, self.solver = recipe.options, recipe.solver
         self.preview = self._law.sizes.preview
@@ -66,8 +85,7 @@ class DMAC(FixedSettings, ct.NonlinearIOSystem):
             inputs += labels
         self.port_labels = inputs[self._sensed.stop :]
         checks.names("the list of signals and ports", inputs + named.controls)
-        self._automatic = automatic(self._law.sizes)
-        self._recent: list[tuple[bytes, Array]] = []
+        self._recent: list[_Step] = []
         super().__init__(
             self._update,
             self._output,
@@ -85,7 +103,13 @@ class DMAC(FixedSettings, ct.NonlinearIOSystem):
         return f"{ct.iosys_repr(self, 'info')[:-1]}, input_limits={shown}>"
 
     def runtime(self) -> Runtime:
-        """Return a fresh controller for use in your own loop."""
+        """Return a fresh controller for use in your own loop.
+
+        Returns
+        -------
+        Runtime
+            It shares no state with this block, or with any other runtime.
+        """
         return Runtime(self._recipe, self._signals, self._law)
 
     def history(self, response: ct.TimeResponseData) -> History:
@@ -95,6 +119,11 @@ class DMAC(FixedSettings, ct.NonlinearIOSystem):
         ----------
         response : TimeResponseData
             The response of this block, or of any interconnection that holds it.
+
+        Returns
+        -------
+        History
+            The controller's state at each of the response's samples.
         """
         law = self._law
         states = find_states(self, law.sizes, response)
@@ -103,19 +132,24 @@ class DMAC(FixedSettings, ct.NonlinearIOSystem):
         return History(law, self._signals, self.dt, np.asarray(response.t), states)
 
     def plot(self, response: ct.TimeResponseData) -> Any:
-        """Draw the paper's four panels: y and r, u, |error|, and Θ; return the figure.
+        """Draw the paper's four panels: y and r, u, |error|, and Θ.
 
         Parameters
         ----------
         response : TimeResponseData
             The response of a `sampled_loop` that holds this block.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
         """
         from ..plots.responses import Trace, plot_run
 
         if len(reference_labels(response)) <= len(self.tracked) and not self.preview:
             commands = references(response, len(self.tracked))
         else:  # its state holds each command that was in force, one sample later
-            held = find_states(self, self._law.sizes, response).read("command")
+            held = find_states(self, self._law.sizes, response).read("commands_last")
             commands = np.vstack([held[1:], held[-1:]]).T
         run = Trace(
             response.t, commands, rows(response, self.tracked), rows(response, self.controls)
@@ -129,6 +163,11 @@ class DMAC(FixedSettings, ct.NonlinearIOSystem):
         ----------
         **changes
             Any argument of `dmac`, or any field of `Options`.
+
+        Returns
+        -------
+        DMAC
+            A new controller, with the same name unless that is among the changes.
         """
         name = changes.pop("name", self.name)
         for key in changes:
@@ -166,13 +205,25 @@ class DMAC(FixedSettings, ct.NonlinearIOSystem):
             NaN marks a hole.
         initial_input : array_like, optional
             The input under which the plant was at rest before the data began.
+
+        Returns
+        -------
+        DMAC
+            A new controller, whose estimator begins with the data.
         """
         runs = logged_runs(self._signals, self.dt, data, inputs, measurements)
         return DMAC(warm_recipe(self._recipe, self._law, runs, initial_input), self.name)
 
     def _check_warm_start_holds(self, recipe: Recipe) -> None:
         old = self._recipe
-        fixed = ("dt", "measurements", "controls", "regularization", "initial_model")
+        fixed: tuple[str, ...] = (
+            "dt",
+            "measurements",
+            "controls",
+            "regularization",
+            "initial_model",
+        )
+        fixed += ("features", "estimator")
         changed = [key for key in fixed if getattr(recipe, key) is not getattr(old, key)]
         for key in ("lags", "offset", "normalize", "disturbances"):
             if getattr(recipe.options, key) != getattr(old.options, key):
@@ -181,58 +232,62 @@ class DMAC(FixedSettings, ct.NonlinearIOSystem):
             raise ValueError(f"{changed[0]} is part of the warm start; replace it before that")
 
     @functools.cached_property
-    def _advance(self) -> Advance:
-        return advance_for(self._recipe.solver, self._law)
+    def _stepper(self) -> Stepper:
+        return stepper_for(self._recipe.solver, self._law)
 
     def _update(self, t: float, x: Array, u: Array, params: Any) -> Array:
-        return self._step(x, u).copy()
+        return self._step(x, u).x.copy()
 
     def _output(self, t: float, x: Array, u: Array, params: Any) -> Array:
-        return self._step(x, u)[CONTROL : CONTROL + self.noutputs].copy()
+        return self._step(x, u).control.copy()
 
-    def _step(self, x: Array, u: Array) -> Array:
-        """Return the next state. python-control asks for each several times, so remember it."""
+    def _step(self, x: Array, u: Array) -> _Step:
+        """Take a sample. python-control asks for each several times, so remember the last few."""
         x, u = np.asarray(x, dtype=float), np.asarray(u, dtype=float)
         if x.shape != (self.nstates,) or u.shape != (self.ninputs,):
             raise ValueError(
                 f"{self.name!r} takes {self.nstates} states and {self.ninputs} inputs; "
                 f"got shapes {x.shape} and {u.shape}"
             )
-        key = u.tobytes() + x.tobytes()
-        for seen, result in self._recent:
-            if seen == key:
-                return result
-        if not (self._recent and key.endswith(self._recent[0][1].tobytes())):
-            check_state(self, x)  # it is not the one that the last step gave
+        key, recent = u.tobytes() + x.tobytes(), self._recent
+        for step in recent:
+            if step.key == key:
+                return step
+        if recent and key.endswith(recent[0].x.tobytes()):
+            held = recent[0].held
+        else:
+            check_state(self, x)
+            held = self._stepper.hold(x)
         u = u.copy()
         reference = u[: self._sensed.start]
         if not all_below(reference, np.inf):
             raise ValueError(f"the reference of {self.name!r} must be finite; got {reference}")
-        operator = self._operate(x := x.copy(), u) if self._ports else self._automatic
-        x = self._advance(x, reference, u[self._sensed], operator)
-        self._recent = [(key, x), *self._recent[:3]]
-        return x
+        held, operator = self._operate(held, u) if self._ports else (held, AUTOMATIC)
+        held, control = self._stepper.step(held, reference, u[self._sensed], operator)
+        step = _Step(key, self._stepper.vector(held), held, control)
+        self._recent = [step, *recent[:3]]
+        return step
 
-    def _operate(self, x: Array, u: Array) -> Array:
-        """Read the optional ports into the law's operator vector. Some change `x` too."""
-        m, operator = self.noutputs, self._automatic.copy()
+    def _operate(self, held: Any, u: Array) -> tuple[Any, Operator]:
+        """Read the optional ports. Two of them change the state that the sample starts from."""
         given = {port: u[place] for port, place in self._ports.items()}
+        on = {port for port, values in given.items() if port != "applied" and values[0] > 0.5}
+        applied = manual = None
         if "applied" in given and np.isfinite(given["applied"]).all():
-            operator[:m] = given["applied"]
-        if "manual" in given and given["manual"][0] > 0.5:
-            operator[m : 2 * m] = checks.vector("the manual input", given["manual"][1:], m)
-        if "freeze" in given:
-            operator[-1] = given["freeze"][0] > 0.5
-        if "reset" in given and given["reset"][0] > 0.5:
-            x[:] = 0.0
-        if "restart" in given and given["restart"][0] > 0.5:
-            restart(self._law, unpack(self._law.sizes, x))
-        return operator
+            applied = given["applied"]
+        if "manual" in on:
+            manual = checks.vector("the manual input", given["manual"][1:], self.noutputs)
+        if "reset" in on:
+            held = self._stepper.hold(np.zeros(self.nstates))
+        if "restart" in on:
+            restarted = law_of(self._law.sizes).restart(self._law, self._stepper.state(held))
+            held = self._stepper.hold(layout(self._law.sizes).pack(restarted))
+        return held, Operator(applied, manual, "freeze" in on)
 
 
 def check_state(block: DMAC, x: Array) -> None:
     """Refuse a state that the controller cannot be in."""
-    if fault := controller_fault(block._law.sizes, x):
+    if fault := controller_fault(block._law, x):
         raise impossible_state(block.name, fault)
 
 
@@ -241,6 +296,6 @@ def settings_of(block: DMAC) -> Settings:
     return block._law
 
 
-def advance_of(block: DMAC) -> Advance:
-    """Return the block's one-sample law, likewise."""
-    return block._advance
+def stepper_of(block: DMAC) -> Stepper:
+    """Return what takes the block's samples, likewise."""
+    return block._stepper

@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import checks, naming
 from ..law.auto.design.fit import SPARE_ROWS
+from ..law.parts import Parts, no_features
 from ..law.settings import (
     Action,
     Design,
@@ -17,14 +18,17 @@ from ..law.settings import (
     Learning,
     Settings,
     Sizes,
+    papers_columns,
     regressors,
     signal_count,
 )
 from ..numerics.dither import make_key
-from ..numerics.estimation import prior_factor
+from ..numerics.estimation import LeastSquares, prior_factor, reordered
+from ..numerics.gains import LQR
 from ..numerics.kernels import SMALLEST_PIVOT, Array
 from .guarding import guard_for
 from .options import SENSITIVITY, Options
+from .own_parts import OwnDesign, check_parts, own_estimator, own_features
 from .signals import Signals, signals
 
 MAX_REGRESSORS = 500
@@ -54,6 +58,9 @@ class Recipe:
     options: Options = field(default_factory=Options)
     solver: str = "dlqr"
     ports: Any = ()
+    design: Any = None
+    features: Any = None
+    estimator: Any = None
     logged_factor: Any = None
     logged_rows: float = 0.0
 
@@ -107,18 +114,31 @@ def configure(recipe: Recipe, named: Signals, dt: float) -> Settings:
     for name in ("regularization", "Q", "R", "initial_model"):
         if options.normalize and getattr(recipe, name) is not None:
             raise ValueError(f"{name} cannot be given with normalize=True, which sets the weights")
-    counts = len(named.measurements), len(named.controls), len(named.tracked)
-    sizes = model_sizes(*counts, options, len(named.disturbances))
+    check_parts(recipe, _tunes(options))
+    own: Any = (
+        None if recipe.features is None else own_features(recipe.features, named.measurements)
+    )
+    features = 0 if own is None else own.length
+    counts = len(named.measurements) + features, len(named.controls), len(named.tracked)
+    sizes = model_sizes(*counts, options, len(named.disturbances))._replace(features=features)
     action = _action(recipe, named, dt)
     guard = guard_for(recipe.options, named, action)
     wanted = {"output_limits": guard.limits, "disturbances": sizes.w, "preview": sizes.preview}
     for name in filter(wanted.get, wanted):
         if not (options.normalize and options.incremental):
             raise ValueError(f"{name} needs normalize=True and incremental=True, as in auto_dmac")
+    try:
+        learning, design = _learning(recipe, sizes, dt), _design(recipe, named, sizes, dt)
+    except ValueError as error:
+        if not (features and "shape" in str(error)):
+            raise
+        raise ValueError(f"{error}. With the features, ξ has {sizes.n} entries") from None
+    estimator, length = _estimator(recipe, sizes, learning)
+    rule: Any = LQR(design.Q, design.R) if recipe.design is None else OwnDesign(recipe.design)
     law = Settings(
-        sizes,
-        _learning(recipe, sizes, dt),
-        _design(recipe, named, sizes, dt),
+        sizes._replace(estimate=length),
+        learning,
+        design,
         action,
         Excitation(
             checks.positive_vector("dither", recipe.dither, sizes.m, zero=True),
@@ -126,6 +146,7 @@ def configure(recipe: Recipe, named: Signals, dt: float) -> Settings:
             make_key(checks.whole("seed", recipe.seed)),
         ),
         guard,
+        Parts(no_features if own is None else own, estimator, rule),
     )
     needed = rows_needed(law) + 1
     if needed > 2 and (1 - law.learning.forgetting) * needed >= 1:
@@ -134,6 +155,18 @@ def configure(recipe: Recipe, named: Signals, dt: float) -> Settings:
             "these options need to judge a model; raise it"
         )
     return law
+
+
+def _estimator(recipe: Recipe, sizes: Sizes, learning: Learning) -> tuple[Any, int]:
+    """Return the estimator of the paper's law, and the length of its state."""
+    n, size = sizes.n, sizes.n + sizes.m
+    if recipe.estimator is not None:
+        own = own_estimator(recipe.estimator, n, size)
+        return own, own.length
+    if sizes.tunes:  # that law keeps the same factor itself
+        return LeastSquares(np.zeros((0, 0)), 0, learning.forgetting), 0
+    prior = reordered(learning.prior, papers_columns(sizes))
+    return LeastSquares(prior, size, learning.forgetting), prior.size
 
 
 def rows_needed(law: Settings) -> float:
@@ -194,12 +227,13 @@ def model_matrix(model: Any, n: int, m: int, dt: float) -> Array:
 
 def _design(recipe: Recipe, named: Signals, sizes: Sizes, dt: float) -> Design:
     n, m, p, lags = sizes[:4]
-    options = recipe.options
-    if recipe.C is not None:
-        C = checks.matrix("C", recipe.C, p, n)
-    elif len(named.sensed) > n:
+    options, measured = recipe.options, len(named.measurements)
+    if recipe.C is not None:  # it may leave the features out
+        width = n if checks.real_array("C", recipe.C).size == p * n else measured
+        C = checks.matrix("C", recipe.C, p, width) @ np.eye(width, n)
+    elif len(named.sensed) > measured:
         raise ValueError(
-            f"tracked signal {named.sensed[n]!r} is not among the measurements "
+            f"tracked signal {named.sensed[measured]!r} is not among the measurements "
             f"({checks.listed(named.measurements)}); add it to them, or give C"
         )
     else:
@@ -228,6 +262,7 @@ def _design(recipe: Recipe, named: Signals, sizes: Sizes, dt: float) -> Design:
         float(options.redesign_threshold),
         float(options.sensitivity or SENSITIVITY * options.normalize),
         float(options.response_time or 0.0) / dt,
+        options.output_scale is not None,
         scale,
     )
 

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
 
+from ..law.parts import Estimator
 from ..naming import Limits
+from ..numerics.kernels import Array
 from .block import DMAC
 from .configure import Recipe
 from .options import SENSITIVITY, Options
@@ -35,6 +37,9 @@ def dmac(
     input_limits: Limits | None = None,
     initial_input: ArrayLike | None = None,
     options: Options | None = None,
+    design: Callable[[Array, Array], ArrayLike] | None = None,
+    features: Callable[[Array], ArrayLike] | None = None,
+    estimator: Estimator | None = None,
     solver: str = "dlqr",
     ports: Names = (),
     name: str | None = None,
@@ -82,12 +87,33 @@ def dmac(
         The input before the first sample; the feedback adds to it.
     options : Options, optional
         Additions to the published algorithm.
+    design : callable, optional
+        In place of `control.dlqr`: a function of Aₐ = [A 0; -C I] and Bₐ = [B; 0] that returns K
+        for u = -K [ξ; q]. If it raises a numerical error, the last gain stays.
+    features : callable, optional
+        A function of the measurements. Its values are appended to ξ, as in extended DMD, and
+        `regularization`, `Q`, `initial_model` and `initial_gain` then have entries for them.
+    estimator : Estimator, optional
+        In place of recursive least squares. None of these three parts can be combined with
+        `options` or with `solver="fast"`.
     solver : {"dlqr", "fast"}
         "fast" compiles the law with numba and refines the previous gain.
     ports : list of str
         Further inputs, from "applied", "manual", "freeze", "reset" and "restart".
     name : str, optional
         The system's name.
+
+    Returns
+    -------
+    DMAC
+        The controller, as a discrete I/O system.
+
+    Examples
+    --------
+    >>> ctrl = db.dmac(dt=0.1, measurements=["q", "qdot"], tracked="q", controls="u")
+    >>> resp = db.simulate(dm.mass_damper_spring(), ctrl, 0.1 * np.arange(300), 1.0)
+    >>> resp.outputs["q"][-1].round(1).item()
+    1.0
     """
     arguments = dict(locals())
     del arguments["name"]
@@ -169,11 +195,25 @@ def auto_dmac(
     preview : int
         Each reference is the command for this many samples later, and is acted on ahead.
     solver : {"dlqr", "fast"}
-        "fast" compiles what runs at every sample, and finds the same gains by a quicker solver.
+        "fast" finds the same gains by a compiled solver.
     ports : list of str
         Further inputs, from "applied", "manual", "freeze", "reset" and "restart".
     name : str, optional
         The system's name.
+
+    Returns
+    -------
+    DMAC
+        The controller, as a discrete I/O system.
+
+    Examples
+    --------
+    >>> oven = ct.tf(2.0, [400, 50, 1], inputs="power", outputs="T")
+    >>> ctrl = db.auto_dmac(dt=2.0, measurements="T", tracked="T", controls="power",
+    ...                     input_limits={"power": (0, 100)})
+    >>> resp = db.simulate(oven, ctrl, 2.0 * np.arange(200), 60.0)
+    >>> round(resp.outputs["T"][-1])
+    60
     """
     named = signals(measurements, tracked, controls)
     options = Options(

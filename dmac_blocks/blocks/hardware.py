@@ -107,6 +107,17 @@ def noise(std: float, *, seed: int = 0, dt: float | bool = True, **labels: Any) 
         Sample time; by default that of the loop.
     **labels
         `inputs`, `outputs` and `name`, as for any python-control system.
+
+    Returns
+    -------
+    NonlinearIOSystem
+        A block from `u` to `y`.
+
+    Examples
+    --------
+    >>> resp = ct.input_output_response(db.noise(0.5, dt=1), np.arange(2000), 0.0)
+    >>> resp.outputs.std().round(1).item()
+    0.5
     """
     block = Noise(1, dt, labels)
     block.std = float(checks.positive_vector("std", std, 1, zero=True)[0])
@@ -125,6 +136,16 @@ def quantizer(step: float, *, dt: float | None = None, **labels: Any) -> Imperfe
         Sample time; by default any.
     **labels
         `inputs`, `outputs` and `name`.
+
+    Returns
+    -------
+    NonlinearIOSystem
+        A block from `u` to `y`.
+
+    Examples
+    --------
+    >>> db.quantizer(0.5).output(0, [], [1.3]).tolist()
+    [1.5]
     """
     block = _Quantizer(0, dt, labels)
     block.step = checks.positive("step", step)
@@ -144,6 +165,16 @@ def saturation(
         Sample time; by default any.
     **labels
         `inputs`, `outputs` and `name`.
+
+    Returns
+    -------
+    NonlinearIOSystem
+        A block from `u` to `y`.
+
+    Examples
+    --------
+    >>> db.saturation(0, 10).output(0, [], [12.0]).tolist()
+    [10.0]
     """
     block = _Saturation(0, dt, labels)
     block.bounds = naming.limits("saturation", (lower, upper), block.input_labels)
@@ -163,6 +194,17 @@ def rate_limit(rate: float, *, dt: float, initial: float = 0.0, **labels: Any) -
         The output before the first sample.
     **labels
         `inputs`, `outputs` and `name`.
+
+    Returns
+    -------
+    NonlinearIOSystem
+        A block from `u` to `y`.
+
+    Examples
+    --------
+    >>> block = db.rate_limit(2.0, dt=1)
+    >>> ct.input_output_response(block, np.arange(4), 5.0).outputs.tolist()
+    [2.0, 4.0, 5.0, 5.0]
     """
     block = _RateLimit(1, checks.positive("dt", dt), labels)
     block.slew = checks.positive("rate", rate) * block.dt
@@ -185,6 +227,17 @@ def delay(
         The input before the first sample.
     **labels
         `inputs`, `outputs` and `name`.
+
+    Returns
+    -------
+    NonlinearIOSystem
+        A block from `u` to `y`.
+
+    Examples
+    --------
+    >>> block = db.delay(2, dt=1)
+    >>> ct.input_output_response(block, np.arange(4), [1, 2, 3, 4]).outputs.tolist()
+    [0.0, 0.0, 1.0, 2.0]
     """
     block = _Delay(checks.whole("samples", samples, 1), dt, labels)
     block.initial = checks.number("initial", initial)

@@ -7,16 +7,24 @@ from typing import Any
 
 import control as ct
 import numpy as np
-from scipy.linalg import solve_triangular
 
-from ..law.settings import Settings, looped_signals, regressors, signal_columns
-from ..law.state import HEALTH, unpack
+from ..law import paper_sample
+from ..law.auto.supervisor import Phase
+from ..law.health.verdict import Condition
+from ..law.settings import Settings, by_lag, looped_signals, regressors, signal_columns
+from ..law.vector import State, layout
+from ..numerics.estimation import LeastSquares, covariance
 from ..numerics.kernels import Array
+from .common_form import common_form
 from .labels import Recorded
-from .linear import Margins, margins, open_loop, plant, realize
+from .linear import Margins, learned_margins, open_loop, plant, realize
 from .signals import Signals
 
+HEALTH = tuple(condition.name.lower().replace("_", " ") for condition in Condition)
 PHASES = ("probing", "tracking", "relearning")
+_REPORTED = [
+    {Phase.PROBING: "probing", Phase.TRACKING: "tracking"}.get(p, "relearning") for p in Phase
+]
 _PLOTTED = 150  # designs whose margins are drawn; the paper's law makes one at every sample
 
 
@@ -44,21 +52,24 @@ class Snapshot:
         Non-finite samples, rejected wild samples, and changes of plant that were found.
     q, prediction_error : ndarray
         The integrators, and ξ - Θ φ at the last sample.
+
+    Examples
+    --------
+    >>> ctrl = db.dmac(dt=0.1, measurements=["q", "qdot"], tracked="q", controls="u")
+    >>> resp = db.simulate(dm.mass_damper_spring(), ctrl, 0.1 * np.arange(300), 1.0)
+    >>> last = ctrl.history(resp)[-1]
+    >>> last.sample, last.theta.shape, bool(max(abs(last.poles())) < 1)
+    (299, (2, 3), True)
     """
 
-    def __init__(self, law: Settings, named: Signals, dt: float, vector: Array) -> None:
-        self._law, self._named, self._dt = law, named, dt
-        self._state = unpack(law.sizes, np.array(vector, dtype=float))
-        now = self._state
-        self.sample, self.order, self.risk = int(now.sample), int(now.order), float(now.risk)
-        self.phase, self.health = (
-            str(_phase(now.tracking, now.relearns, now.mending)),
-            HEALTH[int(now.health)],
-        )
-        self.designs, self.failures = int(now.designs), int(now.failures)
-        self.lost, self.wild, self.relearns = int(now.lost), int(now.wild), int(now.relearns)
-        self.q, self.prediction_error = self._state.integrator, self._state.error
-        now.order = max(now.order, 1.0)  # before the first fit, show a zero model
+    def __init__(self, law: Settings, named: Signals, dt: float, state: State) -> None:
+        self._law, self._named, self._dt, self._given = law, named, dt, state
+        self._state = s = common_form(law.sizes, state)
+        self.sample, self.order, self.risk = s.sample, s.estimate.order, float(s.supervisor.risk)
+        self.phase, self.health = _REPORTED[s.supervisor.phase], HEALTH[s.health.verdict.condition]
+        self.designs, self.failures = s.supervisor.designs, s.supervisor.failures
+        self.lost, self.wild, self.relearns = s.record.lost, s.screen.wild, s.supervisor.relearns
+        self.q, self.prediction_error = s.feedback.integrator.copy(), s.monitor.error.copy()
 
     def __repr__(self) -> str:
         shown = (
@@ -77,7 +88,7 @@ class Snapshot:
     @property
     def theta(self) -> Array:
         """Θ = [A B]: the rows of the model that predict ξ."""
-        return self._state.coefficients[_columns(self._law, int(self._state.order))].T
+        return self._state.estimate.coefficients[_columns(self._law, self._lags)].T
 
     @property
     def K(self) -> Array:
@@ -85,52 +96,82 @@ class Snapshot:
 
         An observer and a feedforward may add to it; `controller` has them all.
         """
-        return self._state.gain[:, _gain_columns(self._law)]
+        return self._state.compensator.gain[:, _gain_columns(self._law)]
 
     @functools.cached_property
     def margins(self) -> Margins:
         """The sensitivity peak, and the gain, phase and delay margins, of the learned loop."""
-        if not self.K.any():
+        if not self._state.compensator.gain.any():
             return Margins()
-        return margins(open_loop(self._law, self._state, self._dt))
+        return learned_margins(self._law, self._by_lag, self._state.compensator, self._dt)
 
     @property
     def covariance(self) -> Array:
         """P, in the order of `theta`'s columns."""
-        sizes, order = self._law.sizes, int(self._state.order)
-        size = regressors(sizes, order)
-        factor = self._state.factor if self._state.age else self._law.learning.prior
-        if np.isnan(self._state.factor).any():
+        law, s, estimator = self._law, self._state, self._law.parts.estimator
+        if not isinstance(estimator, LeastSquares):
+            raise ValueError("the covariance is unknown, since the estimator is your own")
+        paper = self._given.regulator if isinstance(self._given, paper_sample.State) else None
+        data = s.estimate.factor if paper is None else paper.estimate
+        if np.isnan(data).any():
             raise ValueError("the covariance was not kept; simulate with states=True")
-        root = solve_triangular(factor[:size, :size], np.eye(size), check_finite=False)
-        root = root[_columns(self._law, order)]
-        return root @ root.T
+        if paper is not None and data.any():
+            return estimator.covariance(data)
+        factor, columns = data if data.any() else law.learning.prior, _columns(law, self._lags)
+        return covariance(factor, regressors(law.sizes, self._lags))[np.ix_(columns, columns)]
 
     def model(self) -> ct.StateSpace:
         """Return the learned model, less any constant.
 
-        Its inputs are the controls, then any disturbances. Its outputs are the measurements.
+        Its inputs are the controls, then any disturbances. Its outputs are the measurements, then
+        any features, as `feature[0]`, `feature[1]`, ….
+
+        Returns
+        -------
+        StateSpace
+            A discrete system.
         """
-        named = self._named
-        inputs, matrices = named.controls + named.disturbances, plant(self._law, self._state)
-        return ct.ss(*matrices, self._dt, inputs=inputs, outputs=named.measurements)
+        inputs = self._named.controls + self._named.disturbances
+        return ct.ss(*plant(self._by_lag), self._dt, inputs=inputs, outputs=self._xi)
 
     def controller(self) -> ct.StateSpace:
-        """Return the whole linear controller in use, with the block's own ports."""
-        named = self._named
-        outputs = np.eye(len(named.sensed))[self._law.action.tracked]
-        matrices = realize(self._law, self._state, outputs)
-        inputs = named.references + named.sensed + named.disturbances
+        """Return the whole linear controller in use, with the block's own ports.
+
+        Any features are further inputs, after the measurements.
+
+        Returns
+        -------
+        StateSpace
+            A discrete system.
+        """
+        named, sensed = self._named, list(dict.fromkeys(self._xi + self._named.tracked))
+        outputs = np.eye(len(sensed))[[sensed.index(name) for name in named.tracked]]
+        matrices = realize(self._law, self._state.compensator, outputs)
+        inputs = named.references + sensed + named.disturbances
         return ct.ss(*matrices, self._dt, inputs=inputs, outputs=named.controls)
 
     def poles(self) -> Array:
-        """Return the poles of the learned model under the controller in use."""
-        loop = open_loop(self._law, self._state, self._dt)
+        """Return the poles of the learned model under the controller in use.
+
+        Returns
+        -------
+        ndarray
+            They lie inside the unit circle if that loop is stable.
+        """
+        loop = open_loop(self._law, self._by_lag, self._state.compensator, self._dt)
         return np.linalg.eigvals(loop.A - loop.B @ loop.C)
 
+    @property
+    def _lags(self) -> int:
+        return max(self._state.estimate.order, 1)  # before the first fit, show a zero model
 
-def _phase(tracking: Any, relearns: Any, mending: Any) -> Array:
-    return np.array(PHASES)[np.where((tracking > 0) & (mending == 0), 1, 2 * (relearns > 0))]
+    @property
+    def _by_lag(self) -> Array:
+        return by_lag(self._law.sizes, self._state.estimate.coefficients, self._lags)
+
+    @property
+    def _xi(self) -> list[str]:
+        return self._named.measurements + [f"feature[{i}]" for i in range(self._law.sizes.features)]
 
 
 def _columns(law: Settings, order: int) -> Array:
@@ -160,6 +201,13 @@ class History:
         The integrators, and ξ - Θ φ.
     health, phase, order, risk, designs, failures, lost, wild, relearns : ndarray
         As in `Snapshot`.
+
+    Examples
+    --------
+    >>> ctrl = db.dmac(dt=0.1, measurements=["q", "qdot"], tracked="q", controls="u")
+    >>> resp = db.simulate(dm.mass_damper_spring(), ctrl, 0.1 * np.arange(300), 1.0)
+    >>> ctrl.history(resp).K.shape
+    (300, 1, 3)
     """
 
     def __init__(
@@ -171,27 +219,33 @@ class History:
         def count(name: str) -> Array:
             return read(name).astype(int)
 
-        self.q = read("integrator").copy()
-        self.prediction_error, self.risk = read("error").copy(), read("risk")
-        self.phase, self.order = (
-            _phase(*map(read, ("tracking", "relearns", "mending"))),
-            count("order"),
-        )
-        self.health = np.array(HEALTH)[count("health")]
-        self.designs, self.failures = count("designs"), count("failures")
-        self.lost, self.wild, self.relearns = count("lost"), count("wild"), count("relearns")
+        self.q = read("feedback_integrator").copy()
+        self.prediction_error, self.risk = read("monitor_error").copy(), read("supervisor_risk")
+        phase, self.order = count("supervisor_phase"), count("estimate_order")
+        if not law.sizes.tunes:  # the paper's law has its one lag, and tracks, once it has begun
+            phase = self.order = np.sign(count("signals_age") + count("signals_episodes"))
+        self.phase = np.array(_REPORTED)[phase]
+        self.health = np.array(HEALTH)[count("health_verdict_condition")]
+        self.designs, self.failures = count("supervisor_designs"), count("supervisor_failures")
+        self.lost, self.wild = count("record_lost"), count("screen_wild")
+        self.relearns = count("supervisor_relearns")
 
     def __len__(self) -> int:
         return len(self.time)
 
     def __getitem__(self, sample: int) -> Snapshot:
-        return Snapshot(*self._context, self._states.vector(sample))
+        return Snapshot(
+            *self._context, layout(self._states.sizes).unpack(self._states.vector(sample))
+        )
 
     @functools.cached_property
     def theta(self) -> Array:
         """Θ = [A B], padded with zeros to the largest order."""
         law = self._context[0]
-        return self._states.read("coefficients")[:, _columns(law, law.sizes.lags)].swapaxes(1, 2)
+        if not law.sizes.tunes:
+            return self._states.read("regulator_theta").copy()
+        coefficients = self._states.read("estimate_coefficients")
+        return coefficients[:, _columns(law, law.sizes.lags)].swapaxes(1, 2)
 
     @functools.cached_property
     def A(self) -> Array:
@@ -206,7 +260,7 @@ class History:
     @functools.cached_property
     def K(self) -> Array:
         """The gain, padded likewise."""
-        return self._states.read("gain")[:, :, _gain_columns(self._context[0])]
+        return self._states.read("compensator_gain")[:, :, _gain_columns(self._context[0])]
 
     @functools.cached_property
     def margins(self) -> Margins:
@@ -217,7 +271,13 @@ class History:
         )
 
     def plot(self) -> Any:
-        """Draw the health, phase, prediction error, risk, order and margins; return the figure."""
+        """Draw the health, phase, prediction error, risk, order and margins.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+        """
         from ..plots.responses import plot_history
 
         changes = self._changes()

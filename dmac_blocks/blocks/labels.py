@@ -14,26 +14,33 @@ import control as ct
 import numpy as np
 
 from ..law.settings import Settings, Sizes
-from ..law.state import SCALARS, layout, state_length
+from ..law.vector import layout
+from ..numerics.estimation import LeastSquares
 from ..numerics.kernels import Array
+from .common_form import PAPERS_NAMES
 from .signals import Signals
 
 _DIGITS = 8
 # The arrays that a history shows, or makes its models and controllers from.
-_MOVING = "command", "error", "integrator"
-_DESIGNED = """
-    coefficients gain feedforward predictor whitener correction anticipation cancellation
-""".split()  # noqa: SIM905
+_MOVING = "commands_last", "monitor_error", "feedback_integrator"
+_DESIGNED = "estimate_coefficients", "compensator_"  # the self-tuning law's, by how they start
+_PAPERS = *(PAPERS_NAMES[name] for name in _MOVING), "regulator_theta", "regulator_K"
 DESIGNS = "_dmac_designs"  # a response's attribute: the `Changes` by each block's first label
 
 
+def _positions(sizes: Sizes, starts: tuple[str, ...]) -> Array:
+    places = [place for name, place in layout(sizes).places.items() if name.startswith(starts)]
+    return np.r_[(slice(0), *places)]
+
+
+@functools.lru_cache(maxsize=16)
 def reported(sizes: Sizes) -> Array:
     """Return the positions of the states that a history needs at every sample.
 
     The last is there for its label. The paper's law makes a design at every sample.
     """
-    places = (layout(sizes)[name][0] for name in (*_MOVING, *([] if sizes.tunes else _DESIGNED)))
-    return np.unique(np.r_[(slice(len(SCALARS)), *places, state_length(sizes) - 1)])
+    where, arrays = layout(sizes), _positions(sizes, _MOVING if sizes.tunes else _PAPERS)
+    return np.unique(np.r_[: len(where.numbers), arrays, where.size - 1])
 
 
 @functools.lru_cache(maxsize=16)
@@ -42,17 +49,18 @@ def designed(sizes: Sizes) -> Array:
 
     They leave out the model's constant, which follows the load and is not shown.
     """
-    positions = np.r_[tuple(layout(sizes)[name][0] for name in _DESIGNED)]
-    return np.setdiff1d(positions[sizes.constant * sizes.n :], reported(sizes))
+    positions = np.setdiff1d(_positions(sizes, _DESIGNED), reported(sizes))
+    return positions[sizes.constant * sizes.n :]
 
 
 def state_labels(law: Settings, named: Signals, dt: float) -> list[str]:
     """Return a label for each state."""
     meaning = law.sizes[:], named[:], dt, law.design.C.tolist(), law.action.integrator_step
-    parts = repr(meaning).encode(), law.learning.prior.tobytes()
+    has_factor, where = isinstance(law.parts.estimator, LeastSquares), layout(law.sizes)
+    parts = repr((meaning, has_factor)).encode(), law.learning.prior.tobytes()
     digests = "".join(f"{zlib.crc32(part):0{_DIGITS}x}" for part in parts)
-    arrays = range(state_length(law.sizes) - len(SCALARS) - 1)
-    return [*SCALARS, *(f"memory[{i}]" for i in arrays), f"memory_{digests}"]
+    arrays = range(where.size - len(where.numbers) - 1)
+    return [*where.numbers, *(f"memory[{i}]" for i in arrays), f"memory_{digests}"]
 
 
 class Changes(NamedTuple):
@@ -76,8 +84,12 @@ class Recorded(NamedTuple):
     same_prior: bool  # whether the run had the block's prior
 
     def read(self, name: str) -> Array:
-        """Return one part of the state over time."""
-        (place, shape), count = layout(self.sizes)[name], len(self.values)
+        """Return an entry over time, by its name in `common_form.py`. One that a law lacks is 0."""
+        where, count = layout(self.sizes), len(self.values)
+        name = name if self.sizes.tunes else PAPERS_NAMES.get(name, name)
+        if name not in where.places:
+            return np.zeros(count)
+        place, shape = where.places[name], where.shape(name)
         part = self.values[:, slice(*np.searchsorted(self.columns, [place.start, place.stop]))]
         if self.changes is not None and part.shape[1] < place.stop - place.start:
             columns = designed(self.sizes)
@@ -89,7 +101,7 @@ class Recorded(NamedTuple):
 
     def vector(self, sample: int) -> Array:
         """Return the whole state at one sample."""
-        vector = np.full(state_length(self.sizes), np.nan)
+        vector = np.full(layout(self.sizes).size, np.nan)
         vector[self.columns] = self.values[sample]
         if self.changes is not None:
             row = self.changes.at(sample % len(self.values))
@@ -100,9 +112,9 @@ class Recorded(NamedTuple):
 def find_states(block: Any, sizes: Sizes, response: ct.TimeResponseData) -> Recorded:
     """Return the block's states."""
     labels, own = list(response.state_labels or []), block.state_labels
-    first = f"{block.name}_{SCALARS[0]}"
+    first = f"{block.name}_{own[0]}"
     starts = [i for i, s in enumerate(labels) if s == first or s.endswith(f"_{first}")]
-    if labels[: len(SCALARS)] == list(SCALARS):
+    if labels[:1] == own[:1] and labels[-1].startswith("memory_"):  # the block ran alone
         starts = [0]
     if len(starts) != 1:
         raise ValueError(

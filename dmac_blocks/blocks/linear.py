@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
+import functools
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import control as ct
 import numpy as np
 
-from ..law.auto.design.install import model_of
+from ..law.auto.design.compensator import Compensator
 from ..law.settings import Settings, signal_count
-from ..law.state import State
-from ..numerics.gains import augment
 from ..numerics.kernels import Array
 
 _ANGLES = np.geomspace(1e-5, np.pi, 800)  # radians a sample
@@ -33,6 +33,13 @@ class Margins(NamedTuple):
         In degrees.
     delay : float
         The extra dead time that makes the loop unstable, in the unit of `dt`.
+
+    Examples
+    --------
+    >>> ctrl = db.dmac(dt=0.1, measurements=["q", "qdot"], tracked="q", controls="u")
+    >>> resp = db.simulate(dm.mass_damper_spring(), ctrl, 0.1 * np.arange(300), 1.0)
+    >>> ctrl.history(resp)[-1].margins.phase > 30
+    True
     """
 
     peak: Any = np.nan
@@ -44,42 +51,45 @@ class Margins(NamedTuple):
 Matrices = tuple[Array, Array, Array, Array]
 
 
-def plant(law: Settings, s: State) -> Matrices:
-    """Return the model's A, B, C, D, for the inputs [u; d]."""
-    n, m, p = law.sizes[:3]
-    theta = model_of(law, s).reshape(n, -1)
-    A, B = augment(theta, m + law.sizes.w, law.design.C)
-    return A[:-p, :-p], B[:-p], np.eye(n, len(A) - p), np.zeros((n, B.shape[1]))
+def plant(theta: Array) -> Matrices:
+    """Return A, B, C, D for a model that is sensors × lags × [inputs; ξ].
+
+    Its state is [ξₖ; inputsₖ₋₁; ξₖ₋₁; …], so the rows after the first n only shift it down.
+    """
+    n, lags, width = theta.shape
+    inputs, states = width - n, (lags - 1) * width + n
+    following = np.vstack([theta.reshape(n, -1), np.eye(states - n, lags * width)])
+    return following[:, inputs:], following[:, :inputs], np.eye(n, states), np.zeros((n, inputs))
 
 
-def realize(law: Settings, s: State, outputs: Array, feeds: bool = True) -> Matrices:
+def realize(law: Settings, c: Compensator, outputs: Array, feeds: bool = True) -> Matrices:
     """Return the controller's A, B, C, D, for the inputs [r; sensed; d] with y = `outputs` sensed.
 
     Its state is [uₖ₋₁; dₖ₋₁; ξₖ₋₁; uₖ₋₂; …], the observer's summed innovations, and q. If it
     `feeds` forward, the past references and disturbances that this takes follow.
     """
     (n, _, p), w, count = law.sizes[:3], law.sizes.w, signal_count(law.sizes)
-    memory = _blocks(s.predictor, count) if s.correction.any() else 0
-    older = count * max(_blocks(s.gain[:, w + n : -p], count), memory)
+    memory = _blocks(c.predictor, count) if c.correction.any() else 0
+    older = count * max(_blocks(c.gain[:, w + n : -p], count), memory)
     lines = [
-        feeds * max(s.anticipation.shape[1] - p, 0),
-        w * max(_blocks(s.cancellation, w) - 1, 0) * feeds,
+        feeds * max(c.anticipation.shape[1] - p, 0),
+        w * max(_blocks(c.cancellation, w) - 1, 0) * feeds,
     ]
     ends = np.cumsum([older, n * memory, p, *lines, p, outputs.shape[1], w])
     size = ends[4]
     # Each signal is held as its row of coefficients on [state; r; sensed; d].
     past, summed, q, earlier_r, earlier_d, r, sensed, d = np.split(np.eye(ends[-1]), ends[:-1])
-    regressor = np.vstack([d, sensed[:n], past])[: s.gain.shape[1] - p]
-    u = s.gain[:, : len(regressor)] @ regressor + s.gain[:, -p:] @ q + s.feedforward @ r
+    regressor = np.vstack([d, sensed[:n], past])[: c.gain.shape[1] - p]
+    u = c.gain[:, : len(regressor)] @ regressor + c.gain[:, -p:] @ q + c.feedforward @ r
     commands, disturbances = np.vstack([r, earlier_r]), np.vstack([d, earlier_d])
     if feeds:
-        u += s.cancellation[:, : len(disturbances)] @ disturbances
+        u += c.cancellation[:, : len(disturbances)] @ disturbances
     if len(earlier_r):
-        u, r = u + s.anticipation @ commands, commands[law.sizes.preview * p :][:p]
+        u, r = u + c.anticipation @ commands, commands[law.sizes.preview * p :][:p]
     if memory:
-        expected = s.predictor[:, :older] @ past + s.whitener[:, : n * memory] @ summed
+        expected = c.predictor[:, :older] @ past + c.whitener[:, : n * memory] @ summed
         summed = np.vstack([sensed[:n] - expected, summed[:-n]])
-        u += s.correction[:, : n * memory] @ summed
+        u += c.correction[:, : n * memory] @ summed
     q = q + law.action.integrator_step * (r - outputs @ sensed)
     past = np.vstack([u, d, sensed[:n], past])[:older]
     following = np.vstack([past, summed, q, commands[: lines[0]], disturbances[: lines[1]]])
@@ -92,12 +102,31 @@ def _blocks(gain: Array, width: int) -> int:
     return int(used[-1] // width + 1) if len(used) else 0
 
 
-def open_loop(law: Settings, s: State, dt: float) -> ct.StateSpace:
+def open_loop(law: Settings, theta: Array, compensator: Compensator, dt: float) -> ct.StateSpace:
     """Return L, for negative feedback, opened at the model's controls."""
     n, m, p = law.sizes[:3]
-    A, B, C, D = realize(law, s, law.design.C, feeds=False)
-    model = ct.ss(*plant(law, s), dt)[:, :m]
-    return ct.ss(A, B[:, p : p + n], -C, -D[:, p : p + n], dt) * model
+    A, B, C, D = realize(law, compensator, law.design.C, feeds=False)
+    return ct.ss(A, B[:, p : p + n], -C, -D[:, p : p + n], dt) * ct.ss(*plant(theta), dt)[:, :m]
+
+
+@dataclass(frozen=True)
+class _Loop:
+    """The arguments of `open_loop`, which are equal if the numbers in them are."""
+
+    key: tuple[Any, ...]
+    arguments: tuple[Any, ...] = field(compare=False)
+
+
+def learned_margins(law: Settings, theta: Array, c: Compensator, dt: float) -> Margins:
+    """Return the margins of `open_loop`. Those of the last few designs are remembered."""
+    arrays = theta, c.gain, c.correction, c.predictor, c.whitener, law.design.C
+    key = law.sizes, dt, law.action.integrator_step, *(array.tobytes() for array in arrays)
+    return _remembered_margins(_Loop(key, (law, theta, c, dt)))
+
+
+@functools.lru_cache(maxsize=32)
+def _remembered_margins(loop: _Loop) -> Margins:
+    return margins(open_loop(*loop.arguments))
 
 
 def margins(loop: ct.StateSpace) -> Margins:

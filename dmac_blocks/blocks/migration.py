@@ -1,62 +1,143 @@
-"""Bring the state in an older saved file up to the present format."""
+"""Bring the state in an older saved file up to the present format, a version at a time."""
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
-from ..law.settings import Settings
-from ..law.state import LEARNING, OK, layout
+from ..law.auto.supervisor import Loop, Phase
+from ..law.health.verdict import Condition
+from ..law.settings import RECENT, Settings, Sizes, papers_columns
+from ..law.vector import layout
+from ..numerics.estimation import reordered
 from ..numerics.kernels import Array
+
+Entries = dict[str, Any]  # None stands for zeros, where a version had no such entry
+
+# Version 4 groups the state by part. These are each part's entries, as `field=name in version 3`,
+# or as one word where the name has stayed.
+_HEALTH = {
+    "health_verdict": "condition=health approach missed limited still "
+    "repeated=flat dead_inputs=deaf",
+    "health": "pace",
+}
+_OUTPUT = "first expected resting farthest scale noise=jitter resolution"
+_PAPER = {
+    "signals": "age episodes gap lost manual control error command",
+    "regulator": "designs failures K=gain q=integrator bias",
+}
+_SELF_TUNING = {
+    "record": "age episodes gap unbroken=whole lost wait past origin",
+    "commands": "filled=scheduled clipped schedule=commands last=command",
+    "disturbances": "acting=stirred unfamiliar absent doubtful=suspect largest=leap mean=usual "
+    "extent variance=roughness",
+    "screen": "doubted wild opened largest doubtful",
+    "guard": "tripped trips mean=middle",
+    "gauge": "steady anchor reach centre peak move size",
+    "estimate": "samples=rows information=novelty order factor ridge coefficients "
+    "noise spread=widest",
+    "monitor": "incident surprise alarms swing=span error white_noise=hiss variance=unrest "
+    "motion=activity",
+    "supervisor": "probed=since fruitless=barren trusted retuning=mending "
+    "tracked_only=narrow designs failures relearns growth risk weight designed_move",
+    "compensator": "lag gain feedforward anticipation cancellation correction predictor whitener",
+    "observer": "innovations",
+    "governor": "active=governed correction=steer",
+    "probe": "unanswered=silent slow quick level",
+    "feedback": "manual ramp control integrator bias excitation backlog=owed",
+}
 
 # These mean in version 2 what they meant in version 1.
 _KEPT = """
     sample age gap lost manual control origin command rows order wait novelty factor coefficients
     error noise widest designs failures risk gain integrator bias excitation doubted wild largest
     doubtful anchor reach peak move size since slow quick level relearns activity
-""".split()  # noqa: SIM905
-
-
+"""
 # Version 3 added these. They serve settings that version 2 did not have, so they start as zeros.
 _ADDED = """
-    episodes due scheduled commands anticipation cancellation stirred unfamiliar absent suspect leap
+    episodes scheduled commands anticipation cancellation stirred unfamiliar absent suspect leap
     usual extent roughness tripped trips clipped governed steer middle
-""".split()  # noqa: SIM905
+"""
 
 
-def migrate(parts: dict[str, Array], version: int, law: Settings) -> dict[str, Array]:
-    """Return the parts of a state, by name, as the present version has them."""
+def _renamed(parts: dict[str, str]) -> dict[str, str]:
+    """Return the name in version 3 for each name in version 4."""
+    pairs = [(part, word.split("=")) for part, words in parts.items() for word in words.split()]
+    return {f"{part}_{names[0]}": names[-1] for part, names in pairs}
+
+
+def older_names(sizes: Sizes) -> dict[str, str]:
+    """Return what versions 1 to 3 call the entries that have only been renamed."""
+    return _renamed(_HEALTH | (_SELF_TUNING if sizes.tunes else _PAPER))
+
+
+def migrate(entries: Entries, version: int, law: Settings) -> dict[str, Array]:
+    """Return the entries of a state, by name, as the present version has them."""
     if version == 1:
-        parts = _from_version_1(parts, law)
+        entries = _from_version_1(entries, law)
     if version <= 2:
-        parts = parts | {name: np.zeros(layout(law.sizes)[name][1] or 1) for name in _ADDED}
-    return parts
+        entries = entries | dict.fromkeys(_ADDED.split())
+    if version <= 3:
+        entries = _from_version_3(entries, law.sizes)
+    shape = layout(law.sizes).shape
+    return {name: np.zeros(shape(name) or 1) if v is None else v for name, v in entries.items()}
 
 
-def _from_version_1(old: dict[str, Array], law: Settings) -> dict[str, Array]:
-    """Return version 2's parts.
+def _from_version_1(old: Entries, law: Settings) -> Entries:
+    """Return version 2's entries.
 
     The data, the model and the gain carry over. Version 1 had no observer and no feedforward, and
     zeros for those give exactly its control, until the next design fills them in.
     """
-    new = {name: np.zeros(shape or 1) for name, (_, shape) in layout(law.sizes).items()}
-    new |= {name: old[name] for name in _KEPT}
-    past, m = old["past"], law.sizes.m
-    new["past"] = past[np.minimum(np.arange(len(new["past"])), len(past) - 1)]
-    new["whole"] = np.minimum(old["age"], len(past))
+    sizes, past = law.sizes, old["past"]
+    new: Entries = dict.fromkeys(_renamed(_HEALTH | _SELF_TUNING).values())
+    new |= {name: old[name] for name in _KEPT.split()}
+    new["past"] = past[np.minimum(np.arange(sizes.lags + 1 + sizes.tunes * RECENT), len(past) - 1)]
+    new["whole"], new["mending"] = np.minimum(old["age"], len(past)), np.zeros(1)
     new["closed"], new["opened"] = np.sign(old["feedback"]), np.sign(old["age"])
     new["tracking"] = 1.0 * (old["phase"] == 1)
     new["approach"] = 1 - new["tracking"]
     new["inherited"], new["trusted"] = 1.0 * (old["feedback"] == 2), new["tracking"]
     new["designed_move"], new["hiss"] = old["move"], old["noise"]
-    if law.sizes.tunes:
+    if sizes.tunes:
         new["ridge"] = old["ridge"]
     if not law.design.normalize:
         new["weight"] = old["detune"]
-    outputs = past[0, m:] @ law.design.C.T
+    outputs = past[0, sizes.m :] @ law.design.C.T
     new["expected"], new["resting"], new["outputs"] = outputs, outputs, np.array([outputs] * 2)
-    new["first"] = old["anchor"]
+    new["first"], new["swing"] = old["anchor"], np.zeros((2, sizes.m))
     new["scale"] = new["farthest"] = np.maximum(old["reach"], np.abs(outputs - old["anchor"]))
-    new["jitter"] = old["output_noise"]
+    new["jitter"], new["resolution"] = old["output_noise"], np.zeros(sizes.p)
     new["pace"] = np.where(old["largest"] > 0, old["largest"], np.inf)
-    new["health"] = np.where(new["tracking"], OK, LEARNING)
+    new["health"] = 1.0 * np.where(new["tracking"], Condition.OK, Condition.LEARNING)
     return new
+
+
+def _from_version_3(old: Entries, sizes: Sizes) -> Entries:
+    """Return version 4's entries. Those that every sample works out afresh are left behind."""
+    new = {name: old[was] for name, was in older_names(sizes).items()} | {"sample": old["sample"]}
+    new["health_lowest"], new["health_highest"] = old["swing"]
+    for j in range(sizes.p):
+        output = f"health_outputs_{j}"
+        new |= {name: old[was][[j]] for name, was in _renamed({output: _OUTPUT}).items()}
+        new[f"{output}_last"], new[f"{output}_before"] = old["outputs"][:, [j]]
+    if sizes.tunes:
+        tracking, mending = old["tracking"] > 0, old["mending"] > 0
+        phases = {Phase.RETUNING: tracking & mending, Phase.TRACKING: tracking}
+        new["supervisor_phase"] = _first(phases | {Phase.REPROBING: old["relearns"] > 0})
+        loops = {Loop.INHERITED: old["inherited"] > 0, Loop.DESIGNED: old["closed"] > 0}
+        new["supervisor_loop"] = _first(loops)
+        new["supervisor_retuning"], new["gauge_goal"] = old["mending"] * tracking, None
+    else:  # the paper's estimator now has φ = [ξ; u], where it had [u; ξ]
+        factor = old["factor"]
+        factor = reordered(factor, papers_columns(sizes)) if factor.any() else factor
+        new["regulator_estimate"] = factor.ravel()
+        new["regulator_theta"] = np.roll(old["coefficients"].T, -sizes.m, axis=1)
+        new["signals_xi"], new["signals_acted"] = old["past"][0, sizes.xi], old["past"][1, sizes.u]
+    return new
+
+
+def _first(conditions: dict[Any, Array]) -> Array:
+    """Return the first key whose condition holds, or zero."""
+    return np.select(list(conditions.values()), [float(key) for key in conditions], 0.0)

@@ -62,6 +62,17 @@ def multirate(block: Any, dt: float) -> Any:
         A discrete system whose sample time is a whole multiple of `dt`.
     dt : float
         The base sample time.
+
+    Returns
+    -------
+    InputOutputSystem
+        A system that holds its outputs between the block's own samples.
+
+    Examples
+    --------
+    >>> slow = db.multirate(ct.ss([], [], [], 1.0, dt=2), dt=1)
+    >>> ct.input_output_response(slow, np.arange(4), [1, 2, 3, 4]).outputs.tolist()
+    [1.0, 1.0, 3.0, 3.0]
     """
     dt = checks.positive("dt", dt)
     if block.dt is True or block.dt is None:

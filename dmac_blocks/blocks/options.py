@@ -66,6 +66,13 @@ class Options:
     preview : int
         Each reference is the command for this many samples later. This, `disturbances` and
         `output_limits` need `normalize` and `incremental`.
+
+    Examples
+    --------
+    >>> ctrl = db.dmac(dt=0.1, measurements="q", tracked="q", controls="u",
+    ...                options=db.Options(lags=2))
+    >>> ctrl.options.lags
+    2
     """
 
     lags: int = 1

@@ -7,10 +7,9 @@ from typing import Any, NamedTuple
 import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.linalg import solve_triangular
 
 from .. import checks
-from ..numerics import estimation
+from ..numerics.estimation import LeastSquares, prior_factor
 from ..numerics.kernels import Array
 from .validity import NUDGE, impossible_state, is_count, is_factor
 
@@ -31,23 +30,14 @@ class RLSResult(NamedTuple):
     prediction_error: Array
 
 
-def _prior(size: int, targets: int, regularization: Any, initial_theta: Any) -> Array:
-    theta = np.zeros((targets, size))
+def _estimator(
+    size: int, targets: int, forgetting: Any, regularization: Any, initial_theta: Any
+) -> LeastSquares:
+    forgetting, theta = checks.forgetting(forgetting), np.zeros((targets, size))
     if initial_theta is not None:
         theta = checks.matrix("initial_theta", initial_theta, targets, size)
     weight = checks.weight("regularization", regularization, size, definite=True)
-    return estimation.prior_factor(weight, theta)
-
-
-def _theta(factor: Array, size: int) -> Array:
-    transposed = np.empty((size, len(factor) - size))
-    estimation.solve(factor, transposed)
-    return transposed.T
-
-
-def _take_in(factor: Array, row: Array, size: int, forgetting: float) -> None:
-    estimation.hold_uninformed(factor, row, size, forgetting)
-    estimation.update(factor, row, forgetting)
+    return LeastSquares(prior_factor(weight, theta), size, forgetting)
 
 
 def rls(
@@ -72,6 +62,17 @@ def rls(
         R_Θ: a scalar, a diagonal or a matrix.
     initial_theta : array_like, optional
         Θ₀; zero by default.
+
+    Returns
+    -------
+    RLSResult
+        A named tuple of `theta`, `covariance` and `prediction_error`, with time as the first axis.
+
+    Examples
+    --------
+    >>> phi = np.random.default_rng(0).standard_normal((2, 100))
+    >>> db.rls(phi, [2, -1] @ phi, regularization=1e-6).theta[-1].round(3).tolist()
+    [[2.0, -1.0]]
     """
     phi = np.atleast_2d(checks.real_array("regressors", regressors))
     y = np.atleast_2d(checks.real_array("targets", targets))
@@ -80,42 +81,38 @@ def rls(
         checks.matrix("regressors", phi, size, count),
         checks.matrix("targets", y, len(y), count),
     )
-    forgetting = checks.forgetting(forgetting)
-    factor = _prior(size, len(y), regularization, initial_theta)
+    estimator = _estimator(size, len(y), forgetting, regularization, initial_theta)
     shapes = (count, len(y), size), (count, size, size), (count, len(y))
     result = RLSResult(*map(np.empty, shapes))
-    theta = _theta(factor, size)
-    for k, row in enumerate(np.vstack([phi, y]).T):
-        result.prediction_error[k] = row[size:] - theta @ row[:size]
-        _take_in(factor, row, size, forgetting)
-        result.theta[k] = theta = _theta(factor, size)
-        root = solve_triangular(factor[:size, :size], np.eye(size))
-        result.covariance[k] = root @ root.T
+    state = estimator.start(len(y), size)
+    theta = estimator.theta(state)
+    for k in range(count):
+        result.prediction_error[k] = y[:, k] - theta @ phi[:, k]
+        state = estimator.update(state, phi[:, k], y[:, k])
+        result.theta[k] = theta = estimator.theta(state)
+        result.covariance[k] = estimator.covariance(state)
     return result
 
 
-class _Estimator(ct.NonlinearIOSystem):
+class _RLSBlock(ct.NonlinearIOSystem):
     """Its state is a count of samples and the factor; a count of zero means the prior."""
 
-    def __init__(self, prior: Array, size: int, forgetting: float, **labels: Any) -> None:
-        self._prior, self._size, self._forgetting = prior, size, forgetting
-        super().__init__(self._update, self._output, states=prior.size + 1, **labels)
+    def __init__(self, estimator: LeastSquares, **labels: Any) -> None:
+        self._estimator = estimator
+        super().__init__(self._update, self._output, states=estimator.prior.size + 1, **labels)
 
-    def _factor(self, x: Array, u: Array) -> Array:
-        factor = np.array(
-            x[1:].reshape(self._prior.shape) if x[0] > NUDGE else self._prior, dtype=float
-        )
-        if not (is_count(x[0]) and is_factor(factor)):
+    def _estimate(self, x: Array, u: Array) -> Array:
+        prior, size, _ = self._estimator
+        state = np.array(x[1:] if x[0] > NUDGE else prior.ravel(), dtype=float)
+        if not (is_count(x[0]) and is_factor(state.reshape(prior.shape))):
             raise impossible_state(self.name, "it is not a count of samples and a factor")
-        if np.isfinite(u).all():
-            _take_in(factor, np.asarray(u, dtype=float), self._size, self._forgetting)
-        return factor
+        return self._estimator.update(state, u[:size], u[size:]) if np.isfinite(u).all() else state
 
     def _update(self, t: float, x: Array, u: Array, params: Any) -> Array:
-        return np.append(x[0] + 1.0, self._factor(x, u))
+        return np.append(x[0] + 1.0, self._estimate(x, u))
 
     def _output(self, t: float, x: Array, u: Array, params: Any) -> Array:
-        return _theta(self._factor(x, u), self._size).ravel()
+        return self._estimator.theta(self._estimate(x, u)).ravel()
 
 
 def rls_block(
@@ -143,12 +140,22 @@ def rls_block(
         As for `rls`.
     name : str, optional
         The system's name.
+
+    Returns
+    -------
+    NonlinearIOSystem
+        The estimator.
+
+    Examples
+    --------
+    >>> block = db.rls_block(dt=1, regressors="x", targets="y", regularization=1e-6)
+    >>> resp = ct.input_output_response(block, np.arange(4), [2.0, 6.0])
+    >>> resp.y[0, -1].round(3).item()
+    3.0
     """
     phi, y = checks.names("regressors", regressors), checks.names("targets", targets)
-    return _Estimator(
-        _prior(len(phi), len(y), regularization, initial_theta),
-        len(phi),
-        checks.forgetting(forgetting),
+    return _RLSBlock(
+        _estimator(len(phi), len(y), forgetting, regularization, initial_theta),
         inputs=checks.names("the list of regressors and targets", phi + y),
         outputs=[f"theta[{i}]" for i in range(len(phi) * len(y))],
         dt=checks.positive("dt", dt),

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,16 +14,17 @@ from numpy.typing import ArrayLike
 from .. import checks, naming
 from ..export.comment import Description
 from ..export.header import header
-from ..law.episode import restart, take_new_limits
-from ..law.settings import Settings, automatic
-from ..law.state import CONTROL, state_length, unpack
+from ..law.parts import Estimator
+from ..law.settings import AUTOMATIC, Operator, Settings
+from ..law.vector import State, law_of, layout
 from ..numerics.kernels import Array
 from . import storage
+from .common_form import common_form
 from .configure import Recipe, configure, signals_of
 from .fixed import FixedSettings
 from .history import Snapshot
 from .signals import Signals
-from .solver import advance_for, require
+from .solver import require, stepper_for
 
 Values = ArrayLike | Mapping[str, float]
 
@@ -33,22 +34,30 @@ class Runtime(FixedSettings):
 
     A call that raises leaves the controller as it was. Values may come in the order of the
     signals, or by name in a dict, a pandas row or a named tuple.
+
+    Examples
+    --------
+    >>> runtime = db.dmac(dt=1.0, measurements="y", tracked="y", controls="u").runtime()
+    >>> y = 0.0
+    >>> for _ in range(300):
+    ...     y = 0.9 * y + 0.5 * runtime.step(1.0, y)[0]  # your plant goes here
+    >>> round(float(y), 1), runtime.status.health
+    (1.0, 'ok')
     """
 
     _remedy = "make a controller with ctrl.replace({}=...), and take its runtime()"
     _built = True
-    _x: Array
-    _operator: Array
+    _held: Any  # the state, as the stepper holds it
+    _operator: Operator
 
     def __init__(self, recipe: Recipe, named: Signals, law: Settings) -> None:
         self._recipe, self._named, self._law = recipe, named, law
-        self._advance = advance_for(recipe.solver, law)
+        self._stepper = stepper_for(recipe.solver, law)
         self._reference, self._sensed = (
             np.zeros(law.sizes.p),
             np.zeros(len(named.sensed) + law.sizes.w),
         )
         self._measurement, self._disturbance = np.split(self._sensed, [len(named.sensed)])
-        self._controls = slice(CONTROL, CONTROL + law.sizes.m)
         self._names = (named.tracked, named.references), (named.sensed,)
         self.reset()
 
@@ -74,6 +83,11 @@ class Runtime(FixedSettings):
         disturbance : array_like or dict, optional
             One value for each of `disturbances`, with NaN for one that is lost. It may be left
             out if `measurement` holds them by name.
+
+        Returns
+        -------
+        ndarray
+            One value for each control.
         """
         _fill("reference", self._reference, reference, self._names[0])
         _fill("measurement", self._measurement, measurement, self._names[1])
@@ -83,11 +97,9 @@ class Runtime(FixedSettings):
             raise ValueError(f"reference must be finite; got {self._reference}")
         operator = self._operator
         if applied is not None:
-            operator = operator.copy()
-            operator[: self._law.sizes.m] = self._input("applied", applied)
-        x = self._advance(self._x, self._reference, self._sensed, operator)
-        control = x[self._controls].copy()
-        self.__dict__["_x"] = x  # last, and with no call in which Ctrl-C could be raised
+            operator = operator._replace(applied=self._input("applied", applied))
+        held, control = self._stepper.step(self._held, self._reference, self._sensed, operator)
+        self.__dict__["_held"] = held  # last, and with no call in which Ctrl-C could be raised
         return control
 
     def manual(self, control: Values) -> None:
@@ -98,26 +110,23 @@ class Runtime(FixedSettings):
         control : array_like or dict
             One value for each control.
         """
-        m = self._law.sizes.m
-        self._operator[m : 2 * m] = self._input("the manual control", control)
+        self._operator = self._operator._replace(manual=self._input("the manual control", control))
 
     def automatic(self) -> None:
         """Leave manual control. The next step repeats the last input, and moves on from there."""
-        m = self._law.sizes.m
-        self._operator[m : 2 * m] = np.nan
+        self._operator = self._operator._replace(manual=None)
 
     def freeze(self) -> None:
         """Keep the present model and gain, and stop the dither and the probe."""
-        self._operator[-1] = 1.0
+        self._operator = self._operator._replace(frozen=True)
 
     def resume(self) -> None:
         """Learn again after `freeze`."""
-        self._operator[-1] = 0.0
+        self._operator = self._operator._replace(frozen=False)
 
     def reset(self) -> None:
         """Become a fresh controller: automatic, learning, and back at `initial_input`."""
-        self._x = np.zeros(state_length(self._law.sizes))
-        self._operator = automatic(self._law.sizes)
+        self.__setstate__((np.zeros(layout(self._law.sizes).size), AUTOMATIC))
 
     def restart(self) -> None:
         """Begin a new episode, with the model and the gain that have been learned.
@@ -126,9 +135,7 @@ class Runtime(FixedSettings):
         from `safe_input` after a trip, and else from `initial_input`, unless the next `step` is
         told what was `applied`.
         """
-        x = self._x.copy()
-        restart(self._law, unpack(self._law.sizes, x))
-        self._x = x
+        self._held = self._holding(law_of(self._law.sizes).restart(self._law, self._state()))
 
     def set_input_limits(self, lower: Values | None, upper: Values | None) -> None:
         """Change the input limits from the next step on. The model is kept.
@@ -145,20 +152,22 @@ class Runtime(FixedSettings):
         start = self._recipe.initial_input
         start = None if start is None else np.clip(law.action.initial_input, *limits)
         recipe = dataclasses.replace(self._recipe, input_limits=limits, initial_input=start)
-        changed, x = configure(recipe, named, checks.positive("dt", recipe.dt)), self._x.copy()
-        take_new_limits(changed, unpack(law.sizes, x))
-        advance = advance_for(recipe.solver, changed)
-        self.__dict__.update(_recipe=recipe, _law=changed, _advance=advance, _x=x)
+        changed = configure(recipe, named, checks.positive("dt", recipe.dt))
+        held = self._holding(law_of(law.sizes).take_new_limits(changed, self._state()))
+        stepper = stepper_for(recipe.solver, changed)
+        self.__dict__.update(_recipe=recipe, _law=changed, _stepper=stepper, _held=held)
 
     @property
     def state(self) -> Array:
         """A copy of the state, which also serves as the block's initial state."""
-        return self._x.copy()
+        return self._stepper.vector(self._held)
 
     @property
     def status(self) -> Snapshot:
         """The health, margins, counters, model and gain, as they are now."""
-        return Snapshot(self._law, self._named, checks.positive("dt", self._recipe.dt), self._x)
+        return Snapshot(
+            self._law, self._named, checks.positive("dt", self._recipe.dt), self._state()
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the settings and state to an `.npz` file, which is replaced whole or not at all.
@@ -168,7 +177,7 @@ class Runtime(FixedSettings):
         path : path
             The file's exact name.
         """
-        storage.write(path, self._recipe, self._law.sizes, self._x, self._operator)
+        storage.write(path, self._recipe, self._law.sizes, self.state, self._operator)
 
     def export_c(
         self, path: str | os.PathLike[str], name: str = "dmac", dtype: str = "double"
@@ -190,13 +199,21 @@ class Runtime(FixedSettings):
         named, status, dt = self._named, self.status, checks.positive("dt", self._recipe.dt)
         signals = named.tracked, named.sensed, named.disturbances, named.controls
         about = Description(dt, *signals, status.phase, status.health, status.margins)
-        text = header(name, dtype, self._law, unpack(self._law.sizes, self.state), about)
+        text = header(name, dtype, self._law, common_form(self._law.sizes, self._state()), about)
         with storage.replacing(path) as file:
             file.write(text.encode("ascii"))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        saved = {"_x": self._x.copy(), "_operator": self._operator.copy()}
-        return Runtime, (self._recipe, self._named, self._law), saved
+        return Runtime, (self._recipe, self._named, self._law), (self.state, self._operator)
+
+    def __setstate__(self, saved: tuple[Array, Operator]) -> None:
+        self.__dict__.update(_held=self._stepper.hold(saved[0]), _operator=saved[1])
+
+    def _state(self) -> State:
+        return self._stepper.state(self._held)
+
+    def _holding(self, state: State) -> Any:
+        return self._stepper.hold(layout(self._law.sizes).pack(state))
 
     def _fill_disturbance(self, disturbance: Any, measurement: Any) -> None:
         names = self._named.disturbances
@@ -236,24 +253,46 @@ def _fill(what: str, buffer: Array, value: Any, namings: tuple[list[str], ...]) 
     buffer[:] = values
 
 
-def load_runtime(path: str | os.PathLike[str]) -> Runtime:
+def load_runtime(
+    path: str | os.PathLike[str],
+    *,
+    design: Callable[[Array, Array], ArrayLike] | None = None,
+    features: Callable[[Array], ArrayLike] | None = None,
+    estimator: Estimator | None = None,
+) -> Runtime:
     """Return the controller that `Runtime.save` wrote. It continues where it was.
 
     Parameters
     ----------
     path : path
         The saved file. A damaged, foreign or newer one raises `ValueError`.
+    design, features, estimator : optional
+        Those of your own parts that the controller had. A file holds all that they have learned,
+        but no code, so they must be given again.
+
+    Returns
+    -------
+    Runtime
+        The controller, with its settings, its state and any manual input.
+
+    Examples
+    --------
+    >>> runtime = db.dmac(dt=1.0, measurements="y", tracked="y", controls="u").runtime()
+    >>> u = runtime.step(1.0, 0.0)
+    >>> runtime.save("controller.npz")
+    >>> db.load_runtime("controller.npz").status.sample
+    1
     """
     entries = storage.read(path)
-    try:
-        recipe = storage.recipe_from(entries)
-        named = signals_of(recipe)
-        law = configure(recipe, named, checks.positive("dt", recipe.dt))
-        x, operator = storage.state_from(entries, law)
-    except (IndexError, KeyError, TypeError, ValueError) as error:
-        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
-        raise ValueError(f"{os.fspath(path)} is damaged: {cause}") from error
+    parts: dict[str, Any] = {"design": design, "features": features, "estimator": estimator}
+    with storage.blaming(path):
+        recipe, saved_parts = storage.recipe_from(entries)
+        named, dt = signals_of(recipe), checks.positive("dt", recipe.dt)
+    storage.check_parts_given(path, saved_parts, parts)
+    with storage.blaming(path, list(saved_parts)):
+        law = configure(recipe := dataclasses.replace(recipe, **parts), named, dt)
+        saved = storage.state_from(entries, law)
     require(recipe.solver)
     runtime = Runtime(recipe, named, law)
-    runtime._x, runtime._operator = x, operator
+    runtime.__setstate__(saved)
     return runtime

@@ -9,30 +9,32 @@ import os
 import stat
 import uuid
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from .. import checks, naming
-from ..law.settings import Settings, Sizes
-from ..law.state import layout, state_length
+from ..law.settings import Operator, Settings, Sizes
+from ..law.vector import layout, operator_from, operator_vector
 from ..numerics.kernels import Array
 from .configure import Recipe, by_position, model_matrix, signals_of
 from .fixed import OPTIONS
-from .migration import migrate
+from .migration import migrate, older_names
 from .options import Options
+from .own_parts import PARTS, given_parts
 from .validity import controller_fault
 
 FORMAT = "dmac-blocks runtime"
-VERSION = 3
+VERSION = 4
 MAX_BYTES = 256 * 2**20  # unpacked; the largest controller needs a tenth of it
 
 
-def _parts(sizes: Sizes, x: Array) -> dict[str, Array]:
+def _entries(sizes: Sizes, x: Array) -> dict[str, Array]:
     """Return views of the state by name, so that the file does not depend on their order."""
-    return {name: x[place].reshape(shape or 1) for name, (place, shape) in layout(sizes).items()}
+    where = layout(sizes)
+    return {name: x[place].reshape(where.shape(name) or 1) for name, place in where.places.items()}
 
 
 def _settings_text(recipe: Recipe, sizes: Sizes) -> str:
@@ -40,6 +42,8 @@ def _settings_text(recipe: Recipe, sizes: Sizes) -> str:
     recipe = by_position(recipe, named)
     plain = {field.name: getattr(recipe, field.name) for field in dataclasses.fields(recipe)}
     plain |= {key: getattr(named, key) for key in ("measurements", "tracked", "controls")}
+    for key, part in given_parts(recipe).items():  # a file holds no code, only what to ask for
+        plain[key] = getattr(part, "__name__", type(part).__name__)
     if not _is_pair_of_numbers(recipe.input_limits):
         plain["input_limits"] = naming.limits("input_limits", recipe.input_limits, named.controls)
     plain["options"] = {key: getattr(recipe.options, key) for key in OPTIONS}
@@ -69,15 +73,15 @@ def _is_pair_of_numbers(limits: Any) -> bool:
 
 
 def write(
-    path: str | os.PathLike[str], recipe: Recipe, sizes: Sizes, x: Array, operator: Array
+    path: str | os.PathLike[str], recipe: Recipe, sizes: Sizes, x: Array, operator: Operator
 ) -> None:
     """Save a controller."""
     entries: dict[str, Any] = {
         "format": FORMAT,
         "version": VERSION,
         "settings": np.bytes_(_settings_text(recipe, sizes).encode()),
-        "operator": operator,
-        **{f"state_{name}": part for name, part in _parts(sizes, x).items()},
+        "operator": operator_vector(operator, sizes.m),
+        **{f"state_{name}": part for name, part in _entries(sizes, x).items()},
     }
     write_atomically(path, entries)
 
@@ -162,27 +166,56 @@ def checked_arrays(archive: zipfile.ZipFile) -> dict[str, Array]:
     return entries
 
 
-def recipe_from(entries: dict[str, Array]) -> Recipe:
-    """Return the saved arguments."""
-    plain = json.loads(entries["settings"].item())
-    return Recipe(**{**plain, "options": Options(**plain["options"])})
-
-
-def state_from(entries: dict[str, Array], law: Settings) -> tuple[Array, Array]:
-    """Return the saved state and operator's vector."""
-    sizes, stored = law.sizes, {name.removeprefix("state_"): part for name, part in entries.items()}
-    x, operator = np.zeros(state_length(sizes)), np.zeros(2 * sizes.m + 1)
+@contextlib.contextmanager
+def blaming(path: str | os.PathLike[str], parts: Sequence[str] = ()) -> Iterator[None]:
+    """Put any fault down to the file, or to the user's `parts` that were given with it."""
     try:
-        saved = migrate(stored, int(entries["version"]), law)
-        found = [(f"state_{name}", saved[name], part) for name, part in _parts(sizes, x).items()]
+        yield
+    except (IndexError, KeyError, TypeError, ValueError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+        unlike = f"was not saved with this {' and '.join(parts)}, or " if parts else ""
+        raise ValueError(f"{os.fspath(path)} {unlike}is damaged: {cause}") from error
+
+
+def recipe_from(entries: dict[str, Array]) -> tuple[Recipe, dict[str, str]]:
+    """Return the saved arguments, and what each of the user's own parts was called."""
+    plain = dict(json.loads(entries["settings"].item()))
+    parts = {key: name for key in PARTS if (name := plain.pop(key, None)) is not None}
+    return Recipe(**{**plain, "options": Options(**plain["options"])}), parts
+
+
+def check_parts_given(
+    path: str | os.PathLike[str], saved: dict[str, str], given: dict[str, Any]
+) -> None:
+    """Refuse to load a controller without the user's parts that it had, or with others."""
+    if missing := [key for key in saved if given[key] is None]:
+        raise ValueError(
+            f"{os.fspath(path)} was saved with your own "
+            f"{' and '.join(f'{key} ({saved[key]})' for key in missing)}. A file holds no code, so "
+            f"call load_runtime(path, {', '.join(f'{key}=...' for key in saved)})"
+        )
+    if extra := [key for key, part in given.items() if part is not None and key not in saved]:
+        raise ValueError(f"{os.fspath(path)} was saved without {extra[0]}=; leave that out")
+
+
+def state_from(entries: dict[str, Array], law: Settings) -> tuple[Array, Operator]:
+    """Return the saved state vector and operator."""
+    sizes, version = law.sizes, int(entries["version"])
+    stored = {name.removeprefix("state_"): part for name, part in entries.items()}
+    called = older_names(sizes) if version < 4 else {}
+    x, operator = np.zeros(layout(sizes).size), np.zeros(2 * sizes.m + 1)
+    try:
+        saved = migrate(stored, version, law)
+        found = [(name, saved[name], part) for name, part in _entries(sizes, x).items()]
     except KeyError as missing:
         raise KeyError(f"state_{missing.args[0]}") from None
+    found = [(f"state_{called.get(name, name)}", value, part) for name, value, part in found]
     for name, value, part in [*found, ("operator", entries["operator"], operator)]:
         if value.shape != part.shape:
             raise ValueError(f"{name} has shape {value.shape}, not {part.shape}")
         part[...] = value
-    if fault := controller_fault(sizes, x):
+    if fault := controller_fault(law, x, called):
         raise ValueError(f"its state is not one that a controller can be in: {fault}")
     if np.isinf(operator).any() or np.isnan(operator[-1]):
         raise ValueError("its 'operator' is not finite")
-    return x, operator
+    return x, operator_from(operator)

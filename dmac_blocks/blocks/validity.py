@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
+import enum
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
-from ..law.settings import Sizes
-from ..law.state import HEALTH, layout
+from ..law.settings import Settings
+from ..law.vector import layout
+from ..numerics.estimation import LeastSquares
 from ..numerics.kernels import Array
 
 NUDGE = 1e-5  # `control.linearize` moves each state by a tenth of this
-_COUNTS = ("sample", "age", "gap", "lost", "order", "health", "designs", "failures")
-# These reach the control, or count or flag something. Some of the gauges may be infinite,
-# before they have seen a change.
-_FINITE = """
-    control past origin command factor coefficients error gain integrator bias excitation owed
-    feedforward predictor whitener correction innovations level weight ramp rows commands
-    anticipation cancellation steer anchor slow quick episodes whole manual wait due narrow closed
-    inherited scheduled tripped trips doubted wild opened tracking since incident relearns
-""".split()  # noqa: SIM905
+# Entries whose names start so only gauge the signals. They may be infinite: before they have seen a
+# change, or after a huge reading.
+_GAUGES = tuple(
+    """
+    health_ disturbances_ screen_ guard_ gauge_reach gauge_centre gauge_goal gauge_peak gauge_move
+    gauge_size estimate_noise estimate_spread estimate_ridge estimate_information monitor_surprise
+    monitor_swing monitor_white_noise monitor_variance monitor_motion supervisor_growth
+    supervisor_risk supervisor_designed_move compensator_lag
+    """.split()  # noqa: SIM905
+)
 
 
 def is_count(value: float, limit: float = np.inf) -> bool:
@@ -31,24 +37,40 @@ def is_factor(factor: Array) -> bool:
     return bool(triangular and np.isfinite(factor).all() and np.diag(factor).any())
 
 
-def controller_fault(sizes: Sizes, x: Array) -> str:
-    """Return why a controller cannot be in the state `x`, or nothing if it can."""
+def controller_fault(law: Settings, x: Array, called: Mapping[str, str] | None = None) -> str:
+    """Return why a controller cannot be in the state `x`, or nothing if it can.
+
+    `called` gives the names by which the message is to know some of the entries.
+    """
     if not x.any():
         return ""
-    parts = {name: x[place].reshape(shape) for name, (place, shape) in layout(sizes).items()}
-    for name, part in parts.items():
-        if np.isnan(part).any() or (name in _FINITE and np.isinf(part).any()):
-            return f"its {name!r} is not finite"
-    limits = {"order": sizes.lags + 1, "health": len(HEALTH)}
-    for name in _COUNTS:
-        if not is_count(float(parts[name]), limits.get(name, np.inf)):
-            return f"its {name!r} is {parts[name]:g}"
-    if parts["age"] > NUDGE and not is_factor(parts["factor"]):
-        return "its 'factor' is not an estimator's"
-    accounted = sum(parts[name] for name in ("age", "lost", "episodes", "trips"))
-    if parts["sample"] > NUDGE > accounted:
+    where, called = layout(law.sizes), called or {}
+    entries = {name: x[place] for name, place in where.places.items()}
+    for name, value in entries.items():
+        if fault := _entry_fault(law, name, value, where.entries[name]):
+            return f"its {called.get(name, name)!r} {fault}"
+    part, data = (
+        ("record", "estimate_factor") if law.sizes.tunes else ("signals", "regulator_estimate")
+    )
+    has_factor = entries[f"{part}_age"] > NUDGE and isinstance(law.parts.estimator, LeastSquares)
+    if has_factor and not is_factor(entries[data].reshape(law.learning.prior.shape)):
+        return f"its {called.get(data, data)!r} is not an estimator's"
+    counts = f"{part}_age", f"{part}_lost", f"{part}_episodes", "guard_trips"
+    if entries["sample"] > NUDGE > sum(entries.get(name, 0.0) for name in counts):
         return "it has taken samples and kept none"
     return ""
+
+
+def _entry_fault(law: Settings, name: str, value: Array, fresh: Any) -> str:
+    whole = isinstance(fresh, int)
+    if np.isnan(value).any() or (np.isinf(value).any() and (whole or not name.startswith(_GAUGES))):
+        return "is not finite"
+    limit = len(type(fresh)) if isinstance(fresh, enum.Enum) else np.inf
+    limit = (
+        2 if isinstance(fresh, bool) else law.sizes.lags + 1 if name == "estimate_order" else limit
+    )
+    count = abs(value) if name == "supervisor_fruitless" else value  # that one may start below zero
+    return f"is {value[0]:g}" if whole and not is_count(count[0], limit) else ""
 
 
 def impossible_state(name: str, cause: str) -> ValueError:

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..law.auto.design.update import supports_a_gain
+from ..law.auto.steps.design import supports_a_gain
+from ..law.sensor import is_usable
 from ..law.settings import Settings, Sizes, lag_column, regressors
 from ..logs.episodes import episodes, from_rest
 from ..numerics.estimation import forget_first
@@ -47,6 +48,13 @@ def _series(what: str, given: Any, count: int) -> Array:
 def warm_recipe(recipe: Recipe, law: Settings, runs: list[Array], initial_input: Any) -> Recipe:
     """Return the recipe with the runs in its estimator; or, with a warning, as it is."""
     sizes = law.sizes
+    if recipe.estimator is not None:
+        raise ValueError(
+            "warm_start cannot fill your own estimator; run the data through its update, and let "
+            "its start return the state that results"
+        )
+    if sizes.features:
+        runs = [_with_features(law, run) for run in runs]
     if sizes.lags > 1 or initial_input is not None:
         runs = [_from_rest(sizes, run, initial_input) for run in runs]
     windows = [_whole_windows(run, sizes.m + sizes.w, sizes.lags) for run in runs]
@@ -64,16 +72,23 @@ def warm_recipe(recipe: Recipe, law: Settings, runs: list[Array], initial_input:
         for at in range(0, len(samples), _CHUNK):
             rows = _regression_rows(sizes, signals, samples[at : at + _CHUNK])
             weights = keep ** np.arange(len(rows) - 1.0, -1.0, -1.0)
-            absorb(factor, weights[:, None] * rows, keep ** len(rows))
+            factor = absorb(keep ** len(rows) * factor, weights[:, None] * rows)
             count = count * keep ** (2 * len(rows)) + float(np.sum(weights**2))
         if sizes.constant:  # the next run, or the plant, may rest elsewhere
-            forget_first(factor)
+            factor = forget_first(factor)
     if law.learning.relearn and count > HEAVIEST:  # leave room to adapt
         factor, count = factor * np.sqrt(HEAVIEST / count), HEAVIEST
     if law.design.gate and law.excitation.probe > 0 and not supports_a_gain(law, factor, count):
         warnings.warn(f"the data were left out, since {_lack(runs, sizes.m)}", stacklevel=3)
         return recipe
     return dataclasses.replace(recipe, logged_factor=factor, logged_rows=count)
+
+
+def _with_features(law: Settings, run: Array) -> Array:
+    """Append the features to each row [u; measurements]. They have holes where those have."""
+    hole = np.full(law.sizes.features, np.nan)
+    features = [law.parts.features(y) if is_usable(y) else hole for y in run[:, law.sizes.m :]]
+    return np.hstack([run, features])
 
 
 def _from_rest(sizes: Sizes, run: Array, initial_input: Any) -> Array:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from typing import NamedTuple
 
+from ..law.auto.state import State
 from ..law.settings import Settings
-from ..law.state import State
 
 
 class Description(NamedTuple):
@@ -40,9 +40,9 @@ def comment(name: str, dtype: str, law: Settings, s: State, about: Description) 
         "",
         *_margins(s, about),
         "",
-        f"Exported after {int(s.sample)} samples, while {about.phase}; health {about.health!r}.",
+        f"Exported after {s.sample} samples, while {about.phase}; health {about.health!r}.",
     ]
-    if s.manual > 0:
+    if s.feedback.manual:
         lines.append(
             "It was in manual: the first step repeats the last input, and feedback goes on."
         )
@@ -68,7 +68,7 @@ def _signals(law: Settings, about: Description) -> list[str]:
 
 
 def _margins(s: State, about: Description) -> list[str]:
-    if s.order == 0:
+    if s.estimate.order == 0:
         return ["Margins: unknown, since there is no model yet."]
     titles = "sensitivity peak", "gain margin", "phase margin, degrees", "delay margin"
     rows = (

@@ -8,12 +8,12 @@ import numpy as np
 
 from ..law.auto import screen
 from ..law.auto.disturbances import GROSS
-from ..law.auto.estimate import SETTLING
-from ..law.auto.sample import CARRIED, FARTHEST
-from ..law.health import allowed_lag
-from ..law.sensing import SHORT_GAP
+from ..law.auto.feedback import CARRIED, FARTHEST
+from ..law.auto.state import State
+from ..law.auto.steps.judge import allowed_lag
+from ..law.auto.supervisor import SETTLING
+from ..law.sensor import SHORT_GAP
 from ..law.settings import Settings, looped_signals, signal_columns, signal_count
-from ..law.state import State
 from ..numerics.kernels import Array
 
 OLDEST = 2**32 - 1  # the age stops here, since an unsigned long may hold no more
@@ -30,21 +30,23 @@ def features(law: Settings, s: State) -> dict[str, bool]:
     """Return which blocks of the template this controller needs."""
     incremental, screens = law.action.incremental, law.learning.reject_outliers
     normalizes = incremental and law.design.normalize
-    gauges = normalizes and not law.design.output_scale.any()
+    gauges = normalizes and not law.design.scaled
     by_lag = _by_lag(law, s)
-    follows = s.cancellation.any() or by_lag["dmodel"].any() or by_lag["dpredictor"].any()
+    follows = (
+        s.compensator.cancellation.any() or by_lag["dmodel"].any() or by_lag["dpredictor"].any()
+    )
     return {
         "incremental": incremental,
         "normalizes": normalizes,
         "gauges": gauges,
-        "expects": gauges and s.tracking > 0,
-        "tracking": s.tracking > 0,
-        "manual": s.manual > 0,
-        "predicts": s.order > 0,
-        "centres": s.order > 0 or not incremental,
-        "observes": incremental and bool(s.correction.any()),
-        "feeds": incremental and bool(s.feedforward.any()),
-        "anticipates": bool(s.anticipation.any()),
+        "expects": gauges and s.supervisor.tracking,
+        "tracking": s.supervisor.tracking,
+        "manual": s.feedback.manual,
+        "predicts": s.estimate.order > 0,
+        "centres": s.estimate.order > 0 or not incremental,
+        "observes": incremental and bool(s.compensator.correction.any()),
+        "feeds": incremental and bool(s.compensator.feedforward.any()),
+        "anticipates": bool(s.compensator.anticipation.any()),
         "follows": bool(follows),
         "screens": screens,
         "jumps": screens or bool(follows),
@@ -58,8 +60,11 @@ def values(law: Settings, s: State) -> Values:
     (n, m, p), w, preview = law.sizes[:3], law.sizes.w, law.sizes.preview
     by_lag, looped = _by_lag(law, s), looped_signals(law.sizes, 1)
     lags = max(map(_lags_used, by_lag.values()))
-    depth = lags + 1 + int(s.correction.any())
-    cancellation, anticipation = _split(s.cancellation, w), _split(s.anticipation, p)
+    depth = lags + 1 + int(s.compensator.correction.any())
+    cancellation, anticipation = (
+        _split(s.compensator.cancellation, w),
+        _split(s.compensator.anticipation, p),
+    )
     fed = _lags_used(cancellation)
     changes = max(_lags_used(anticipation), preview) if preview else 0
     sensed = max(n, int(law.action.tracked.max()) + 1)
@@ -69,17 +74,17 @@ def values(law: Settings, s: State) -> Values:
         **{"lags": lags, "depth": depth, "fed": fed, "recent": recent},
         **{"preview": preview, "schedule": changes + 1},
         **{name: weights[:, :lags] for name, weights in by_lag.items()},
-        "integral": s.gain[:, -p:],
-        "feedforward": s.feedforward,
+        "integral": s.compensator.gain[:, -p:],
+        "feedforward": s.compensator.feedforward,
         "anticipation": anticipation[:, :changes],
         "cancellation": cancellation[:, :fed],
-        "constant": s.coefficients[0] if law.sizes.constant else np.zeros(n),
-        "origin": s.origin[looped],
-        "level": s.origin[m : m + w],
-        "past": s.past[:depth, looped],
-        "disturbances": s.past[:recent, m : m + w],
-        "commands": s.commands[: changes + 1] if law.sizes.tunes else s.command,
-        "innovations": s.innovations[:lags],
+        "constant": s.estimate.coefficients[0] if law.sizes.constant else np.zeros(n),
+        "origin": s.record.origin[looped],
+        "level": s.record.origin[m : m + w],
+        "past": s.record.past[:depth, looped],
+        "disturbances": s.record.past[:recent, m : m + w],
+        "commands": s.commands.schedule[: changes + 1],
+        "innovations": s.observer.innovations[:lags],
         **_memory(s),
         **_settings(law, s),
     }
@@ -101,32 +106,38 @@ def _by_lag(law: Settings, s: State) -> dict[str, Array]:
     """
     sizes, looped, count = law.sizes, looped_signals(law.sizes, 1), signal_count(law.sizes)
     measured = slice(sizes.m, sizes.m + sizes.w)
-    gain = _split(np.pad(s.gain[:, : -sizes.p], ((0, 0), (sizes.m, 0))), count)
-    model = _split(s.coefficients[signal_columns(sizes, sizes.lags)].T, count)
-    predictor = _split(s.predictor, count)
+    gain = _split(np.pad(s.compensator.gain[:, : -sizes.p], ((0, 0), (sizes.m, 0))), count)
+    model = _split(s.estimate.coefficients[signal_columns(sizes, sizes.lags)].T, count)
+    predictor = _split(s.compensator.predictor, count)
     return {
         "gain": gain[:, :, looped],
         "model": model[:, :, looped],
         "dmodel": model[:, :, measured],
         "predictor": predictor[:, :, looped],
         "dpredictor": predictor[:, :, measured],
-        "whitener": _split(s.whitener, sizes.n),
-        "correction": _split(s.correction, sizes.n),
+        "whitener": _split(s.compensator.whitener, sizes.n),
+        "correction": _split(s.compensator.correction, sizes.n),
     }
 
 
 def _memory(s: State) -> Values:
-    """Return the state other than its histories."""
-    arrays = "control integrator bias command anchor reach peak expected doubtful largest"
+    """Return the state other than its histories, by the template's names."""
+    feedback, gauge, disturbances = s.feedback, s.gauge, s.disturbances
     return {
-        **{name: getattr(s, name) for name in (*arrays.split(), "suspect", "leap", "ramp")},
-        **{name: int(getattr(s, name)) for name in ("scheduled", "tripped", "opened", "doubted")},
-        "age": min(int(s.age), OLDEST),
-        "gap": int(min(s.gap, screen.BURST)),
-        "absent": np.minimum(s.absent, screen.BURST + 1).astype(int),
+        **{name: getattr(feedback, name) for name in ("control", "integrator", "bias", "ramp")},
+        **{"anchor": gauge.anchor, "reach": gauge.reach, "peak": gauge.peak},
+        **{"doubtful": s.screen.doubtful, "largest": s.screen.largest},
+        **{"opened": int(s.screen.opened), "doubted": int(s.screen.doubted)},
+        **{"suspect": disturbances.doubtful, "leap": disturbances.largest},
+        **{"command": s.commands.last, "scheduled": int(s.commands.filled)},
+        "expected": s.health.of_outputs("expected"),
+        "tripped": int(s.guard.tripped),
+        "age": min(s.record.age, OLDEST),
+        "gap": min(s.record.gap, screen.BURST),
+        "absent": np.minimum(disturbances.absent, screen.BURST + 1).astype(int),
         # The last of the probe is taken back at the next step, unless an operator has replaced it.
-        "owed": s.owed if s.manual > 0 else s.owed - s.excitation,
-        "residue": np.zeros_like(s.integrator),
+        "owed": feedback.backlog - (0.0 if feedback.manual else feedback.excitation),
+        "residue": np.zeros_like(feedback.integrator),
     }
 
 
@@ -144,13 +155,13 @@ def _settings(law: Settings, s: State) -> Values:
         "most": guard.safe[1],
         "safe": guard.safe_input,
         "output_scale": law.design.output_scale,
-        "lag": float(allowed_lag(law, s)),
+        "lag": float(allowed_lag(law, s.compensator.lag)),
         "descent": 1.0 / SETTLING,
         "FARTHEST": FARTHEST,
         "OLDEST": OLDEST,
         "SHORT_GAP": SHORT_GAP,
         "OPENING": screen.OPENING,
-        "BURST": int(screen.BURST),
+        "BURST": screen.BURST,
         "GROSS": GROSS,
         "JUMP": screen.JUMP,
         "YOUTH": screen.YOUTH,

@@ -10,8 +10,8 @@ from importlib import resources
 import numpy as np
 
 from .. import checks
+from ..law.auto.state import State
 from ..law.settings import Settings
-from ..law.state import State
 from . import frozen
 from .comment import Description, comment
 from .literals import PRECISIONS, literal
@@ -62,12 +62,17 @@ def _check_arguments(name: str, dtype: str) -> None:
 
 
 def _check_controller(law: Settings, s: State) -> None:
+    if law.sizes.features:
+        raise ValueError(
+            "a controller with features cannot be exported, since they are Python code; "
+            "status.controller() gives the linear part, which takes them as inputs"
+        )
     if law.guard.limits:
         raise ValueError(
             "a controller with output_limits cannot be exported, since keeping them takes a "
             "quadratic program; make it without them, or with trip_limits"
         )
-    if not s.gain.any():
+    if not s.compensator.gain.any():
         raise ValueError(
             "the controller has no gain yet, so there is nothing to export; "
             + ("step it on the plant" if s.sample == 0 else "let it learn for longer")

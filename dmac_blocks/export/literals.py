@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..law.sensing import USABLE
+from ..law.sensor import USABLE
 
 
 class Precision(NamedTuple):

@@ -10,14 +10,12 @@ from typing import Any
 
 import numba
 import numpy as np
-from numba.core.dispatcher import Dispatcher
+from numba.extending import is_jitted
 
 from ..numerics.kernels import Array
-from .compiling import VECTOR, Compiled, caller, compiled
-from .views import record_view
+from .compiling import VECTOR, compiled
 
-SIGNATURE = numba.boolean(numba.float64, VECTOR, VECTOR, VECTOR, VECTOR)
-call_plant = caller(SIGNATURE, catches=True)
+PLANT = numba.types.FunctionType(numba.void(numba.float64, VECTOR, VECTOR, VECTOR, VECTOR))
 _first_seen: dict[Any, Hashable] = {}
 
 
@@ -25,11 +23,11 @@ class StaleError(Exception):
     """A value has changed that numba reads only once: in a compiled helper, or by `getattr`."""
 
 
-def plant_function(function: Any, names: tuple[str, ...]) -> Compiled:
-    """Compile a python-control function of the parameters `names`, for `call_plant`.
+def plant_function(function: Any, names: tuple[str, ...]) -> Any:
+    """Compile a python-control function of the parameters `names`, as a `PLANT`.
 
-    That returns False at any fault, for Python to take over. It then names the fault, or goes on
-    where NumPy would, as after dividing an array's entry by zero.
+    That takes t, x, u, the parameters' values with one spare entry, and an array for the result.
+    It may write to x and u.
     """
     function = getattr(function, "py_func", function)
     reached: set[Any] = set()
@@ -41,9 +39,9 @@ def plant_function(function: Any, names: tuple[str, ...]) -> Compiled:
     if "getattr" in _names(function.__code__):
         _check_unchanged(function, frozen)
     wrapped = _wrapped(function, names, frozen)
-    for helper in [thing for thing in reached if isinstance(thing, Dispatcher)]:
+    for helper in [thing for thing in reached if is_jitted(thing)]:
         for signature, result in helper.overloads.items():  # `recompile` replaces these
-            _check_unchanged((helper, signature), result.library)
+            _check_unchanged((helper, signature), result.entry_point)
     return wrapped
 
 
@@ -53,20 +51,21 @@ def _check_unchanged(reader: Hashable, frozen: Hashable) -> None:
 
 
 @functools.lru_cache(maxsize=64)
-def _wrapped(function: Any, names: tuple[str, ...], frozen: Hashable) -> Compiled:
-    as_record = record_view(np.dtype([(name, "f8") for name in names]))
+def _wrapped(function: Any, names: tuple[str, ...], frozen: Hashable) -> Any:
+    record = np.dtype(
+        {"names": names, "formats": ["f8"] * len(names), "itemsize": 8 * len(names) + 8}
+    )
     # The user's helpers inherit the error model for good, so it must be numba's default.
-    inner = numba.njit(error_model="python", no_cpython_wrapper=True, boundscheck=True)(function)
+    inner = numba.njit(error_model="python", boundscheck=True)(function)
 
-    def call(t: float, x: Array, u: Array, params: Array, out: Array) -> bool:
-        result = inner(t, x, u, as_record(params))
+    def call(t: float, x: Array, u: Array, params: Array, out: Array) -> None:
+        result = inner(t, x, u, params.view(record)[0])
         if len(result) != len(out):
-            return False
+            raise ValueError
         for i in range(len(out)):
             out[i] = result[i]
-        return True
 
-    return compiled(call, SIGNATURE.args, cache=False)
+    return compiled(call, PLANT.signature.args, cache=False)
 
 
 def _frozen(function: Any, callers: tuple[Any, ...], reached: set[Any]) -> Hashable:
@@ -97,7 +96,7 @@ def _package(function: Any) -> str:
 def _value(
     thing: Any, names: tuple[str, ...], within: tuple[Any, ...], reached: set[Any]
 ) -> Hashable:
-    if isinstance(thing, Dispatcher):
+    if is_jitted(thing):
         reached.add(thing)
         thing = thing.py_func
     if any(thing is outer for outer in within):

@@ -1,6 +1,6 @@
 """The two control laws: the paper's in `paper.py`, and the self-tuning one in `auto/`.
 
-What runs at every sample is plain NumPy that `dmac_blocks.fast` also compiles, so it keeps to the
-Python that numba accepts: no keyword tricks, exceptions or comprehensions. `auto/design/` runs
-only now and then, and is never compiled.
+A law is a function, (settings, state, reference, measurement, operator) -> state. A state is a
+named tuple of parts. Nothing is changed in place: a function is given the parts that it reads, and
+returns new ones for those that it changes. Each file's docstring says which those are.
 """

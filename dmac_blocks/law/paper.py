@@ -1,45 +1,53 @@
-"""The law of Oveissi and Goel: learn, design and act, at every sample."""
+"""The law of Oveissi and Goel: learn, design and act. Changes `Regulator`.
+
+`paper_sample.py` calls the three in turn at every sample.
+"""
 
 from __future__ import annotations
 
-from ..numerics.estimation import hold_uninformed, solve, update
-from ..numerics.gains import augment, lqr_gain
-from ..numerics.kernels import Array, items
-from .actuating import apply, dither, feedback, integrate, overridden, refusal
-from .sensing import bridge, predict, record, regression_row
-from .settings import Operator, Settings
-from .state import State
+from typing import NamedTuple
+
+import numpy as np
+
+from ..numerics.gains import NoGainError, augment
+from ..numerics.kernels import Array
+from .actuator import integrate, limited
+from .settings import Settings
 
 
-def learn(law: Settings, s: State, reference: Array, sensed: Array, operator: Operator) -> bool:
-    """Update Θ from φ = [ξₖ₋₁; uₖ₋₁] and ξₖ by recursive least squares; True asks for a design."""
-    if not bridge(law, s, record(law, s, sensed, operator)):
-        return False
-    if s.age > 1:
-        row = regression_row(law, s, 0)
-        predicted = predict(s, row)
-        for i in range(law.sizes.n):
-            s.error[i] = sensed[i] - predicted[i]
-        if s.wait > 0 or operator.frozen:  # φ holds a lost sample, or the model is to be kept
-            s.wait = 0.0
-            return False
-        hold_uninformed(s.factor, row, len(s.coefficients), law.learning.forgetting)
-        update(s.factor, row, law.learning.forgetting)
-    solve(s.factor, s.coefficients)
-    s.order = 1.0
-    return True
+class Regulator(NamedTuple):
+    """What the paper's law carries from one sample to the next."""
+
+    designs: int
+    failures: int
+    estimate: Array  # the estimator's own state, which for the paper's holds Θ and P
+    theta: Array  # Θ = [A B]
+    K: Array
+    q: Array
+    bias: Array  # the input that the feedback adds to; the paper's is zero
 
 
-def design(law: Settings, s: State) -> bool:
-    """Set K = -dlqr(Aₐ, Bₐ, Q, R); keep the last K and return False if none stabilises."""
-    A, B = augment(s.coefficients.T, law.sizes.m, law.design.C)
-    return lqr_gain(A, B, law.design.Q, law.design.R, s.gain)
+def learn(law: Settings, old: Regulator, phi: Array, xi: Array) -> Regulator:
+    """Update Θ from φ = [ξₖ₋₁; uₖ₋₁] and ξₖ."""
+    estimate = law.parts.estimator.update(old.estimate, phi, xi)
+    return old._replace(estimate=estimate, theta=law.parts.estimator.theta(estimate))
 
 
-def act(law: Settings, s: State, reference: Array, sensed: Array, operator: Operator) -> None:
-    """Set uₖ = K [ξₖ; qₖ] + vₖ, then qₖ₊₁ = qₖ + s (rₖ - yₖ)."""
-    if not overridden(law, s, operator):
-        u, v, refused = items(feedback(law, s)), dither(law, s, operator), refusal(law, s)
-        for i in range(law.sizes.m):
-            u[i] += s.bias[i] + v[i]
-        integrate(law, s, reference, sensed, apply(law, s, u), refused)
+def design(law: Settings, old: Regulator) -> Regulator:
+    """Set K = -dlqr(Aₐ, Bₐ, Q, R), or keep the last K if there is no such gain."""
+    A, B = augment(old.theta, law.design.C)
+    try:
+        return old._replace(K=-law.parts.design(A, B), designs=old.designs + 1)
+    except NoGainError:
+        return old._replace(designs=old.designs + 1, failures=old.failures + 1)
+
+
+def act(
+    law: Settings, old: Regulator, xi: Array, error: Array, v: Array, last: Array, refused: Array
+) -> tuple[Regulator, Array]:
+    """Return uₖ = K [ξₖ; qₖ] + vₖ, and set qₖ₊₁ = qₖ + s (rₖ - yₖ). `error` is rₖ - yₖ."""
+    demand = old.K @ np.concatenate((xi, old.q)) + (old.bias + v)
+    u = limited(law.action, demand, last)
+    change = law.action.integrator_step * error
+    q = integrate(old.q, change, old.K[:, len(xi) :], demand - u, refused)
+    return old._replace(q=q), u

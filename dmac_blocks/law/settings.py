@@ -1,4 +1,4 @@
-"""The law's settings: frozen, and already validated by `dmac_blocks.blocks.configure`."""
+"""The laws' settings: frozen, and already validated by `blocks/configure.py`. Changes nothing."""
 
 from __future__ import annotations
 
@@ -10,15 +10,14 @@ import numpy as np
 from ..numerics.dither import Key
 from ..numerics.gains import Solver
 from ..numerics.kernels import Array
+from .parts import Parts
 
-# `fast/settings.py` reads each field's type from these names.
-Vector = Array
-Matrix = Array
-Indices = Array
+RECENT = 80  # samples that the self-tuning law keeps beyond its lags, to replay and to review
+TAIL = 40  # samples for which a previewed change of command is still fed forward after its time
 
 
 class Sizes(NamedTuple):
-    """Dimensions, and with them the order of the estimator's columns.
+    """Dimensions, and with them the order of the self-tuning estimator's columns.
 
     The columns are a constant if there is one, then [u; d; ξ] for each lag, then the ξ to predict.
     Every lag but the first is preceded by a marker, which is 1 in the one early sample where
@@ -26,7 +25,7 @@ class Sizes(NamedTuple):
     orders that it would corrupt.
     """
 
-    n: int  # measurements
+    n: int  # entries of ξ: the measurements, and then any features
     m: int  # controls
     p: int  # tracked outputs
     lags: int
@@ -34,6 +33,23 @@ class Sizes(NamedTuple):
     tunes: int  # 1 under the self-tuning law, 0 under the paper's
     w: int = 0  # measured disturbances d
     preview: int = 0  # samples by which a reference precedes the time that it is meant for
+    features: int = 0
+    estimate: int = 0  # entries in the state of the paper's estimator
+
+    @property
+    def u(self) -> slice:
+        """Where the controls stand in [u; d; ξ]."""
+        return slice(self.m)
+
+    @property
+    def d(self) -> slice:
+        """Where the measured disturbances do."""
+        return slice(self.m, self.m + self.w)
+
+    @property
+    def xi(self) -> slice:
+        """Where ξ does."""
+        return slice(-self.n, None)
 
 
 def signal_count(sizes: Sizes) -> int:
@@ -60,6 +76,17 @@ def signal_columns(sizes: Sizes, order: int) -> Array:
     return columns.ravel()
 
 
+def papers_columns(sizes: Sizes) -> Array:
+    """Return where the paper's [ξₖ₋₁; uₖ₋₁; ξₖ] stand among the columns for one lag."""
+    n, m = sizes[:2]
+    return np.r_[m : m + n, :m, m + n : m + 2 * n]
+
+
+def by_lag(sizes: Sizes, coefficients: Array, order: int) -> Array:
+    """Return the estimator's Θᵀ as sensors × lags × [u; d; ξ]."""
+    return coefficients[signal_columns(sizes, order)].T.reshape(sizes.n, order, -1)
+
+
 def looped_signals(sizes: Sizes, order: int) -> Array:
     """Return where u and ξ stand among `order` lags of [u; d; ξ]."""
     m, count = sizes.m, signal_count(sizes)
@@ -69,7 +96,7 @@ def looped_signals(sizes: Sizes, order: int) -> Array:
 class Learning(NamedTuple):
     """How the model is fitted."""
 
-    prior: Matrix  # the estimator's first factor
+    prior: Array  # the first factor, in the column order of `Sizes`
     prior_rows: float  # how many logged samples it stands for
     forgetting: float
     select_order: bool
@@ -80,35 +107,36 @@ class Learning(NamedTuple):
 class Design(NamedTuple):
     """How a gain follows from the model."""
 
-    C: Matrix
-    Q: Matrix  # for [ξ; q]
-    R: Matrix
-    initial_gain: Matrix
+    C: Array
+    Q: Array  # for [ξ; q]
+    R: Array
+    initial_gain: Array
     normalize: bool
     gate: bool
     threshold: float  # novelty that the data must gain before a redesign; 0 for every sample
     peak: float  # of the sensitivity, to design for; 0 leaves R as it is given
     delay: float  # wanted response time in samples; 0 leaves it open
-    output_scale: Vector  # 0 where it is taken from the signals
-    quick: Solver | None = None  # tried before `dlqr`; compiled code cannot read it
+    scaled: bool  # whether `output_scale` is given
+    output_scale: Array  # zeros if it is taken from the signals
+    quick: Solver | None = None  # tried before `dlqr`
 
 
 class Action(NamedTuple):
     """How the gain becomes a control."""
 
-    tracked: Indices  # positions in the measurement vector
+    tracked: Array  # positions in the measurement vector
     integrator_step: float
     incremental: bool
-    initial_input: Vector
-    lower: Vector
-    upper: Vector
-    slew: Vector  # largest change in one sample
+    initial_input: Array
+    lower: Array
+    upper: Array
+    slew: Array  # largest change in one sample
 
 
 class Excitation(NamedTuple):
     """What is added to the control to keep the data informative."""
 
-    dither: Vector
+    dither: Array
     probe: float  # largest excursion as a share of the input range; 0 for none
     key: Key
 
@@ -117,10 +145,10 @@ class Guard(NamedTuple):
     """Where the measured signals may go. Each range is rows [lower; upper]."""
 
     limits: bool  # whether any of `allowed` is finite
-    allowed: Matrix  # for ξ
+    allowed: Array  # for ξ
     trips: bool  # whether any of `safe` is
-    safe: Matrix  # for all that is sensed
-    safe_input: Vector
+    safe: Array  # for all that is sensed
+    safe_input: Array
 
 
 class Settings(NamedTuple):
@@ -132,22 +160,15 @@ class Settings(NamedTuple):
     action: Action
     excitation: Excitation
     guard: Guard
+    parts: Parts  # of the paper's law
 
 
 class Operator(NamedTuple):
-    """What the person or program at the controls asks for. NaN asks for nothing."""
+    """What the person or program at the controls asks for. The default asks for nothing."""
 
-    applied: Array  # the input that really acted over the last interval
-    manual: Array  # the input to set by hand
-    frozen: bool
-
-
-def automatic(sizes: Sizes) -> Array:
-    """Return an `Operator` that asks for nothing, as one vector."""
-    return np.array([np.nan] * (2 * sizes.m) + [0.0])
+    applied: Array | None = None  # the input that really acted over the last interval
+    manual: Array | None = None  # the input to set by hand
+    frozen: bool = False
 
 
-def operator_of(vector: Array) -> Operator:
-    """Return the parts of such a vector."""
-    m = len(vector) // 2
-    return Operator(vector[:m], vector[m : 2 * m], vector[2 * m] > 0)
+AUTOMATIC = Operator()

@@ -128,6 +128,18 @@ def integral_lqr(
         The filter's covariances, for x and for the measurements. The defaults are 1 and 1e-4.
     name : str, optional
         The system's name.
+
+    Returns
+    -------
+    NonlinearIOSystem
+        The controller. Its attribute `K` is the gain, for u = K [x̂; q].
+
+    Examples
+    --------
+    >>> plant = dm.mass_damper_spring()
+    >>> lqr = db.integral_lqr(plant, dt=0.1, measurements="q", tracked="q", controls="u")
+    >>> db.simulate(plant, lqr, 0.1 * np.arange(200), 1.0).outputs["q"][-1].round(3).item()
+    1.0
     """
     named, model = signals(measurements, tracked, controls), as_system("model", model)
     dt, n, p = checks.positive("dt", dt), model.nstates, len(named.tracked)
@@ -152,7 +164,7 @@ def integral_lqr(
         own.T @ checks.weight("Q", Q, n + p, definite=False) @ own,
         checks.weight("R", R, len(driven), definite=True),
     )
-    found = careful_riccati(*augment(np.hstack([B, A]), len(driven), sampled.C[followed]), *weights)
+    found = careful_riccati(*augment(np.hstack([A, B]), sampled.C[followed]), *weights)
     if found is None:
         raise ValueError(
             f"no gain stabilises model {model.name!r} with integrators on "

@@ -20,6 +20,16 @@ class DivergenceError(RuntimeError):
         The signal or state that diverged.
     response : TimeResponseData or None
         The loop's response up to the last good sample.
+
+    Examples
+    --------
+    >>> plant = ct.ss(9, 0, 1, 0, inputs="u", outputs="y")  # no input can hold it
+    >>> ctrl = db.dmac(dt=0.1, measurements="y", tracked="y", controls="u", input_limits=(-1, 1))
+    >>> try:
+    ...     db.simulate(plant, ctrl, 0.1 * np.arange(100), 0.0, 1.0)
+    ... except db.DivergenceError as error:
+    ...     print(round(error.time, 1))
+    3.1
     """
 
     _message = "diverged at t = {:g}: {!r} {}"

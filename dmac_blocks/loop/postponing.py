@@ -27,13 +27,3 @@ class Postponed(ct.NonlinearIOSystem):
 
     def _output(self, t: float, x: Array, u: Array, params: Any) -> Array:
         return x[-2:-1] if x[-1] > 0.5 else u
-
-
-def run_line(x: Array, inputs: Array) -> tuple[Array, Array]:
-    """Return the outputs of a `Postponed` in the state `x`, and its states, with one more."""
-    count = len(x) - 1
-    values = np.append(x[-2::-1] if x[-1] > 0.5 else np.full(count, inputs[0]), inputs)
-    states = np.ones((len(inputs) + 1, count + 1))
-    states[:, :-1] = np.lib.stride_tricks.sliding_window_view(values, count)[:, ::-1]
-    states[0] = x
-    return values[: len(inputs)], states

@@ -208,6 +208,17 @@ def sample(
         as a pulse in the plant's own function of time, unless this is shorter still.
     feedthrough : bool
         Declare feedthrough in a nonlinear plant where a few trial points do not show it.
+
+    Returns
+    -------
+    StateSpace or NonlinearIOSystem
+        The sampled plant, with the same signal names.
+
+    Examples
+    --------
+    >>> sampled = db.sample(ct.tf(1, [1, 1]), 0.1, delays=0.25)
+    >>> sampled.nstates, sampled.dcgain().round(6).item()
+    (4, 1.0)
     """
     plant, dt = as_system("plant", plant), checks.positive("dt", dt)
     unbounded = max_step is None or (isinstance(max_step, float) and max_step == np.inf)
@@ -235,13 +246,24 @@ def sample(
 
 
 def compilable(plant: Any) -> Any:
-    """Let `simulate` compile this plant's functions with numba; return the plant.
+    """Let `simulate` compile this plant's functions with numba.
 
     Parameters
     ----------
     plant : NonlinearIOSystem
         A continuous plant whose functions keep to numba's subset of NumPy, return an array,
         and read only numbers from `params`, as `params["name"]`.
+
+    Returns
+    -------
+    NonlinearIOSystem
+        The same plant, now marked.
+
+    Examples
+    --------
+    >>> def rates(t, x, u, params):
+    ...     return u - x**3
+    >>> plant = db.compilable(ct.nlsys(rates, inputs="u", outputs="y", states=1))
     """
     if type(as_system("plant", plant)) is not ct.NonlinearIOSystem or not plant.isctime():
         raise TypeError("only a continuous plant made by control.nlsys can be marked compilable")

@@ -14,13 +14,13 @@ from .. import checks, protocol
 from ..blocks.block import DMAC, check_state, settings_of
 from ..blocks.hardware import Noise
 from ..blocks.validity import is_count
-from ..law.episode import prime
+from ..law.auto.commands import primed
+from ..law.vector import layout
 from ..numerics.kernels import Array
 from . import parameters, starting
 from .divergence import DivergenceError
 from .network import Network
 from .parts import unwrapped
-from .postponing import run_line
 from .recording import Recorder
 from .sampling import Sampled
 from .wiring import wire
@@ -39,8 +39,8 @@ def simulate(
 ) -> ct.TimeResponseData:
     """Return what `control.input_output_response` gives for `sampled_loop(plant, controller)`.
 
-    With `solver="fast"` the whole loop is compiled, if the plant is linear or `compilable` and
-    the loop has no ports, and no further blocks than `noise` sensors.
+    For the paper's law with `solver="fast"` the whole loop is compiled, if the plant is linear or
+    `compilable` and the loop has no ports, and no further blocks than `noise` sensors.
 
     Parameters
     ----------
@@ -61,6 +61,18 @@ def simulate(
         that is about a kilobyte a sample, and the model and gain each time that they change.
     **loop
         Keywords of `sampled_loop`.
+
+    Returns
+    -------
+    TimeResponseData
+        The loop's inputs, outputs and states at each sample.
+
+    Examples
+    --------
+    >>> ctrl = db.dmac(dt=0.1, measurements=["q", "qdot"], tracked="q", controls="u")
+    >>> resp = db.simulate(dm.mass_damper_spring(), ctrl, 0.1 * np.arange(300), 1.0)
+    >>> resp.output_labels
+    ['q', 'qdot', 'u']
     """
     name = loop.pop("name", None) or "loop"
     network = wire(plant, controller, params, **loop)
@@ -80,9 +92,10 @@ def simulate(
         parts = time[:count], y[:count], u[:count]
         return recorder.response(name, *parts, params=params, success=success)
 
-    done = _run_with_previews(network, time, u, x, y, recorder)
+    compiled, done = _compiled_run(network, time, u, x, y, recorder), 0
     try:
-        for k in range(done, len(time)):
+        # Compiled code takes the samples that it can. Python takes the rest, and raises any error.
+        while (k := (done := compiled.carry_on(done, x) if compiled else done)) < len(time):
             signals = network.signals(time[k], x, u[k])
             y[k], done = signals[network.shown], k + 1
             recorder.keep(k, x)
@@ -97,42 +110,21 @@ def simulate(
     return response(done, True)
 
 
-def _run_with_previews(
+def _compiled_run(
     network: Network, time: Array, u: Array, x: Array, y: Array, recorder: Recorder
-) -> int:
-    """Run the loop proper in compiled code, and add the previewed references afterwards."""
-    proper = network.without_previews()
-    if proper is network:
-        return _run_compiled(network, time, u, x, y, recorder)
-    size, shown, count = proper.nstates, len(proper.outputs), len(proper.nodes)
-    outputs = np.empty((len(y), shown))
-    if done := _run_compiled(proper, time, u, x[:size], outputs, recorder):
-        y[:done, :shown] = outputs[:done]
-        for i, (place, (source,)) in enumerate(
-            zip(network.states[count:], network.reads[count:], strict=True)
-        ):
-            y[:done, shown + i], line = run_line(x[place], u[:done, source])
-            x[place] = line[-1]
-            if len(recorder.columns):
-                recorder.kept[:done, np.searchsorted(recorder.columns, np.r_[place])] = line[:done]
-    return done
-
-
-def _run_compiled(
-    network: Network, time: Array, u: Array, x: Array, y: Array, recorder: Recorder
-) -> int:
-    """Run as many samples as compiled code can; the caller does the rest, and raises any error."""
+) -> Any:
+    """Return the run in compiled code, or None if this loop cannot be compiled."""
     _, *sensors, controller = (node.block for node in network.nodes)
     if not isinstance(controller, DMAC) or not all(isinstance(s, Noise) for s in sensors):
-        return 0
-    if controller.solver != "fast" or controller.port_labels:
-        return 0
-    from .compiled import run
+        return None
+    if controller.solver != "fast" or controller.port_labels or settings_of(controller).sizes.tunes:
+        return None
+    from .compiled import compiled_run
 
     check_state(controller, x[network.states[-1]])
     if not all(is_count(x[states][0]) for states in network.states[1:-1]):
-        return 0
-    return run(network, time, u, x, y, recorder)
+        return None
+    return compiled_run(network, time, u, y, recorder)
 
 
 def given_ahead(
@@ -154,8 +146,16 @@ def given_ahead(
             own = reads[: len(block.tracked)]
             if own.max() < u.shape[1]:
                 samples = np.minimum(ratio * np.arange(block.preview), len(u) - 1)
-                prime(settings_of(block), x[place][: block.nstates], u[np.ix_(samples, own)])
+                _prime(block, x[place][: block.nstates], u[np.ix_(samples, own)])
     return ahead.T, x
+
+
+def _prime(block: DMAC, x: Array, coming: Array) -> None:
+    """Give the block's state `x` the commands for its next `preview` samples."""
+    check_state(block, x)
+    where = layout(settings_of(block).sizes)
+    state: Any = where.unpack(x)
+    x[:] = where.pack(state._replace(commands=primed(state.commands, coming)))
 
 
 def _times(timepts: ArrayLike, dt: float) -> Array:

@@ -23,6 +23,14 @@ class SampledLoop(protocol.Evaluated, ct.InterconnectedSystem):
 
     python-control finds an interconnection's signals by iterating, which would design a gain
     several times a sample. This class has the same connections, but evaluates them in order.
+
+    Examples
+    --------
+    >>> ctrl = db.dmac(dt=0.1, measurements=["q", "qdot"], tracked="q", controls="u")
+    >>> loop = db.sampled_loop(dm.mass_damper_spring(), ctrl)
+    >>> resp = ct.input_output_response(loop, 0.1 * np.arange(11), 1.0)
+    >>> len(loop.between_samples(resp, points=10).time)
+    101
     """
 
     def __init__(self, network: Network, name: str | None) -> None:
@@ -56,6 +64,11 @@ class SampledLoop(protocol.Evaluated, ct.InterconnectedSystem):
             A response of this loop, with its states.
         points : int
             Time points in each sample interval.
+
+        Returns
+        -------
+        TimeResponseData
+            The plant's own outputs, states and inputs, on the finer grid.
         """
         network, points = self._network, checks.whole("points", points, 1)
         sampler = getattr(network.plant, "sampler", None)
@@ -94,12 +107,17 @@ class SampledLoop(protocol.Evaluated, ct.InterconnectedSystem):
         )
 
     def diagram(self, ax: Any = None) -> Any:
-        """Draw the loop's blocks and connections; return the figure.
+        """Draw the loop's blocks and connections.
 
         Parameters
         ----------
         ax : matplotlib.axes.Axes, optional
             Where to draw.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
         """
         from ..plots.diagram import draw_diagram
 
@@ -204,6 +222,18 @@ def sampled_loop(
         The system's name.
     **sampling
         Keywords of `sample`, such as `delays`, `method`, `rtol`, `atol` and `max_step`.
+
+    Returns
+    -------
+    SampledLoop
+        A discrete `control.InterconnectedSystem`.
+
+    Examples
+    --------
+    >>> ctrl = db.dmac(dt=0.1, measurements=["q", "qdot"], tracked="q", controls="u")
+    >>> loop = db.sampled_loop(dm.van_der_pol(), ctrl, sensors={"q": db.noise(0.01)})
+    >>> loop.input_labels, loop.output_labels
+    (['r[0]'], ['q', 'qdot', 'u', 'q_measured'])
     """
     network = wire(
         plant, controller, sensors=sensors, actuators=actuators, dt=dt, bound=bound, **sampling

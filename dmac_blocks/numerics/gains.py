@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from . import lqr
-from .kernels import Array, assign, quotient, spectral_radius, zeros
+from .kernels import Array, quotient, spectral_radius
 from .threads import OneThread
 
 # A closed-loop pole this near the unit circle is on it, to the solver's accuracy.
@@ -17,27 +18,15 @@ SOLVED = 1e-10  # relative residual of the Riccati equation that needs no second
 Solver = Callable[[Array, Array, Array, Array], tuple[Array, Array] | None]
 
 
-def augment(theta: Array, inputs: int, C: Array) -> tuple[Array, Array]:
-    """Return Aₐ = [A 0; -C I] and Bₐ = [B; 0].
+class NoGainError(ArithmeticError):
+    """A design has no gain for the model that it was given."""
 
-    `theta` is [B A] for the regressor [uₖ; ξₖ; uₖ₋₁; ξₖ₋₁; …]. The state is that regressor
-    without uₖ, so with past samples A and B gain rows that shift them down.
-    """
-    n, width = theta.shape
-    states, outputs = width - inputs, len(C)
-    A = zeros(states + outputs, states + outputs)
-    B = zeros(states + outputs, inputs)
-    assign(A[:n, :states], theta[:, inputs:])
-    assign(B[:n], theta[:, :inputs])
-    for i in range(n, states):
-        if i < n + inputs:
-            B[i, i - n] = 1.0
-        else:
-            A[i, i - n - inputs] = 1.0
-    for i in range(outputs):
-        A[states + i, states + i] = 1.0
-        for j in range(n):
-            A[states + i, j] = -C[i, j]
+
+def augment(theta: Array, C: Array) -> tuple[Array, Array]:
+    """Return Aₐ = [A 0; -C I] and Bₐ = [B; 0], for Θ = [A B]."""
+    n, p = len(theta), len(C)
+    A, B = np.eye(n + p), np.zeros((n + p, theta.shape[1] - n))
+    A[:n, :n], A[n:, :n], B[:n] = theta[:, :n], -C, theta[:, n:]
     return A, B
 
 
@@ -110,12 +99,15 @@ def _residual(A: Array, B: Array, Q: Array, R: Array, K: Array, X: Array) -> flo
     return float(np.abs((closed.T @ X @ closed + Q + K.T @ R @ K - X) / np.outer(size, size)).max())
 
 
-def lqr_gain(A: Array, B: Array, Q: Array, R: Array, gain: Array) -> bool:
-    """Replace `gain` by the LQR gain for u = K x; leave it and return False if there is none.
+class LQR(NamedTuple):
+    """The paper's design, as a `design` for `dmac`."""
 
-    The compiled twin in `dmac_blocks.fast.riccati` refines the gain that it is given.
-    """
-    found = riccati(A, B, Q, R, method=lqr.methods()[0])  # as `control.dlqr` would answer
-    if found is not None:
-        gain[...] = found[0]
-    return found is not None
+    Q: Array
+    R: Array
+
+    def __call__(self, A: Array, B: Array) -> Array:
+        """Return `control.dlqr`'s K, for u = -K x. Raise if it does not stabilise the model."""
+        found = riccati(A, B, self.Q, self.R, method=lqr.methods()[0])
+        if found is None:
+            raise NoGainError("dlqr found no gain that stabilises the model")
+        return -found[0]

@@ -33,6 +33,13 @@ class Comparison:
         By controller; a diverged run ends early.
     tracked, controls : list of str
         The signals that were measured.
+
+    Examples
+    --------
+    >>> ctrl = db.dmac(dt=0.1, measurements=["q", "qdot"], tracked="q", controls="u")
+    >>> result = db.compare(dm.mass_damper_spring(), {"dmac": ctrl}, 0.1 * np.arange(300))
+    >>> result.between(20.0).metrics["dmac"].iae < result.metrics["dmac"].iae
+    True
     """
 
     metrics: dict[str, Metrics]
@@ -54,6 +61,11 @@ class Comparison:
         ----------
         start, stop : float
             The period holds the samples from `start` up to, and without, `stop`.
+
+        Returns
+        -------
+        Comparison
+            The same runs, with the metrics of that period.
         """
         time = max((run.t for run in self.responses.values()), key=len, default=np.zeros(0))
         slack = 1e-6 * np.diff(time[:2]).sum()
@@ -79,7 +91,13 @@ class Comparison:
         write_table(path, *self._table())
 
     def plot(self) -> Any:
-        """Overlay the outputs, errors and controls; return the figure."""
+        """Overlay the outputs, errors and controls.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+        """
         from ..plots.responses import Trace, plot_comparison
 
         runs = {
@@ -132,6 +150,20 @@ def compare(
         against the reference that it follows, or if no controller says, against the next in order.
     **loop
         Keywords of `sampled_loop`.
+
+    Returns
+    -------
+    Comparison
+        The metrics and the response of each controller.
+
+    Examples
+    --------
+    >>> plant = dm.mass_damper_spring()
+    >>> ports = dict(dt=0.1, measurements=["q", "qdot"], tracked="q", controls="u")
+    >>> controllers = {"dmac": db.dmac(**ports), "lqr": db.integral_lqr(plant, **ports)}
+    >>> result = db.compare(plant, controllers, 0.1 * np.arange(300))
+    >>> result.metrics["lqr"].iae < result.metrics["dmac"].iae
+    True
     """
     if not isinstance(controllers, Mapping):
         labels = [controller.name for controller in controllers]

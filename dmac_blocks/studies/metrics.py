@@ -46,6 +46,13 @@ class Metrics:
     deviation_cost : float
         Σ (|e|² + |u - ū|²) dt, the cost about the steady input. Steps in the loop's inputs cut
         the run into stretches, and ū is the mean of u over the last tenth of each.
+
+    Examples
+    --------
+    >>> ctrl = db.dmac(dt=0.1, measurements=["q", "qdot"], tracked="q", controls="u")
+    >>> resp = db.simulate(dm.mass_damper_spring(), ctrl, 0.1 * np.arange(300), 1.0)
+    >>> db.metrics(resp, "q", "u").diverged
+    False
     """
 
     rms_error: float = np.inf
@@ -75,6 +82,18 @@ def metrics(
         The outputs that follow the references, and the controls.
     references : list of str, optional
         The input that each tracked output follows; by default the response's first inputs.
+
+    Returns
+    -------
+    Metrics
+        They are infinite for a run that diverged.
+
+    Examples
+    --------
+    >>> ctrl = db.dmac(dt=0.1, measurements=["q", "qdot"], tracked="q", controls="u")
+    >>> resp = db.simulate(dm.mass_damper_spring(), ctrl, 0.1 * np.arange(300), 1.0)
+    >>> db.metrics(resp, "q", "u").steady_error < 0.02
+    True
     """
     tracked, controls = checks.names("tracked", tracked), checks.names("controls", controls)
     if references is None:

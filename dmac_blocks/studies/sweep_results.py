@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 from dataclasses import astuple, dataclass, fields
 from typing import Any, NamedTuple
@@ -24,8 +25,14 @@ class Run(NamedTuple):
 
 def label(point: dict[str, Any]) -> str:
     """Return a point as `name=value, …`."""
-    shown = (f"{k}={v:g}" if isinstance(v, float) else f"{k}={v}" for k, v in point.items())
-    return ", ".join(shown) or "nominal"
+    shown = {key: _shown(value) for key, value in point.items()}
+    texts = (f"{k}={v:g}" if isinstance(v, float) else f"{k}={v}" for k, v in shown.items())
+    return ", ".join(texts) or "nominal"
+
+
+def _shown(value: Any) -> Any:
+    """Return a function's name, for a user's own part, and any other value as it is."""
+    return value.__name__ if inspect.isfunction(value) else value
 
 
 @dataclass(frozen=True)
@@ -44,6 +51,14 @@ class Sweep:
         The rows of the traces.
     tolerance : float
         The `steady_error` within which a run passes.
+
+    Examples
+    --------
+    >>> ctrl = db.dmac(dt=0.1, measurements=["q", "qdot"], tracked="q", controls="u")
+    >>> task = dm.mass_damper_spring(), ctrl, 0.1 * np.arange(50)
+    >>> result = db.sweep(*task, vary={"m": [1, 2]}, seeds=2, n_jobs=1)
+    >>> len(result.runs), len(result.select(m=2).runs)
+    (4, 2)
     """
 
     runs: list[Run]
@@ -59,6 +74,11 @@ class Sweep:
         ----------
         **values
             Varied names, each with one of its values.
+
+        Returns
+        -------
+        Sweep
+            The points and the runs that match.
         """
 
         def matches(point: dict[str, Any]) -> bool:
@@ -87,6 +107,11 @@ class Sweep:
         ----------
         metric : str
             A field of `Metrics`.
+
+        Returns
+        -------
+        float
+            The median.
         """
         return float(np.median([getattr(run.metrics, metric) for run in self.runs]))
 
@@ -112,7 +137,7 @@ class Sweep:
         header = [*names, "seed", "passed", *(field.name for field in fields(Metrics))]
         table = (
             (
-                *(run.point.get(name, "") for name in names),
+                *(_shown(run.point.get(name, "")) for name in names),
                 run.seed,
                 run.metrics.steady_error <= self.tolerance,
                 *astuple(run.metrics),
@@ -122,7 +147,13 @@ class Sweep:
         write_table(path, header, table)
 
     def plot(self) -> Any:
-        """Draw each point's median output, with a band from 10 % to 90 %; return the figure."""
+        """Draw each point's median output, with a band from 10 % to 90 %.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+        """
         from ..plots.sweeps import Bundle, plot_sweep
 
         if any(run.trace is None for run in self.runs):

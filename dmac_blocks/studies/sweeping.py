@@ -147,6 +147,18 @@ def sweep(
         could differ is never reused, and a warning says so.
     **loop
         Keywords of `sampled_loop`.
+
+    Returns
+    -------
+    Sweep
+        The metrics of every run, and their traces.
+
+    Examples
+    --------
+    >>> ctrl = db.dmac(dt=0.1, measurements=["q", "qdot"], tracked="q", controls="u")
+    >>> task = dm.mass_damper_spring(), ctrl, 0.1 * np.arange(300)
+    >>> db.sweep(*task, vary={"forgetting": [0.99, 1.0]}, seeds=1, n_jobs=1).pass_rate
+    1.0
     """
     if not isinstance(controller, DMAC):
         raise TypeError("sweep varies a controller from dmac or auto_dmac; for others, use compare")

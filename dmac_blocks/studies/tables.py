@@ -51,6 +51,14 @@ def write_log(response: ct.TimeResponseData, path: str | os.PathLike[str]) -> No
         The response of a loop.
     path : path
         The file to write.
+
+    Examples
+    --------
+    >>> ctrl = db.dmac(dt=0.1, measurements=["q", "qdot"], tracked="q", controls="u")
+    >>> resp = db.simulate(dm.mass_damper_spring(), ctrl, 0.1 * np.arange(20), 1.0)
+    >>> db.write_log(resp, "run.csv")
+    >>> np.genfromtxt("run.csv", delimiter=",", skip_header=1).shape
+    (20, 5)
     """
     header = ["time", *response.input_labels, *response.output_labels]
     values = np.vstack([response.t, response.u, response.y]).T

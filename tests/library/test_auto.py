@@ -229,7 +229,7 @@ def test_samples_that_confirm_the_model_save_designs_and_cost_no_accuracy():
         return loop.runtime.status.designs, np.abs(loop.run(150, 0.0).y).sum()
 
     few, error = designs_and_error()
-    with mock.patch("dmac_blocks.law.auto.estimate.CONFIRMING", 1.0):
+    with mock.patch("dmac_blocks.law.auto.steps.learn.CONFIRMING", 1.0):
         many, expected = designs_and_error()
     assert few < 0.8 * many
     assert error == pytest.approx(expected, rel=0.1)

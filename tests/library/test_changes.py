@@ -92,7 +92,7 @@ def test_new_dynamics_restore_the_margins(seed):
         (1.0, 0.5, Finding.LOAD),
         (2.5, 0.0, Finding.GAIN),
         (-1, 0.3, Finding.GAIN),
-        (0, 0, Finding.DEAF),
+        (0, 0, Finding.DEAD_INPUTS),
     ],
 )
 def test_a_review_finds_what_was_done_to_the_data(factor, load, finding):

@@ -12,14 +12,13 @@ from numpy.testing import assert_allclose
 import dmac_blocks as db
 import dmac_models as dm
 from dmac_blocks.blocks.block import settings_of
-from dmac_blocks.fast.doubling import doubling_solver
+from dmac_blocks.fast.riccati import doubling_solver
 from dmac_blocks.law.auto.design import colour, regulator
 from dmac_blocks.law.auto.design.fit import Model, fit
 from dmac_blocks.law.auto.design.loop import Loop
-from dmac_blocks.law.sensing import regression_row
-from dmac_blocks.law.state import unpack
-from dmac_blocks.numerics import lqr
-from dmac_blocks.numerics.gains import augment, riccati
+from dmac_blocks.law.auto.record import regression_row
+from dmac_blocks.law.vector import layout
+from dmac_blocks.numerics.gains import riccati
 from rigs import SPRING, auto, paper
 
 
@@ -29,6 +28,15 @@ def random_model(seed, n, m, order):
     noise = 0.01 * (np.eye(n) + 0.3 * np.triu(rng.standard_normal((n, n))))
     spread = 0.01 * rng.standard_normal((n, 3, order, n + m))
     return Model(np.arange(n), theta, noise, spread, np.ones(n + m), np.ones(n), None, 100.0, ())
+
+
+def augment(theta, m, C):
+    """Return Aₐ and Bₐ for the state [ξₖ; uₖ₋₁; ξₖ₋₁; …], from Θ for [uₖ; that state]."""
+    (n, width), p = theta.shape, len(C)
+    shifted = np.vstack([theta, np.eye(width - m - n, width)])
+    integrators = np.hstack([-C, np.zeros((p, width - m - n)), np.eye(p)])
+    A = np.vstack([np.pad(shifted[:, m:], ((0, 0), (0, p))), integrators])
+    return A, np.pad(shifted[:, :m], ((0, p), (0, 0)))
 
 
 def loop_for(model, whitening):
@@ -117,7 +125,7 @@ def test_doubling_gives_dlqrs_gain_and_observer(model):
     A, B = augment(model.theta.reshape(n, -1), width - n, np.eye(1, n))
     weights = np.eye(len(A)), np.eye(width - n), 0.1 * np.eye(*B.shape)
     K, X, _ = ct.dlqr(A, B, *weights)
-    with mock.patch.object(lqr, "dlqr", side_effect=AssertionError):
+    with mock.patch.object(ct, "dlqr", side_effect=AssertionError):
         found = riccati(A, B, *weights, quick=doubling_solver())
         whitening = regulator.whitener(model, doubling_solver())
     assert_allclose(found[0], -K, rtol=1e-5, atol=1e-7)
@@ -151,6 +159,11 @@ def test_no_design_is_refused_for_an_exact_model_with_many_sensors(seed):
     assert history.failures[-1] == 0 and history.phase[-1] == "tracking"
 
 
+def first_rows(law, s):
+    signals = s.record.past - s.record.origin
+    return colour.first_rows(law, signals, s.record.age - 1, s.estimate.samples)
+
+
 def started(samples, lost=None):
     """Return the settings and state after a noisy spring's first samples, under white inputs."""
     controller, rng, x = auto(), np.random.default_rng(0), np.zeros(2)
@@ -159,19 +172,19 @@ def started(samples, lost=None):
         runtime.manual(rng.standard_normal(1))
         y = x + (np.nan if k == lost else 0.01 * rng.standard_normal(2))
         x = SPRING.A @ x + SPRING.B @ runtime.step(1.0, y)
-    return law, unpack(law.sizes, runtime.state)
+    return law, layout(law.sizes).unpack(runtime.state)
 
 
 @pytest.mark.parametrize("samples", [3, 25])
 def test_the_first_rows_are_those_that_the_estimator_took(samples):
     law, s = started(samples)
-    taken = [regression_row(law, s, ago) for ago in reversed(range(samples - 1))]
-    assert_allclose(colour.first_rows(law, s), taken)
+    taken = [regression_row(law.sizes, s.record, ago) for ago in reversed(range(samples - 1))]
+    assert_allclose(first_rows(law, s), taken)
 
 
 @pytest.mark.parametrize("samples, lost", [(25, 10), (100, None)])
 def test_there_are_no_first_rows_unless_the_history_holds_the_whole_fit(samples, lost):
-    assert colour.first_rows(*started(samples, lost)) is None
+    assert first_rows(*started(samples, lost)) is None
 
 
 def test_whitened_rows_give_generalised_least_squares():
@@ -190,8 +203,8 @@ def fitted_radius(advance, control, seed, noise=0.0):
     for _ in range(200):
         runtime.manual(control(x) + 2 * rng.standard_normal(1))
         x = advance(x, runtime.step(1.0, x + noise * rng.standard_normal(2)))
-    s = unpack(law.sizes, runtime.state)
-    return fit(law, s.factor, s.rows, np.ones(1), np.arange(2)).radius
+    s = layout(law.sizes).unpack(runtime.state)
+    return fit(law, s.estimate.factor, s.estimate.samples, np.ones(1), np.arange(2)).radius
 
 
 @pytest.mark.parametrize("seed", range(3))

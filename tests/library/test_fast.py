@@ -16,28 +16,16 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import dmac_blocks as db
 import dmac_models as dm
+from dmac_blocks.blocks.block import settings_of
 from dmac_blocks.fast.compiling import compiled
-from dmac_blocks.fast.matmul import multiply
 from dmac_blocks.law.auto.design import regulator
+from dmac_blocks.law.vector import layout
 from dmac_blocks.loop.network import Network
 from rigs import SPRING, START, Rig, auto, paper, respond, times
 
 
-def test_the_compiled_product_is_numpys_at_every_kind_of_size():
-    @numba.njit
-    def products(left, right):
-        plain, transposed = np.empty_like(left), np.empty_like(left)
-        multiply(left, right, plain)
-        multiply(left.T, right, transposed)
-        return plain, transposed
-
-    for size in (4, 8, 16, 40, 128, 136):
-        left, right = np.random.default_rng(size).standard_normal((2, size, size))
-        assert_allclose(products(left, right), [left @ right, left.T @ right], atol=1e-12)
-
-
 @settings(max_examples=12)
-@example(0, 24, 2, False)  # too large for the pool of temporary arrays
+@example(0, 24, 2, False)
 @given(st.integers(0, 999), st.integers(2, 12), st.integers(1, 2), st.booleans())
 def test_both_solvers_give_the_same_gains_on_the_same_data(seed, n, m, untuned):
     rng = np.random.default_rng(seed)
@@ -155,17 +143,62 @@ def test_ctrl_c_in_one_of_the_compilers_finalisers_is_not_lost():
         with event.install_listener("numba:compile", Interrupting()):
             with pytest.raises(KeyboardInterrupt):
                 compiled(lambda x: 2 * x, (numba.float64,), cache=False)
-            assert compiled(lambda x: 2 * x, (numba.float64,), cache=False).call(1.5) == 3
+            assert compiled(lambda x: 2 * x, (numba.float64,), cache=False)(1.5) == 3
     finally:
         assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
 
 
-def test_the_compiled_loop_hands_each_design_back_to_python():
+def test_the_self_tuning_law_runs_alike_without_dlqr():
     sensors = {"q": db.noise(0.01)}
     expected = respond(auto(), 120, sensors=sensors)
-    with mock.patch.object(Network, "signals", side_effect=AssertionError("not compiled")):
+    with mock.patch.object(ct, "dlqr", side_effect=AssertionError("not compiled")):
         response = respond(auto(solver="fast"), 120, sensors=sensors)
     assert_allclose(response.y, expected.y, atol=1e-6)
+
+
+def test_the_compiled_loop_goes_on_after_a_sample_that_python_had_to_take():
+    controller = paper(solver="fast", initial_model=SPRING)
+    runtime = controller.runtime()
+    runtime.manual(1.0)
+    runtime.step(1.0, START[0])
+    start = [START[0], runtime.state]
+    expected = respond(controller.replace(solver="dlqr"), 50, start=start)
+    with mock.patch.object(Network, "signals", autospec=True, side_effect=Network.signals) as spy:
+        response = respond(controller, 50, start=start)
+    assert spy.call_count == 1
+    assert_allclose(response.y, expected.y, atol=1e-7)
+
+
+@settings(max_examples=10)
+@given(st.integers(0, 999), st.sampled_from([1.0, 0.0]))
+def test_the_compiled_law_keeps_the_plain_laws_state_through_every_event(seed, response):
+    settings = {"initial_model": SPRING, "input_limits": (-2.5, 2.5), "forgetting": 0.99}
+    plain, fast = (paper(solver=solver, **settings).runtime() for solver in ("dlqr", "fast"))
+    rng, x, u = np.random.default_rng(seed), np.zeros(2), None
+    where = layout(settings_of(paper()).sizes).places
+    compared = np.delete(np.arange(len(plain.state)), where["regulator_estimate"])
+    for draw in rng.integers(60, size=250):
+        y = np.nan * x if draw == 0 else x + response * 0.01 * rng.standard_normal(2)
+        action = {1: ("manual", 0.3), 2: ("freeze",), 3: ("restart",) * (rng.random() < 0.2)}
+        for runtime in (plain, fast):
+            runtime.automatic() if draw > 40 else runtime.resume() if draw > 20 else None
+            if call := action.get(draw):
+                getattr(runtime, call[0])(*call[1:])
+            control = runtime.step(1.0, y, u if draw % 2 else None)
+        u = np.clip(control, -2, 2)
+        x = SPRING.A @ x + response * SPRING.B @ u
+        assert_allclose(fast.state[compared], plain.state[compared], rtol=1e-4, atol=1e-5)
+    assert_allclose(fast.status.covariance, plain.status.covariance, rtol=1e-4, atol=1e-8)
+
+
+def test_the_compiled_estimator_keeps_what_the_data_no_longer_inform():
+    plain, fast = (paper(solver=s, forgetting=0.5, dither=0.0).runtime() for s in ("dlqr", "fast"))
+    rows = np.vstack([np.random.default_rng(0).standard_normal((10, 3)), np.full((300, 3), 0.3)])
+    for runtime in (plain, fast):
+        for *y, applied in rows:
+            runtime.step(0.3, y, applied)
+    assert np.abs(plain.status.theta).max() < 10
+    assert_allclose(fast.status.theta, plain.status.theta, atol=1e-3)
 
 
 @pytest.mark.parametrize("fault", ["no folder", "full disk"])
@@ -177,7 +210,7 @@ def test_it_compiles_where_no_cache_can_be_written(fault, monkeypatch):
         monkeypatch.setattr(caching.CacheImpl, "_locator_classes", [])
     else:
         monkeypatch.setattr(caching.Cache, "save_overload", mock.Mock(side_effect=OSError))
-    assert compiled(double, (numba.float64,)).call(1.5) == 3
+    assert compiled(double, (numba.float64,))(1.5) == 3
 
 
 @pytest.mark.parametrize("suffix", ["nbi", "nbc"])
@@ -190,8 +223,8 @@ def test_a_cache_that_was_cut_short_is_written_afresh(suffix, share, tmp_path, m
     compiled(double, (numba.float64,))
     (path,) = tmp_path.rglob(f"*.{suffix}")
     path.write_bytes(path.read_bytes()[: int(share * path.stat().st_size)])
-    assert compiled(double, (numba.float64,)).call(1.5) == 3
-    assert compiled(double, (numba.float64,)).dispatcher.stats.cache_hits.total() == 1
+    assert compiled(double, (numba.float64,))(1.5) == 3
+    assert compiled(double, (numba.float64,)).stats.cache_hits.total() == 1
 
 
 @pytest.mark.parametrize("make", [paper, auto])

@@ -172,7 +172,7 @@ def test_compare_gives_every_controller_the_same_command():
     result = db.compare(dm.mass_damper_spring(), controllers, times(400), command)
     ahead = result.responses["ahead"]
     assert_array_equal(ahead.outputs["r[0]_due"], command)
-    assert_array_equal(controllers["ahead"].history(ahead)[1]._state.command, command[:1])
+    assert_array_equal(controllers["ahead"].history(ahead)[1]._state.commands.last, command[:1])
     assert_array_equal(result.responses["plain"].inputs["r[0]"], command)
     late = result.between(20, 35).metrics
     assert late["ahead"].rms_error < 0.01 < 0.1 < late["plain"].rms_error

@@ -1,3 +1,5 @@
+from unittest import mock
+
 import control as ct
 import numpy as np
 import pytest
@@ -7,9 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import minimize
 
 import dmac_blocks as db
-from dmac_blocks.blocks.block import settings_of
-from dmac_blocks.law.auto.design import outlook
-from dmac_blocks.law.state import unpack
+from dmac_blocks.law.auto.limits import governor
 from dmac_blocks.numerics.quadratic import least_violation
 from rigs import Loop, Rig, auto, paper, respond
 
@@ -53,20 +53,14 @@ def test_the_quadratic_program_agrees_with_a_general_minimiser(seed):
 @pytest.mark.parametrize("preview", [0, 10])
 def test_the_forecast_is_what_then_happens(preview):
     controller = auto(output_limits={"qdot": (-1e3, 1e3)}, preview=preview)
-    rig, law = Rig(controller), settings_of(controller)
+    rig = Rig(controller)
     rig.run(150)
     rig.runtime.freeze()
     rig.run(3, command=0.7)
-    state, seen = rig.runtime.state, []
-
-    def look(law, s):
-        seen.append((outlook.forecast(law, s, outlook.outlook_for(law, s)), s.past[1, 0]))
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("dmac_blocks.law.step.govern", look)
+    with mock.patch.object(governor, "room", wraps=governor.room) as spy:
         controls = rig.run(100, command=0.7)[1]
-    moves, last = seen[0]
-    checks = np.cumsum(outlook.outlook_for(law, unpack(law.sizes, state)).spans[:-1]) - 1
+    _, outlook, moves, record, *_ = spy.call_args_list[0].args
+    last, checks = record.past[1, 0], np.cumsum(outlook.spans[:-1]) - 1
     assert np.ptp(controls) > 0.5
     assert_allclose(last + moves[:-1, 0], controls[checks], atol=1e-4)
 

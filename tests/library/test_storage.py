@@ -70,11 +70,22 @@ def test_version_1_files_keep_their_data_model_and_gain(name, tmp_path):
     db.load_runtime(DATA / f"v1-{name}.npz").save(tmp_path / "new.npz")
     with np.load(DATA / f"v1-{name}.npz") as old, np.load(tmp_path / "new.npz") as new:
         assert new["version"] == storage.VERSION
-        for part in ("factor", "coefficients", "gain", "integrator", "control", "sample", "rows"):
-            assert_array_equal(new[f"state_{part}"], old[f"state_{part}"])
+        status = db.load_runtime(tmp_path / "new.npz").status
+        assert status.sample == old["state_sample"]
+        assert_array_equal(status.K, old["state_gain"])
+        assert_array_equal(status.q, old["state_integrator"])
+        if name == "paper":  # its file has Θᵀ and the factor in the order [u; ξ]
+            assert_array_equal(status.theta, old["state_coefficients"][[1, 2, 0]].T)
+            R = old["state_factor"][:3, [1, 2, 0]]
+            assert_allclose(status.covariance @ R.T @ R, np.eye(3), atol=1e-8)
+        else:
+            for part in ("factor", "coefficients"):
+                assert_array_equal(new[f"state_estimate_{part}"], old[f"state_{part}"])
+            assert new["state_estimate_samples"] == old["state_rows"]
+            assert_array_equal(new["state_feedback_control"], old["state_control"])
         before, after = (json.loads(file["settings"].item()) for file in (old, new))
         before["options"] = dataclasses.asdict(db.Options(**before["options"]))
-        assert after == before
+        assert after == before | dict.fromkeys(["design", "features", "estimator"])
         sensed = old["state_past"][0, 1:]
     rig = Rig(db.load_runtime(tmp_path / "new.npz"), noise=0.01 * (name in ("probing", "tracking")))
     rig.x = sensed
@@ -83,20 +94,38 @@ def test_version_1_files_keep_their_data_model_and_gain(name, tmp_path):
     assert np.abs(rig.run(900, 0.5)[0][-50:] - 0.5).max() < 0.05
 
 
-def test_the_version_2_file_opens_whole(tmp_path):
-    db.load_runtime(DATA / "runtime-v2.npz").save(tmp_path / "new.npz")
-    with np.load(DATA / "runtime-v2.npz") as old, np.load(tmp_path / "new.npz") as new:
-        for name in set(old) - {"version", "settings"}:
-            assert_array_equal(new[name], old[name])
-        sensed = old["state_past"][0, 1:]
-    rig = Rig(db.load_runtime(tmp_path / "new.npz"))
-    rig.x = sensed
+@pytest.mark.parametrize("version", [2, 3])
+def test_a_version_2_or_3_file_opens_whole(version, tmp_path):
+    db.load_runtime(DATA / f"runtime-v{version}.npz").save(tmp_path / "new.npz")
+    with np.load(DATA / f"runtime-v{version}.npz") as old, np.load(tmp_path / "new.npz") as new:
+        kept = np.concatenate([new[name].ravel() for name in new if name.startswith("state_")])
+        worked_out_afresh = {"state_stray", "state_wander", "state_due"}
+        for name in {name for name in old if name.startswith("state_")} - worked_out_afresh:
+            assert np.isin(old[name], kept).all(), name
+        assert_array_equal(new["operator"], old["operator"])
+
+
+def test_the_version_2_file_carries_on():
+    rig = Rig(db.load_runtime(DATA / "runtime-v2.npz"))
+    with np.load(DATA / "runtime-v2.npz") as old:
+        rig.x = old["state_past"][0, 1:]
     assert rig.run(300, 0.5)[0][-1] == pytest.approx(0.5, abs=0.01)
 
 
-def test_the_stored_fields_are_those_of_their_version(tmp_path):
+@pytest.mark.parametrize("name", ["paper", "probing", "everything", "retuning"])
+def test_version_3_files_go_on_as_their_release_did(name):
+    """The rows are the release's next 25 samples: r, what it sensed, and its control."""
+    runtime = db.load_runtime(DATA / f"v3-{name}.npz")
+    with np.load(DATA / "v3-next-steps.npz") as steps:
+        for r, *sensed, u in steps[name]:
+            more = {"disturbance": sensed.pop()} if name == "everything" else {}
+            assert runtime.step(r, sensed, **more) == pytest.approx(u, abs=1e-5)
+
+
+@pytest.mark.parametrize("law", ["", "-paper"])
+def test_the_stored_fields_are_those_of_their_version(law, tmp_path):
     """If this fails, raise the version, write a migration, and add a fixture."""
-    fixture = DATA / f"runtime-v{storage.VERSION}.npz"
+    fixture = DATA / f"runtime-v{storage.VERSION}{law}.npz"
     db.load_runtime(fixture).save(tmp_path / "again.npz")
     auto().runtime().save(tmp_path / "fresh.npz")
     with np.load(fixture) as old, np.load(tmp_path / "again.npz") as again:
@@ -111,7 +140,7 @@ def test_the_stored_fields_are_those_of_their_version(tmp_path):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"version": 4}, "format version 4, newer"),
+        ({"version": 5}, "format version 5, newer"),
         ({"format": "other"}, "not a saved dmac-blocks controller"),
         ({"format": None}, "not a saved dmac-blocks controller"),
         ({"state_gain": None}, "damaged: it lacks 'state_gain'"),
@@ -193,7 +222,9 @@ def test_saving_keeps_the_files_mode(mode, tmp_path):
     assert path.stat().st_mode & 0o777 == mode
 
 
-@pytest.mark.parametrize("name", ["incident", "slow", "anchor", "manual"])
+@pytest.mark.parametrize(
+    "name", ["monitor_incident", "probe_slow", "gauge_anchor", "feedback_manual"]
+)
 def test_an_infinite_count_or_probe_is_refused(name, tmp_path):
     auto().runtime().save(tmp_path / "good.npz")
     with np.load(tmp_path / "good.npz") as stored:

@@ -1,63 +1,93 @@
-"""Keep track of how large a move of each output is, and of how far the outputs have strayed."""
+"""How large a move of each tracked output is, and how far the outputs stray. Changes `Gauge`."""
 
 from __future__ import annotations
 
-from ...numerics.kernels import Array, larger
-from ..settings import Settings
-from ..state import State
-from .anticipate import impending
+from typing import NamedTuple
+
+import numpy as np
+
+from ...numerics.kernels import Array
+from ..settings import Settings, Sizes
+from .supervisor import Phase, Supervisor
 
 DISTINCT = 5.0  # a command within this many times the noise says nothing about the scale
 TYPICAL = 100.0  # a move is then taken to be this many times the noise
-STIRRING = 0.02  # share of a move by which a changing command excites the plant
+EXCITING = 0.02  # share of a move by which a changing command excites the plant
 DRIFTING = 20.0  # samples; slower motion is taken for the plant's own drift, not for the probe's
 
 
-def gauge(law: Settings, s: State, reference: Array, sensed: Array) -> None:
-    """Update the state's `Gauge`."""
-    s.stray = s.wander = 0.0
-    s.steady += 1
-    for j in range(law.sizes.p):
-        r, y = float(reference[j]), float(sensed[law.action.tracked[j]])
-        given = law.design.output_scale[j]
-        if s.age == 1 and s.episodes == 0:
-            s.reach[j] = s.peak[j] = 0.0
-        if s.age == 1 or s.manual > 0:
-            s.anchor[j], s.centre[j], s.steady = y, 0.0, 0.0
-        anchor, peak, centre = s.anchor[j], s.peak[j], s.centre[j]
-        command, output = r - anchor, y - anchor
-        error, floor = abs(command - output), DISTINCT * output_noise(law, s, j)
-        if abs(output) > s.reach[j]:
-            s.reach[j] = abs(output)
-        # Once tracking only commands count, or one upset would lower the gain for good.
-        owed = abs(r - s.expected[j])
-        if error > peak:
-            s.peak[j] = peak = max(peak, min(error, s.reach[j], owed if s.tracking > 0 else error))
-        # A large error lowers the gain while it lasts, which keeps the input off its limits.
-        s.move[j] = larger(given if given > 0 else peak, error, 1e-100)
-        size = larger(abs(command), peak if s.tracking > 0 or s.relearns > 0 else 0.0)
-        if not size > floor:
-            size = TYPICAL / DISTINCT * floor + 1e-100
-        s.size[j] = size = given if given > 0 else size
-        if law.sizes.preview > 0:
-            owed += impending(law, s, j)
-        if owed > STIRRING * size and owed > floor:
-            s.steady = 0.0
-        stray = abs(output)
-        if s.closed > 0:
-            low, high = (command, 0.0) if command < 0 else (0.0, command)
-            stray = larger(output - high, low - output)
-        s.centre[j] = centre = centre + (output - centre) / DRIFTING
-        stray, wander = stray / size, abs(output - centre) / size
-        if stray > s.stray:
-            s.stray = stray
-        if wander > s.wander:
-            s.wander = wander
+class Gauge(NamedTuple):
+    """The scale of each tracked output."""
+
+    steady: int  # samples since the command, the operator or the probe last moved the plant
+    anchor: Array  # the outputs when the controller took over
+    reach: Array  # the farthest that they have been from there
+    goal: Array  # where they are to go from there: to the command, or nowhere in an open loop
+    centre: Array  # their running mean, from there
+    peak: Array  # the largest move that was called for, within `reach`
+    move: Array  # the error that the gain must cope with
+    size: Array  # the move that bounds the probe
 
 
-def output_noise(law: Settings, s: State, j: int) -> float:
-    """Return the size of the model's residual in tracked output `j`."""
-    noise = 0.0
-    for i in range(law.sizes.n):
-        noise += abs(law.design.C[j, i]) * s.noise[i]
-    return noise
+def fresh(sizes: Sizes) -> Gauge:
+    """Return the gauge before the first sample."""
+    return Gauge(0, *np.zeros((7, sizes.p)))
+
+
+def anchored(old: Gauge, y: Array) -> Gauge:
+    """Measure from `y`, where an episode begins or the operator has the outputs."""
+    return old._replace(anchor=y, centre=np.zeros_like(y))
+
+
+def measure(
+    law: Settings,
+    old: Gauge,
+    supervisor: Supervisor,
+    r: Array,
+    y: Array,
+    lagging: Array,
+    ahead: Array,
+    noise: Array,
+) -> Gauge:
+    """Take in the commands `r` and the outputs `y`, which have this much `noise`.
+
+    A sound loop would be `lagging` the commands by so much. They are about to move by `ahead`.
+    """
+    command, output, error = r - old.anchor, y - old.anchor, np.abs(r - y)
+    reach = np.maximum(old.reach, np.abs(output))
+    called_for = np.minimum(error, reach)
+    if supervisor.tracking:  # only commands count, or one upset would lower the gain for good
+        called_for = np.minimum(called_for, lagging)
+    peak = np.maximum(old.peak, called_for)
+
+    floor = DISTINCT * noise
+    if law.design.scaled:
+        typical = size = law.design.output_scale
+    else:
+        typical, size = peak, np.abs(command)
+        size = size if supervisor.phase == Phase.PROBING else np.maximum(size, peak)
+        size = np.where(size > floor, size, TYPICAL * noise + 1e-100)
+    # A large error lowers the gain while it lasts, which keeps the input off its limits.
+    move = np.maximum(np.maximum(typical, error), 1e-100)
+
+    moving = any(lagging + ahead > np.maximum(EXCITING * size, floor))
+    centre = old.centre + (output - old.centre) / DRIFTING
+    goal = command if supervisor.closed else np.zeros_like(command)
+    return Gauge(0 if moving else old.steady + 1, old.anchor, reach, goal, centre, peak, move, size)
+
+
+def excited(old: Gauge) -> Gauge:
+    """Note that something other than the command has moved the plant."""
+    return old._replace(steady=0)
+
+
+def stray(gauge: Gauge, y: Array) -> float:
+    """Return how far the outputs are outside the span from anchor to goal, in sizes."""
+    output = y - gauge.anchor
+    outside = np.maximum(output - np.maximum(gauge.goal, 0), np.minimum(gauge.goal, 0) - output)
+    return max(float((outside / gauge.size).max()), 0.0)
+
+
+def wander(gauge: Gauge, y: Array) -> Array:
+    """Return how far the outputs are from their running mean."""
+    return np.abs(y - gauge.anchor - gauge.centre)

@@ -1,72 +1,94 @@
-"""The limits on measured signals that need no model. `design/govern.py` has those that do."""
+"""The limits on measured signals that need no model; `limits/` has the rest. Changes `Guard`."""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
+import numpy as np
+
 from ...numerics.kernels import Array
-from ..settings import Settings
-from ..state import State
-from .gauge import DRIFTING
+from ..health.output import NOISE_BAND
+from ..settings import Settings, Sizes
+from .gauge import DRIFTING, Gauge
 
 NEAR = 2.0  # moves; a tracked output with a limit this near is probed with more care
 PACES = 100.0  # and so is any signal that is within this many of its largest changes of a limit
 SHARE = 0.1  # of its distance to a limit that the probe may move a signal
 NOISE = 3.0  # standard deviations of a signal's motion that are not the probe's doing
+CLOSING = 0.4  # share of the way to its limit after which a signal cannot wait for a better model
+BREACH = 0.2  # of the spread that a signal has had; this far past a limit, it is running away
+OUTWARDS = np.array([[-1.0], [1.0]])  # the direction of each row of [lower; upper]
 
 
-def trips(law: Settings, s: State, sensed: Array) -> bool:
+class Guard(NamedTuple):
+    """The trip, and where the signals stand."""
+
+    tripped: bool
+    trips: int
+    mean: Array  # each sensor's running mean
+
+
+def fresh(sizes: Sizes) -> Guard:
+    """Return the guard before the first sample."""
+    return Guard(False, 0, np.zeros(sizes.n))
+
+
+def check_trips(law: Settings, old: Guard, sensed: Array) -> Guard:
     """Latch a trip at the first reading past a trip limit. A NaN is past none."""
-    for i in range(len(sensed) * law.guard.trips):
-        if sensed[i] < law.guard.safe[0, i] or sensed[i] > law.guard.safe[1, i]:
-            s.trips, s.tripped = s.trips + 1 - s.tripped, 1.0
-    return s.tripped > 0
+    if old.tripped or not (OUTWARDS * sensed > OUTWARDS * law.guard.safe).any():
+        return old
+    return old._replace(tripped=True, trips=old.trips + 1)
 
 
-def release(law: Settings, s: State) -> None:
-    """Count a new command's step from where a limit has been holding the output."""
-    for j in range(law.sizes.p * (s.governed > 0)):
-        old, new = s.command[j], s.commands[law.sizes.preview, j]
-        s.command[j] = min(max(s.outputs[0, j], min(old, new)), max(old, new))
-
-
-def note_levels(law: Settings, s: State) -> None:
+def note_levels(old: Guard, xi: Array, age: int) -> Guard:
     """Follow the running mean of each sensor."""
-    n = law.sizes.n
-    for i in range(n):
-        s.middle[i] += (s.past[0, i - n] - s.middle[i]) / (DRIFTING if s.age > 1 else 1.0)
+    return old._replace(mean=old.mean + (xi - old.mean) / (DRIFTING if age > 1 else 1.0))
 
 
-def is_confined(law: Settings, s: State) -> bool:
-    """Tell whether an output limit is near, by the size of a move or by a signal's own pace."""
-    confined = False
-    for i in range(law.sizes.n * law.guard.limits):
-        for side in range(2):
-            distance = abs(law.guard.allowed[side, i] - s.middle[i])
-            confined = confined or distance < PACES * s.largest[i]
-    for j in range(law.sizes.p * law.guard.limits):
-        for side in range(2):
-            distance = (2.0 * side - 1.0) * (
-                law.guard.allowed[side, law.action.tracked[j]] - s.anchor[j]
-            )
-            confined = confined or 0 < distance < NEAR * s.size[j]
-    return confined
+def restarted(old: Guard) -> Guard:
+    """Clear a trip."""
+    return old._replace(tripped=False)
 
 
-def crowding(law: Settings, s: State) -> tuple[float, float]:
+def is_confined(law: Settings, guard: Guard, gauge: Gauge, largest: Array) -> bool:
+    """Tell whether an output limit is near, by a move or by each sensor's `largest` change."""
+    if not law.guard.limits:
+        return False
+    distance = OUTWARDS * (law.guard.allowed[:, law.action.tracked] - gauge.anchor)
+    within_a_move = (distance > 0) & (distance < NEAR * gauge.size)
+    return bool(
+        within_a_move.any() or (abs(law.guard.allowed - guard.mean) < PACES * largest).any()
+    )
+
+
+def crowding(
+    law: Settings, guard: Guard, xi: Array, white_noise: Array, closed: bool
+) -> tuple[float, float]:
     """Return how much of its room any signal has taken up, and how much in one sample's bend.
 
-    A limit that a signal starts on, or past, leaves no room to learn how to keep it. So it counts
-    only once there is a gain.
+    `xi` holds the last three samples. A limit that a signal starts on, or past, leaves no room to
+    learn how to keep it. So it counts only once the loop is `closed`.
     """
-    n, guard, taken, bent = law.sizes.n, law.guard, 0.0, 0.0
-    for i in range(n * (guard.limits or guard.trips)):
-        x, noise = s.past[:, i - n], NOISE * s.hiss[i]
-        for side in range(2):
-            sign = 2.0 * side - 1.0
-            limit = min(sign * guard.allowed[side, i], sign * guard.safe[side, i])
-            distance = limit - sign * s.middle[i]
-            if distance > noise or s.closed > 0:
-                room = SHARE * max(distance, 0.0) + noise + 1e-100
-                taken = max(taken, sign * (x[0] - s.middle[i]) / room)
-                room = SHARE * max(min(distance, limit - sign * x[1]), 0.0) + 2.0 * noise + 1e-100
-                bent = max(bent, abs(x[0] - 2.0 * x[1] + x[2]) / room)
-    return taken, bent
+    if not (law.guard.limits or law.guard.trips):
+        return 0.0, 0.0
+    noise, safe = NOISE * white_noise, law.guard.safe[:, : law.sizes.n]
+    limit = np.minimum(OUTWARDS * law.guard.allowed, OUTWARDS * safe)
+    distance = limit - OUTWARDS * guard.mean
+    room = SHARE * np.maximum(distance, 0.0) + noise + 1e-100
+    taken = OUTWARDS * (xi[0] - guard.mean) / room
+    room = SHARE * np.maximum(np.minimum(distance, limit - OUTWARDS * xi[1]), 0.0)
+    bent = np.abs(xi[0] - 2.0 * xi[1] + xi[2]) / (room + 2.0 * noise + 1e-100)
+    counts = (distance > noise) | closed
+    return float(taken[counts].max(initial=0.0)), float(bent[counts].max(initial=0.0))
+
+
+def nears_a_limit(law: Settings, start: Array, xi: Array) -> bool:
+    """Tell whether a signal has gone much of the way from its start to an output limit."""
+    room = law.guard.allowed - start
+    return bool(np.any((OUTWARDS * room > 0) & ((xi - start) / room > CLOSING)))
+
+
+def is_breached(law: Settings, xi: Array, white_noise: Array, spread: Array) -> bool:
+    """Tell whether a signal is clearly past its output limit."""
+    slack = NOISE_BAND * white_noise + BREACH * spread
+    return bool((OUTWARDS * (xi - law.guard.allowed) > slack).any())

@@ -1,6 +1,6 @@
-"""The occasional half, in ordinary Python. Start reading at `update.py`.
+"""From data to a design. Every function here is pure, and none sees the law's state.
 
-`fit`, `prior`, `regulator`, `loop` and `tuning` are pure functions from the estimator's factor to
-a `Design`, and `review` is one from recent samples to their explanation. `incident`, `trust` and
-`install` act on what those find.
+`fit`, with `prior` and `colour`, turns the estimator's factor into a `Model`. `tuning`, with
+`regulator` and `loop`, turns that into a `Design`, and `compensator`, with `feedforward`, puts it
+in the plant's units. `review` finds the explanation of some recent samples.
 """

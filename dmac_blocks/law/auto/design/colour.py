@@ -13,20 +13,20 @@ import numpy as np
 from scipy.linalg import solve_triangular, toeplitz
 
 from ....numerics.kernels import Array
-from ...settings import Settings, regressors, signal_columns, signal_count
-from ...state import RECENT, State
+from ...settings import RECENT, Settings, regressors, signal_columns, signal_count
 
 COLOUR = 0.85  # residuals are taken to be eₖ - COLOUR eₖ₋₁, for a white e
 
 
-def first_rows(law: Settings, s: State) -> Array | None:
-    """Return the regression rows, oldest first, if the factor has these and no others."""
-    count, sizes = int(s.age) - 1, law.sizes
-    if s.tracking + s.episodes + s.relearns > 0 or not 0 < count <= RECENT + 1:
+def first_rows(law: Settings, signals: Array, count: int, samples: float) -> Array | None:
+    """Return the regression rows, oldest first, if the factor has these and no others.
+
+    `signals` are rows [u; d; ξ] from their origin, newest first. The last `count` samples are all
+    that there have been, and the factor holds `samples` of them, net of forgetting.
+    """
+    if not 0 < count <= RECENT + 1 or abs(_memory(law, count).sum() - samples) > 1e-9:
         return None
-    if abs(_memory(law, count).sum() - s.rows) > 1e-9:
-        return None
-    signals, times, lags = s.past - s.origin, np.arange(count), np.arange(1, sizes.lags + 1)
+    sizes, times, lags = law.sizes, np.arange(count), np.arange(1, law.sizes.lags + 1)
     rows = np.zeros((count, regressors(sizes, sizes.lags) + sizes.n))
     ago = count - 1 - times
     rows[:, signal_columns(sizes, sizes.lags)] = signals[np.add.outer(ago, lags)].reshape(count, -1)

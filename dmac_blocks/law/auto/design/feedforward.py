@@ -11,10 +11,10 @@ import numpy as np
 from scipy.linalg import toeplitz
 
 from ....numerics.kernels import Array
-from ...settings import Settings
-from ...state import RECENT, TAIL, State
-from .fit import Model, spreads
-from .forecast import closed_loop, convolution
+from ...settings import RECENT, TAIL, Settings
+from .closed_loop import closed_loop, convolution
+from .compensator import Compensator
+from .fit import Model
 from .tuning import JITTER, Design
 
 AFTER = 120  # samples beyond the last addition over which the errors count
@@ -26,11 +26,16 @@ FAMILIAR = 3.0  # weight of a disturbance's recent motion, against that of a ste
 SMOOTHER = (0.0, 1.5, 3.0, 4.5, 6.0, 9.0)  # additions to it, for a noisy disturbance
 
 
-def feed_forward(law: Settings, s: State, model: Model, found: Design) -> None:
-    """Set `s.anticipation` and `s.cancellation` for the design that has been installed."""
+def feed_forward(
+    law: Settings, feedback: Compensator, model: Model, found: Design, d: Array, variance: Array
+) -> Compensator:
+    """Return the `feedback` of a design with its anticipation and cancellation.
+
+    `d` holds the disturbances' recent values, and `variance` is that of their noise.
+    """
     (_, m, p), w, preview = law.sizes[:3], law.sizes.w, law.sizes.preview
     units = model.units[:m]
-    free, pulse = closed_loop(law, s).responses(max(preview + TAIL, RECENT) + AFTER)
+    free, pulse = closed_loop(law, feedback).responses(max(preview + TAIL, RECENT) + AFTER)
     least = found.weight + 2 * np.log(min(found.verdict.risk / DARING, 1.0) + 1e-100)
     if law.design.delay > 0:
         least = found.weight
@@ -41,23 +46,23 @@ def feed_forward(law: Settings, s: State, model: Model, found: Design) -> None:
         return np.concatenate([changes[:, :m] / units[:, None], outputs], axis=1)
 
     pulse = costed(pulse) * units
+    anticipation, cancellation = feedback.anticipation, feedback.cancellation.copy()
     if preview:
         unaided = np.zeros((len(free), m + p, p))
         unaided[preview:] = costed(free[:-preview, :, -p:])
         unaided[preview - 1 :, m:] -= np.diag(1 / found.outputs)  # row k holds y at k + 1
         added, _ = _best(convolution(pulse, preview + TAIL), unaided, max(PREVIEWED, least))
-        s.anticipation[:] = _weights(added, units)
+        anticipation = _weights(added, units)
     allowed = JITTER * 0.5 * (law.action.upper - law.action.lower) / units
-    varied = spreads(law.sizes, s.factor)[m:] / np.sqrt(max(s.rows, 1.0))
     for j in model.supported:
-        s.leap[j] = max(s.leap[j], varied[j])  # a jump within what the data hold is not wild
         effects, unaided = convolution(pulse, RECENT), costed(free[:, :, j : j + 1])
-        colour = _colour(np.diff(s.past[: RECENT + 1, m + j]), len(free))
+        colour = _colour(np.diff(d[:, j]), len(free))
         for extra in SMOOTHER:
             added, moves = _best(effects, unaided, max(CANCELLING, least) + extra, colour)
-            if np.all(np.sum(moves**2, axis=(0, 2)) * s.roughness[j] < allowed**2):
+            if np.all(np.sum(moves**2, axis=(0, 2)) * variance[j] < allowed**2):
                 break
-        s.cancellation[:, j::w] = _weights(added, units)
+        cancellation[:, j::w] = _weights(added, units)
+    return feedback._replace(anticipation=anticipation, cancellation=cancellation)
 
 
 def _colour(changes: Array, size: int) -> Array:

@@ -212,14 +212,14 @@ class _Data:
         """Take these rows in place of the factor, for generalised least squares."""
         ridge = RIDGE * by_column(self.sizes, self.norms, 1.0)
         ridge[: self.sizes.constant] = 0.0
-        self.factor, self.colour = np.diag(ridge), COLOUR
-        absorb(self.factor, whitened(self.law, rows[:, self.columns]), 1.0)
+        self.factor = absorb(np.diag(ridge), whitened(self.law, rows[:, self.columns]))
+        self.colour = COLOUR
 
     def blur(self, share: float) -> None:
         """Add what white noise on the sensors would add to the data's moments."""
         noise = share * self.norms * (np.arange(len(self.norms)) >= self.sizes.m)
-        self.factor, added = self.factor.copy(), by_column(self.sizes, noise, 0.0)
-        absorb(self.factor, np.diag(added)[added > 0], 1.0)
+        added = by_column(self.sizes, noise, 0.0)
+        self.factor = absorb(self.factor, np.diag(added)[added > 0])
 
     def least_squares(self, order: int) -> Model:
         n, size = self.sizes.n, regressors(self.sizes, order)

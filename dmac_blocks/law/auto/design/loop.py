@@ -17,7 +17,7 @@ DOUBLINGS = 8  # a step response is followed for 2**8 samples
 
 
 class Controller(NamedTuple):
-    """The gains on the signals' histories, as `sample.py` applies them."""
+    """The gains on the signals' histories, as `../feedback.py` applies them."""
 
     state: Array  # for [ξₖ; uₖ₋₁; ξₖ₋₁; …]
     integral: Array

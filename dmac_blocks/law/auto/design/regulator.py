@@ -26,7 +26,7 @@ class Gains(NamedTuple):
 
 
 def whitener(model: Model, quick: Solver | None = None) -> Array:
-    """Return the Cᵢ of `observe.py` as sensors × lags × sensors, from the dual problem.
+    """Return the Cᵢ of `../observer.py` as sensors × lags × sensors, from the dual problem.
 
     The load w and the residual e add B(z) w + Δe to the increments. The Kalman filter of that
     moving average factors it as C(z) ε.

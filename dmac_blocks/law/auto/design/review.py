@@ -32,7 +32,7 @@ class Finding(enum.Enum):
     LOAD = enum.auto()
     GAIN = enum.auto()  # the inputs act more or less strongly, or in reverse
     FEED = enum.auto()  # the measured disturbances do
-    DEAF = enum.auto()  # the inputs do nothing
+    DEAD_INPUTS = enum.auto()  # the inputs do nothing
     UNEXPLAINED = enum.auto()
 
 
@@ -103,7 +103,7 @@ def review(
                 Finding.GAIN, np.append(np.where(changed, factors, 1.0), ones[m:]), variance
             )
     if decisive and np.any((np.abs(factors) < FAINTEST) & (KNOWN * errors < 0.5)):
-        return Review(Finding.DEAF, ones, variance)
+        return Review(Finding.DEAD_INPUTS, ones, variance)
     if incident < order + QUIET:
         return Review(Finding.UNCLEAR, ones, variance)
     # A load on any other path leaves constant residuals, once it has passed through the lags.

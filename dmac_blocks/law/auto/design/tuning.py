@@ -21,12 +21,10 @@ BRISKEST = 3.5  # a move then changes the input by about a sixth of a half range
 BOLDEST = 1.5  # and by nearly half of one; for a trusted model, with no limit in the way
 QUICKENED = -5.0  # the least log of the factor on a given R, to meet a response time
 SENSOR_WEIGHT = 0.01  # damps, and makes detectable, the modes that the errors do not show
-DAMPING = (
-    2.0  # samples; an output's rate costs as much as the error that it would make in that time
-)
+DAMPING = 2.0  # samples; an output's rate costs as much as the error that it makes in that time
 JITTER = 0.02  # of the inputs at rest, in half ranges
 RATTLE = 0.1  # and at most this in their own unit, which a rate limit makes four samples' slew
-HISS = 1.5  # allowance for the scatter in the running estimate of the noise
+SCATTER = 1.5  # allowance for the scatter in the running estimate of the noise
 # The bounds are soft, since an unstable plant cannot meet them: R rises by a factor of e only if
 # that lowers the peak by this share, or the jitter by three times it.
 WORTHWHILE = 0.05
@@ -40,12 +38,12 @@ class Task(NamedTuple):
     """What a design must suit besides the model, in the plant's own units."""
 
     move: Array  # of each tracked output
-    widest: Array  # the largest variation that each sensor has had
-    hiss: Array  # the white part of each sensor's recent prediction errors
+    spread: Array  # the largest variation that each sensor has had
+    white_noise: Array  # the white part of each sensor's recent prediction errors
     weight: float  # where the search for log R starts
     strides: Sequence[float]  # its steps, from coarse to fine
     trusted: bool = False  # whether the model can be relied on, even in its weak directions
-    hemmed: bool = False  # whether an output limit is within a move's reach
+    confined: bool = False  # whether an output limit is within a move's reach
 
 
 @dataclass(frozen=True)
@@ -115,7 +113,9 @@ def design(law: Settings, model: Model, task: Task) -> Design | None:
     candidates = _Candidates(law, model, task, holds=False)
     # Residuals also hold curvature, which does not shake the inputs at rest.
     residuals = model.units[law.sizes.m :] * column_norms(model.noise)
-    white = min(HISS * np.max(task.hiss[model.sensors] / residuals), 1.0) * settings.normalize
+    white = (
+        min(SCATTER * np.max(task.white_noise[model.sensors] / residuals), 1.0) * settings.normalize
+    )
     halves = 0.5 * (law.action.upper - law.action.lower) / model.units[: law.sizes.m]
     allowed = min(JITTER * halves.min(), RATTLE)
 
@@ -131,7 +131,7 @@ def design(law: Settings, model: Model, task: Task) -> Design | None:
             excess = max(excess, np.log(settings.delay / max(mean_lag(tried[1], p), 1.0)))
         return weight + excess / WORTHWHILE
 
-    least = BOLDEST if task.trusted and halves.max() == 1 and not task.hemmed else BRISKEST
+    least = BOLDEST if task.trusted and halves.max() == 1 and not task.confined else BRISKEST
     least = least if settings.normalize else QUICKENED * (settings.delay > 0)
     strides = task.strides if settings.peak > 0 or settings.delay > 0 else ()
     if (best := candidates.at(_descend(cost, task.weight, least, strides))) is None:
@@ -188,7 +188,7 @@ def _weights(law: Settings, model: Model, task: Task, holds: bool) -> tuple[Arra
     sensors, C = model.units[m:], settings.C[:, model.sensors]
     outputs = np.maximum(task.move, 1e-6 * np.abs(C) @ sensors)
     # A sensor that has fallen quiet keeps the weight that it had in motion.
-    untracked = SENSOR_WEIGHT * ~C.any(axis=0) * (sensors / task.widest[model.sensors]) ** 2
+    untracked = SENSOR_WEIGHT * ~C.any(axis=0) * (sensors / task.spread[model.sensors]) ** 2
     C = C * sensors / outputs[:, None]
     Q = np.diag(np.append(np.ones(len(sensors)) if holds else untracked, np.ones(p)))
     Q[:-p, :-p] += DAMPING**2 * C.T @ C

@@ -62,7 +62,7 @@ def _patch(name: str, value: Any) -> Removal:
     return Removal(patches={_LAW + name: value})
 
 
-_NO_WHITENING = _patch("design.update.first_rows", lambda *_: None)
+_NO_WHITENING = _patch("steps.design.first_rows", lambda *_: None)
 _NO_REFIT = _patch("design.fit.WILD", np.inf)
 _NO_BLUR = Removal(patches={**_NO_REFIT.patches, _LAW + "design.fit.BLUR": 1e-9})
 MECHANISMS = (
@@ -84,15 +84,15 @@ MECHANISMS = (
     ),
     Mechanism("bolder least R", _patch("design.tuning.BOLDEST", 3.5), WAVE, "lag"),
     Mechanism("opening probe", _patch("probe.OPENS", 1.0), "wide limits", "peak"),
-    Mechanism("prompt response", _patch("design.trust.EVIDENT", 0.0), "process", "peak"),
-    Mechanism("suspect designs", _patch("design.trust._is_suspect", lambda *_: False), WAVE),
+    Mechanism("prompt response", _patch("trust.EVIDENT", 0.0), "process", "peak"),
+    Mechanism("suspect designs", _patch("trust._is_suspect", lambda *_: False), WAVE),
     Mechanism("sparse prior", _patch("design.fit._Data.with_prior", _no_prior), "cart and pole"),
     Mechanism("whitened start", _NO_WHITENING, "whole batch", "start"),
     Mechanism("blur", _NO_BLUR, "Van der Pol", "lag"),
     Mechanism("wild-pole refit", _NO_REFIT, "Van der Pol, μ = 5"),
-    Mechanism("holding gain", _patch("design.update.holding_design", lambda *_: None), "quadrotor"),
-    Mechanism("withdrawal", _patch("design.update.withdraw", lambda s: None), "process"),
-    Mechanism("tracked sensors only", _patch("design.trust.BARREN", np.inf), "Burgers"),
+    Mechanism("holding gain", _patch("steps.design.holding_design", lambda *_: None), "quadrotor"),
+    Mechanism("withdrawal", _patch("steps.design._withdraw", lambda law, s: s), "process"),
+    Mechanism("tracked sensors only", _patch("trust.FRUITLESS", np.inf), "Burgers"),
     Mechanism("gain review", _patch("design.review.DECISIVE", np.inf), "batch", "reversed sign"),
     Mechanism("widening probe", _patch("probe.WIDENS", np.inf), "dead-band oven"),
 )
@@ -106,8 +106,6 @@ def _case(study: str, index: int) -> Case:
 
 
 def _run(removal: Removal, study: str, index: int, solver: str) -> dict[str, float]:
-    # Compiled code does not see a patch to the per-sample half.
-    solver = solver if all(".design." in name for name in removal.patches) else "dlqr"
     with contextlib.ExitStack() as stack:
         for name, value in removal.patches.items():
             stack.enter_context(mock.patch(name, value))

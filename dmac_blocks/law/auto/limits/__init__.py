@@ -1,0 +1,1 @@
+"""Keep the output limits: `outlook` and `forecast` look ahead, and `governor` acts."""

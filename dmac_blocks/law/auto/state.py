@@ -1,0 +1,53 @@
+"""The self-tuning law's state, which is its parts side by side. Changes nothing."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..health import watch
+from ..settings import Sizes
+from . import (
+    commands,
+    disturbances,
+    estimator,
+    feedback,
+    gauge,
+    guard,
+    monitor,
+    observer,
+    probe,
+    record,
+    screen,
+    supervisor,
+)
+from .design import compensator
+from .limits import governor
+
+
+class State(NamedTuple):
+    """All that the self-tuning law holds. Each part is defined in the file of its name."""
+
+    sample: int
+    record: record.Record
+    commands: commands.Commands
+    disturbances: disturbances.Disturbances
+    screen: screen.Screen
+    guard: guard.Guard
+    gauge: gauge.Gauge
+    estimate: estimator.Estimate
+    monitor: monitor.Monitor
+    supervisor: supervisor.Supervisor
+    compensator: compensator.Compensator
+    observer: observer.Observer
+    governor: governor.Governor
+    probe: probe.Probe
+    feedback: feedback.Feedback
+    health: watch.Health
+
+
+def fresh(sizes: Sizes) -> State:
+    """Return the state before the first sample, which is all zeros."""
+    sensing = record, commands, disturbances, screen, guard, gauge
+    learning = estimator, monitor, supervisor, compensator
+    acting = observer, governor, probe, feedback, watch
+    return State(0, *(part.fresh(sizes) for part in (*sensing, *learning, *acting)))

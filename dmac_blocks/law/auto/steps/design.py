@@ -1,0 +1,158 @@
+"""Now and then: review any incident, fit a model, design for it, rule on that, and install it.
+
+Changes the estimate, the supervisor and the compensator. A new compensator also gets its observer
+run over the past, and tells the disturbances which jumps the data hold. Calls `incident.py`.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ....numerics.kernels import Array
+from ....numerics.threads import OneThread
+from ...health.verdict import Condition
+from ...settings import RECENT, Settings
+from .. import disturbances, estimator, gauge, guard, monitor, observer, supervisor, trust
+from ..design import compensator
+from ..design.colour import first_rows
+from ..design.feedforward import feed_forward
+from ..design.fit import Model, fit, spreads
+from ..design.tuning import FIRST_WEIGHT, Design, Task, design, holding_design
+from ..state import State, fresh
+from ..supervisor import Loop, Phase
+from ..trust import TOLERATED, USABLE, Ruling, Situation
+from .incident import close_incident
+
+COARSE, MEDIUM, FINE = 1.0, 0.5, 0.25  # steps in log R; the finest moves the peak by about 1 %
+TIMING = 0.125  # and this one moves the response time by about 3 %
+WITHIN = 10.0  # times its spread in the data that a bold move may take a signal
+
+
+def redesign(law: Settings, s: State, y: Array) -> State:
+    """Do whatever `learn` found to be due. `y` is the tracked outputs."""
+    with OneThread():
+        try:
+            if s.monitor.incident > 0:
+                s, changed = close_incident(law, s)
+                if not changed:
+                    return s
+            situation, earlier = _situation(law, s, y), s.estimate
+            s, model = _refit(law, s)
+            return s if model is None else _design(law, s, model, situation, earlier)
+        except np.linalg.LinAlgError:  # the gain stays, and so does all that was done before
+            failed, spent = supervisor.failed(s.supervisor), estimator.spent(s.estimate)
+            return s._replace(supervisor=failed, estimate=spent, monitor=monitor.dropped(s.monitor))
+
+
+def supports_a_gain(law: Settings, factor: Array, samples: float) -> bool:
+    """Tell whether these data alone give a gain that could be applied."""
+    s, sensors = fresh(law.sizes), spreads(law.sizes, factor)[law.sizes.xi] / np.sqrt(samples)
+    move = np.abs(law.design.C) @ sensors
+    s = s._replace(
+        estimate=estimator.from_data(law.sizes, factor, samples),
+        gauge=s.gauge._replace(move=move, size=move),
+        supervisor=s.supervisor._replace(risk=np.inf),
+    )
+    with np.errstate(all="ignore"):
+        standing = redesign(law, s, np.zeros(law.sizes.p)).supervisor
+    return standing.closed and standing.risk < USABLE
+
+
+def _refit(law: Settings, s: State) -> tuple[State, Model | None]:
+    """Fit the model. Also return it, if there is anything in it to design for."""
+    estimate = estimator.regularized(law.sizes, s.estimate) if law.design.normalize else s.estimate
+    standing, sensors = trust.choose_sensors(law, s.supervisor)
+    s = s._replace(estimate=estimate, supervisor=standing)
+    model = fit(law, estimate.factor, estimate.samples, s.gauge.size, sensors, _first_rows(law, s))
+    if model is None:
+        return s, None
+    s = s._replace(estimate=estimator.with_model(law, estimate, model))
+    if trust.has_moved(law, standing, model):
+        return s._replace(supervisor=supervisor.designing(standing, s.gauge.move)), model
+    s = s._replace(supervisor=supervisor.distrusting(standing))
+    unfounded = law.design.gate and standing.designs > 0 and standing.loop != Loop.INHERITED
+    return _withdraw(law, s) if unfounded else s, None
+
+
+def _first_rows(law: Settings, s: State) -> Array | None:
+    if s.supervisor.phase != Phase.PROBING or s.record.episodes > 0:
+        return None
+    return first_rows(law, s.record.past - s.record.origin, s.record.age - 1, s.estimate.samples)
+
+
+def _design(
+    law: Settings, s: State, model: Model, situation: Situation, earlier: estimator.Estimate
+) -> State:
+    task = _task(law, s, situation.lost)
+    found = design(law, model, task)
+    if s.supervisor.closed and _risk(found) > TOLERATED and _first_rows(law, s) is not None:
+        # Whitening stresses slow errors, so curvature can pass for a mode out of the inputs' reach.
+        plain = fit(law, s.estimate.factor, s.estimate.samples, s.gauge.size, model.sensors)
+        if plain is not None and _risk(other := design(law, plain, task)) < _risk(found):
+            model, found = plain, other
+            s = s._replace(estimate=estimator.with_model(law, s.estimate, model))
+    if found is None:
+        return s._replace(supervisor=supervisor.without_gain(s.supervisor))
+
+    standing, ruling = trust.rule(law, s.supervisor, model, found, situation)
+    s = s._replace(supervisor=standing)
+    if ruling == Ruling.APPLY:
+        return _install(law, s, model, found)
+    if ruling == Ruling.DISCARD:
+        return s._replace(estimate=estimator.with_model_of(s.estimate, earlier))
+    held = holding_design(law, model, task) if trust.needs_holding(standing) else None
+    if held is not None and trust.may_hold(standing, held):
+        return _install(law, s, model, held)
+    return _withdraw(law, s) if ruling == Ruling.WITHDRAW else s
+
+
+def _risk(found: Design | None) -> float:
+    return np.inf if found is None else found.verdict.risk
+
+
+def _situation(law: Settings, s: State, y: Array) -> Situation:
+    xi = law.sizes.xi
+    return Situation(
+        first_sample=s.record.age == 1,
+        stray=gauge.stray(s.gauge, y),
+        near_limit=guard.nears_a_limit(law, s.record.origin[xi], s.record.past[0, xi]),
+        lost=s.health.verdict.condition == Condition.LOST_CONTROL,
+        lag=s.compensator.lag,
+    )
+
+
+def _task(law: Settings, s: State, lost: bool) -> Task:
+    standing, spread = s.supervisor, s.estimate.spread
+    settled = standing.phase == Phase.TRACKING and not lost
+    strides = [FINE if settled else COARSE if standing.risk > USABLE else MEDIUM]
+    strides += [TIMING] * (law.design.delay > 0)
+    weight = standing.weight if standing.weight or not law.design.normalize else FIRST_WEIGHT
+    # While the probe shakes the inputs, the sensors' noise adds nothing that matters.
+    noise = s.monitor.white_noise * standing.tracking
+    confined = np.any(np.abs(law.guard.allowed - s.record.past[0, law.sizes.xi]) < WITHIN * spread)
+    return Task(s.gauge.move, spread, noise, weight, strides, standing.tracking, bool(confined))
+
+
+def _withdraw(law: Settings, s: State) -> State:
+    """Open the loop."""
+    opened = supervisor.with_loop(s.supervisor, Loop.OPEN)
+    return s._replace(
+        compensator=compensator.withdrawn(law.sizes, s.compensator), supervisor=opened
+    )
+
+
+def _install(law: Settings, s: State, model: Model, found: Design) -> State:
+    """Put `found` in the loop."""
+    sizes, new = law.sizes, compensator.in_plant_units(law, model, found)
+    s = s._replace(compensator=new, supervisor=supervisor.with_loop(s.supervisor, Loop.DESIGNED))
+    if not found.whitening.any():
+        return s
+    s = s._replace(observer=observer.replayed(sizes, new, s.record, model.order))
+    if not (sizes.preview or len(model.supported)):
+        return s
+    recent = s.record.past[: RECENT + 1, sizes.d]
+    new = feed_forward(law, new, model, found, recent, s.disturbances.variance)
+    # A jump within what the data hold is not wild.
+    varied = spreads(sizes, s.estimate.factor)[sizes.d] / np.sqrt(max(s.estimate.samples, 1.0))
+    jumps = varied * np.isin(np.arange(sizes.w), model.supported)
+    return s._replace(compensator=new, disturbances=disturbances.accustomed(s.disturbances, jumps))

@@ -1,0 +1,100 @@
+"""Take a sample into the estimator, or hold it back if it surprises a trusted model.
+
+Changes the estimate and the monitor. It also counts the supervisor's phases and the record's wait
+off, and tells the gauge of samples that a frozen controller has passed over.
+"""
+
+from __future__ import annotations
+
+from ....numerics.estimation import leverage
+from ....numerics.kernels import Array
+from ...settings import Settings, regressors
+from .. import estimator, gauge, monitor, record, supervisor
+from ..estimator import MEMORY
+from ..state import State
+from ..supervisor import SETTLING, Phase
+
+CALM = 3.0  # factor on the redesign threshold, unless an unstable plant is still being learned
+# A sample that was well predicted counts for only this much towards that, if the model is
+# clearly stable and its risk is below this.
+CONFIRMING, SURE = 0.15, 0.2
+REFITS = 8.0  # samples at most between fits, while a disturbance first shows its effect
+RESIZED = 1.5  # factor by which a move must change to call for a new gain
+MOVE = 2 * SETTLING  # samples for which a move is learned from
+
+
+def learn(law: Settings, s: State, frozen: bool) -> tuple[State, bool]:
+    """Also return whether a design, or the review of an incident, is due."""
+    if s.record.age == 1:
+        return s, s.record.episodes == 0
+    sizes, past, waits = law.sizes, s.record.past, s.record.wait > 0
+    row = record.regression_row(sizes, s.record)
+    error = row[sizes.xi] - estimator.predict(s.estimate, row)
+    watched = monitor.note_error(s.monitor, error, past[0, sizes.xi] - past[1, sizes.xi])
+    if waits:
+        s = s._replace(record=record.waited(s.record))
+    if s.supervisor.phase == Phase.RETUNING:
+        s = s._replace(supervisor=supervisor.count_retuning(s.supervisor))
+    if frozen:  # what it misses will be worth learning
+        return s._replace(monitor=monitor.dropped(watched), gauge=gauge.excited(s.gauge)), False
+    if waits and watched.incident == 0:
+        return s._replace(monitor=watched), False
+    if not s.supervisor.tracking:
+        s = s._replace(supervisor=supervisor.count_search(s.supervisor, s.feedback.manual))
+
+    (news, routine), forgetting, useful = _news(law, s, row), law.learning.forgetting, True
+    if s.supervisor.tracking and s.disturbances.unfamiliar > 0 and watched.incident == 0:
+        # The disturbance's effect may come at a lag that the model does not yet have.
+        news, forgetting = max(news, CALM / REFITS), 1.0
+    elif s.supervisor.tracking and law.learning.relearn:
+        watched = monitor.check_surprise(watched, s.estimate.noise, news)
+        if watched.incident > 0:
+            return s._replace(monitor=watched), monitor.review_is_due(watched)
+        useful, forgetting = _is_useful(s, watched, news > routine), 1.0
+
+    estimate = s.estimate
+    if useful:
+        confirms = _is_sure(s) and monitor.is_as_predicted(watched, estimate.noise)
+        news = (min(news, 1.0) + 1.0 - forgetting) * (CONFIRMING if confirms else 1.0)
+        estimate = estimator.take_in(sizes, estimate, row, forgetting, news)
+    elif sizes.constant:
+        estimate = estimator.follow_load(estimate, row)
+    s = s._replace(monitor=watched, estimate=estimate)
+    return s, _design_is_due(law, s)
+
+
+def _news(law: Settings, s: State, row: Array) -> tuple[float, float]:
+    """Return the sample's leverage φᵀ P φ, and that of a routine sample among MEMORY others."""
+    order = s.estimate.order
+    if order == 0:
+        return 1.0, 1.0 / MEMORY
+    size = regressors(law.sizes, order)
+    unmoved = s.disturbances.largest.tolist().count(0.0)  # those are no part of the model
+    found = leverage(s.estimate.factor, row, size, law.sizes.constant)
+    return found, (size - order * unmoved) / MEMORY
+
+
+def _is_useful(s: State, watched: monitor.Monitor, informative: bool) -> bool:
+    """While nothing known moves the plant, the loop's data teach only the controller's inverse."""
+    moved = s.gauge.steady < MOVE or s.disturbances.acting > 0
+    wanted = (moved and informative) or s.estimate.samples < MEMORY
+    return wanted and not monitor.is_disturbed(watched, s.estimate.noise)
+
+
+def _is_sure(s: State) -> bool:
+    standing = s.supervisor
+    stable = 0 < standing.growth <= 1
+    return (
+        standing.trusted > 0 and standing.risk < SURE and stable and not s.disturbances.unfamiliar
+    )
+
+
+def _design_is_due(law: Settings, s: State) -> bool:
+    tracking, designed, move = s.supervisor.tracking, s.supervisor.designed_move, s.gauge.move
+    needed = law.design.threshold * (CALM if tracking or s.supervisor.growth <= 1 else 1.0)
+    if s.gauge.steady == MOVE and _is_sure(s):  # a move is over, so its samples count in full
+        needed *= CONFIRMING
+    if s.estimate.information >= needed:
+        return True
+    suits = all(1 / RESIZED < ratio < RESIZED for ratio in (designed / move).tolist())
+    return tracking and law.design.normalize and not suits

@@ -1,0 +1,101 @@
+"""Screen a sample, record it, and bring up to date all that follows the signals.
+
+Changes the record, the screen, the disturbances, the observer, the gauge, the guard and the last
+command. It calls `episode.py` at the start of an episode, and `learn.py` for a sample that was set
+aside and turns out to be real.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ....numerics.kernels import Array
+from ...sensor import is_usable
+from ...settings import Operator, Settings
+from .. import commands, disturbances, estimator, gauge, guard, observer, record, screen
+from ..state import State
+from . import episode
+from .learn import learn
+
+
+def sense(law: Settings, s: State, sensed: Array, operator: Operator) -> State:
+    """Put the sample at the head of the record, or a stand-in. Then `record.gap` is not zero."""
+    sizes, screens = law.sizes, law.learning.reject_outliers
+    needed, measured_disturbances = sensed[: len(sensed) - sizes.w], sensed[len(sensed) - sizes.w :]
+    xi = needed[: sizes.n] if is_usable(needed) else None
+    if xi is not None and s.screen.doubted:
+        s = _settle_doubt(law, s, xi, operator.frozen)
+
+    if s.record.age > 0:
+        s = s._replace(record=record.extended(sizes, s.record, xi, operator.applied))
+    else:
+        s = episode.begin(law, s, xi, operator.applied)
+    if xi is None:
+        s = _bridge(law, s._replace(record=record.count_lost(s.record)))
+    elif screens and (s := _screen(law, s, xi)).screen.doubted:
+        s = _bridge(law, s)
+    elif s.record.gap > 0:
+        s = s._replace(record=record.after_gap(law, s.record))
+
+    if sizes.w and s.record.age > 0:
+        s = _follow_disturbances(law, s, measured_disturbances)
+    if law.action.incremental and s.supervisor.closed:
+        s = s._replace(observer=observer.observe(sizes, s.observer, s.compensator, s.record))
+    return s
+
+
+def _screen(law: Settings, s: State, xi: Array) -> State:
+    if (examined := screen.examine(law.sizes, s.screen, s.record)) is not s.screen:
+        s = s._replace(screen=examined)
+    if examined.opened or examined.doubted or s.record.age < screen.OPENING:
+        return s
+    opened, wild = screen.judge_opening(law.sizes, examined, s.record)
+    s = s._replace(screen=opened)
+    return episode.begin_again(law, s, xi) if wild else s
+
+
+def _settle_doubt(law: Settings, s: State, xi: Array, frozen: bool) -> State:
+    """Take the doubted sample back in and learn from it, if it was real and is the last."""
+    sizes, doubtful = law.sizes, s.screen.doubtful
+    settled, real = screen.settle_doubt(sizes, s.screen, s.record, xi, s.supervisor.tracking)
+    if not (real and s.record.gap == 1):
+        return s._replace(screen=settled)
+    amended = observer.amended(s.observer, doubtful - s.record.past[0, sizes.xi])
+    reinstated = record.reinstated(sizes, s.record, doubtful)
+    return learn(law, s._replace(screen=settled, observer=amended, record=reinstated), frozen)[0]
+
+
+def _bridge(law: Settings, s: State) -> State:
+    predicted = None
+    if s.estimate.order > 0:
+        row = record.regression_row(law.sizes, s.record)
+        predicted = estimator.predict(s.estimate, row) + s.record.origin[law.sizes.xi]
+    return s._replace(record=record.bridged(law.sizes, s.record, predicted))
+
+
+def _follow_disturbances(law: Settings, s: State, reading: Array) -> State:
+    fed_forward = s.compensator.cancellation[0, : law.sizes.w] != 0
+    new, *history = disturbances.follow(law.sizes, s.disturbances, s.record, reading, fed_forward)
+    return s._replace(
+        disturbances=new, record=record.with_disturbances(law.sizes, s.record, *history)
+    )
+
+
+def measure(law: Settings, s: State, y: Array) -> State:
+    """Take a usable sample into the gauge and the guard. `y` is its tracked outputs."""
+    sizes, old, r = law.sizes, s.gauge, commands.in_force(law.sizes, s.commands)
+    if anchors := s.record.age == 1 or s.feedback.manual:
+        first = s.record.age == 1 and s.record.episodes == 0
+        old = gauge.anchored(gauge.fresh(sizes) if first else old, y)
+    lagging, ahead = (
+        np.abs(r - s.health.of_outputs("expected")),
+        commands.impending(sizes, s.commands),
+    )
+    noise = np.abs(law.design.C).dot(s.estimate.noise)
+    new = gauge.measure(law, old, s.supervisor, r, y, lagging, ahead, noise)
+    s = s._replace(gauge=gauge.excited(new) if anchors else new)
+    if law.guard.limits or law.guard.trips:
+        s = s._replace(guard=guard.note_levels(s.guard, s.record.past[0, sizes.xi], s.record.age))
+    if s.governor.active:
+        s = s._replace(commands=commands.released(sizes, s.commands, s.health.of_outputs("last")))
+    return s
