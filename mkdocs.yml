@@ -11,10 +11,12 @@ nav:
   - export.md
   - logs.md
   - method.md
+  - extending.md
   - paper.md
   - scorecard.md
   - speed.md
   - api.md
+  - contributing.md
 markdown_extensions:
   - tables
   - fenced_code

@@ -20,6 +20,16 @@ def mass_damper_spring(m: float = 1.0, c: float = 0.5, k: float = 2.0) -> ct.Sta
     ----------
     m, c, k : float
         Mass, damping and stiffness.
+
+    Returns
+    -------
+    StateSpace
+        The plant, in continuous time.
+
+    Examples
+    --------
+    >>> dm.mass_damper_spring(k=4.0).dcgain()[0, 0].item()
+    0.25
     """
     params = parameters(("m",), m=m, c=c, k=k)
     return LinearPlant(_spring, params, ["q", "qdot"], "mass_damper_spring")
@@ -40,6 +50,16 @@ def three_mass(m: float = 1.0, k: float = 2.0) -> ct.StateSpace:
     ----------
     m, k : float
         Each mass, and the stiffness of each of the four springs.
+
+    Returns
+    -------
+    StateSpace
+        The plant, in continuous time.
+
+    Examples
+    --------
+    >>> dm.three_mass().nstates
+    6
     """
     states = [f"q{i}{rate}" for rate in ("", "dot") for i in (1, 2, 3)]
     return LinearPlant(_chain, parameters(("m",), m=m, k=k), states, "three_mass")
@@ -56,6 +76,16 @@ def van_der_pol(mu: float = 1.0) -> ct.NonlinearIOSystem:
     ----------
     mu : float
         μ, the strength of the nonlinear damping.
+
+    Returns
+    -------
+    NonlinearIOSystem
+        The plant, in continuous time.
+
+    Examples
+    --------
+    >>> dm.van_der_pol(mu=2.0).dynamics(0, [0.0, 1.0], [0.0]).tolist()
+    [1.0, 2.0]
     """
     params = parameters(mu=mu)
     return nonlinear(_van_der_pol, params, inputs="u", states=["q", "qdot"], name="van_der_pol")
@@ -76,6 +106,16 @@ def upright_pendulum(gravity: float = 9.81, damping: float = 0.1) -> ct.Nonlinea
         g over the pendulum's length, in 1/s².
     damping : float
         b, in 1/s.
+
+    Returns
+    -------
+    NonlinearIOSystem
+        The plant, in continuous time.
+
+    Examples
+    --------
+    >>> bool(max(dm.upright_pendulum().linearize(0, 0).poles().real) > 0)
+    True
     """
     params, states = parameters(gravity=gravity, damping=damping), ["theta", "thetadot"]
     return nonlinear(_pendulum, params, inputs="u", states=states, name="upright_pendulum")

@@ -33,6 +33,16 @@ def burgers(nu: float = 0.1, nodes: int = 100, actuator: int = 55) -> ct.Nonline
         The number of grid points.
     actuator : int
         The node, counted from 1, at which `u` acts.
+
+    Returns
+    -------
+    NonlinearIOSystem
+        The plant, in continuous time.
+
+    Examples
+    --------
+    >>> dm.burgers(nodes=20, actuator=5).output_labels[-1]
+    'w20'
     """
     if not isinstance(nodes, numbers.Integral) or nodes < 3:
         raise ValueError(f"nodes must be a whole number of at least 3; got {nodes!r}")

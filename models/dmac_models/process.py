@@ -29,6 +29,16 @@ def heater(ambient: float = 23.0, power: float = 1.0, lag: float = 20.0) -> ct.N
         Watts at 100 %.
     lag : float
         The sensor's time constant, s.
+
+    Returns
+    -------
+    NonlinearIOSystem
+        The plant, in continuous time.
+
+    Examples
+    --------
+    >>> dm.heater().output_labels
+    ['H1', 'T1']
     """
     params = parameters(("lag",), ambient=ambient, power=power, lag=lag)
     return nonlinear(_heater, params, inputs="Q1", states=["H1", "T1"], name="heater")
@@ -62,6 +72,16 @@ def four_tanks(
         The share of each pump's flow that goes to its lower tank.
     k1, k2 : float
         Pump gains, cm³/(V s).
+
+    Returns
+    -------
+    NonlinearIOSystem
+        The plant, in continuous time.
+
+    Examples
+    --------
+    >>> dm.four_tanks().input_labels
+    ['v1', 'v2']
     """
     params = parameters(gamma1=gamma1, gamma2=gamma2, k1=k1, k2=k2)
     if not (0 <= gamma1 <= 1 and 0 <= gamma2 <= 1):
@@ -87,6 +107,16 @@ def stirred_reactor(feed: float = 1.0, feed_temperature: float = 350.0) -> ct.No
     ----------
     feed, feed_temperature : float
         The feed's concentration and temperature.
+
+    Returns
+    -------
+    NonlinearIOSystem
+        The plant, in continuous time.
+
+    Examples
+    --------
+    >>> dm.stirred_reactor().output_labels
+    ['Ca', 'T']
     """
     params = parameters(("feed_temperature",), feed=feed, feed_temperature=feed_temperature)
     return nonlinear(_reactor, params, inputs="Tc", states=["Ca", "T"], name="stirred_reactor")
@@ -98,6 +128,16 @@ def wood_berry() -> ct.StateSpace:
     `reflux` and `steam` move the compositions `top` and `bottom`; time is in minutes. The dead
     times are in the attribute `delays`, which `dmac_blocks.sample` applies exactly. Reflux
     reaches the bottom later than the top, through the third input, `reflux_late`.
+
+    Returns
+    -------
+    StateSpace
+        The plant, in continuous time.
+
+    Examples
+    --------
+    >>> db.sample(dm.wood_berry(), 1.0).input_labels
+    ['reflux', 'steam']
     """
     lags = np.array([16.7, 21.0, 10.9, 14.4])
     gains = np.array([[12.8, 0, 0], [0, -18.9, 0], [0, 0, 6.6], [0, -19.4, 0]])
@@ -116,6 +156,16 @@ def batch_reactor() -> ct.StateSpace:
 
     The inputs are `u1` and `u2`. The outputs are the usual `y1` and `y2`, then the states `x3`
     and `x4`, which complete the state.
+
+    Returns
+    -------
+    StateSpace
+        The plant, in continuous time.
+
+    Examples
+    --------
+    >>> int(sum(dm.batch_reactor().poles().real > 0))
+    2
     """
     A = [
         [1.38, -0.2077, 6.715, -5.676],
