@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import csv
 import datetime
+import functools
 import io
 import threading
 import warnings
 import zipfile
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from typing import Any
 
 import numpy as np
 import scipy.io
 
 from .faults import LogError
+from .formulas import awaits_calculation, stored_values
 from .names import find, position
 from .text import MAX_BYTES, Path
 
@@ -40,21 +42,28 @@ def open_sheets(path: Path, decimal: str | None) -> Iterator[dict[str, Iterator[
     """Yield each sheet of a workbook by name, as tab-separated lines."""
     import openpyxl  # it is slow to import, and few logs need it
 
-    with open(path, "rb") as file:
+    with open(path, "rb") as file, ExitStack() as books:
+
+        @functools.cache
+        def book(data_only: bool) -> Any:
+            opened = openpyxl.load_workbook(file, read_only=True, data_only=data_only)
+            return books.enter_context(closing(opened))
+
+        def lines(sheet: Any) -> Iterator[str]:
+            rows = stored_values(sheet, lambda: book(data_only=False)[sheet.title], awaits)
+            return _lines(rows, decimal or ".")
+
         with _reading("it is an archive or a damaged workbook, not .xlsx; save it as CSV"):
-            size = sum(member.file_size for member in zipfile.ZipFile(file).infolist())
+            archive = zipfile.ZipFile(file)
+            size = sum(member.file_size for member in archive.infolist())
             if size > MAX_BYTES:
                 raise LogError(f"it unpacks to {size:,} bytes; the limit is {MAX_BYTES >> 20} MiB")
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-        try:
-            yield {sheet.title: _lines(sheet, decimal or ".") for sheet in book.worksheets}
-        finally:
-            book.close()
+            sheets, awaits = book(data_only=True).worksheets, awaits_calculation(archive)
+        yield {sheet.title: lines(sheet) for sheet in sheets}
 
 
-def _lines(sheet: Any, mark: str) -> Iterator[str]:
-    sheet.reset_dimensions()  # some programs state them wrongly
-    rows, buffer = sheet.iter_rows(values_only=True), io.StringIO()
+def _lines(rows: Iterator[list[Any]], mark: str) -> Iterator[str]:
+    buffer = io.StringIO()
     writer, width = csv.writer(buffer, delimiter="\t", lineterminator="\n"), 0
     while True:
         with _reading("the workbook is damaged; open it and save it as CSV"):
@@ -78,17 +87,31 @@ def _text(cell: Any, mark: str) -> str:
     )
 
 
-def variables(path: Path, wanted: Sequence[str]) -> dict[str, Any]:
+def load_mat(path: Path) -> dict[str, Any]:
+    """Return the contents of a .mat file, with structs as dicts."""
+    with open(path, "rb") as file, _reading("it is a damaged .mat file; save it again"):
+        if scipy.io.matlab.matfile_version(file)[0] == 2:
+            raise LogError("it is a version 7.3 .mat file; save it with the option '-v7'")
+        return dict(scipy.io.loadmat(file, simplify_cells=True))
+
+
+def has_variables(contents: Mapping[str, Any], wanted: Sequence[str]) -> bool:
+    """Tell whether a .mat file has arrays with all these names."""
+    try:
+        names = list(variables(contents, wanted))
+    except LogError:
+        return False
+    return all(find(name, names) for name in wanted)
+
+
+def variables(contents: Mapping[str, Any], wanted: Sequence[str]) -> dict[str, Any]:
     """Return the numbers in a .mat file by name.
 
     A struct's fields go by their own names, and by `struct.field` where those clash or are
     wanted. The columns of a matrix `y` are `y_1`, `y_2`, …, or only numbered if positions
     are wanted and it is the one matrix.
     """
-    with open(path, "rb") as file, _reading("it is a damaged .mat file; save it again"):
-        if scipy.io.matlab.matfile_version(file)[0] == 2:
-            raise LogError("it is a version 7.3 .mat file; save it with the option '-v7'")
-        found = dict(_leaves(scipy.io.loadmat(file, simplify_cells=True), ""))
+    found = dict(_leaves(contents, ""))
     matrices = [value for value in found.values() if value.ndim == 2]
     if any(position(name) is not None for name in wanted):
         if len(matrices) != 1:

@@ -22,9 +22,12 @@ class Fault(Enum):
     TEXT = "lines of text skipped"
     GARBLED = "unreadable rows left out"
     UNUSED = "rows that lack only cells of unused columns"
+    UNSHARED = "samples dropped from the ends, where a signal lacks them"
+    NUL = "lines from which NUL bytes were dropped"
+    NUL_IN_NUMBER = "lines with NUL bytes in a number, read as a hole"
 
 
-_UNLIMITED = (Fault.CUT, Fault.FOOTER, Fault.UNUSED)
+_UNLIMITED = (Fault.CUT, Fault.FOOTER, Fault.UNUSED, Fault.UNSHARED, Fault.NUL)
 
 
 def shown(cell: str) -> str:

@@ -13,7 +13,7 @@ from .cells import is_missing, is_value
 from .faults import LogError
 from .names import column, find, long_format, position, split_unit, tidy
 from .splitting import DELIMITERS, SPACES, headings, is_comment, split
-from .table import SAMPLE_ROWS, Row, Table, no_column
+from .table import Row, Table, no_column
 
 HEADER_LINES = 200
 _BELOW = 3  # rows of units and the like that may part a header from its data
@@ -44,7 +44,7 @@ def open_table(lines: Iterator[str], wanted: Sequence[str]) -> Table:
     if keys and not _by_name(bare, wanted, ","):
         rows = splitting.pair_rows(chain(head, lines), keys, stamped=stamped, merge=merge)
         names = stamp + splitting.pair_names(keys, wanted)
-        return _with_sample(Table(names, _units(names), [], rows, stamped=stamped))
+        return Table(names, _units(names), [], rows, stamped=stamped).take_sample()
     data = [line for line in bare if line.strip() and not is_comment(line)]
     delimiter = splitting.delimiter_of(data[-20:])
     header = _by_name(bare, wanted, delimiter) or _by_position(bare, wanted, delimiter)
@@ -57,17 +57,11 @@ def open_table(lines: Iterator[str], wanted: Sequence[str]) -> Table:
     table.interval = _interval(bare[: header.line])
     if any("End_of_Header" in line for line in bare[: header.line]) and names[-1] == "Comment":
         names[-1] = ""  # LabVIEW writes no cell for it
-    return _with_sample(_below_units(table) if header.named else table)
+    return (_below_units(table) if header.named else table).take_sample()
 
 
 def _units(names: list[str]) -> list[str]:
     return [split_unit(name)[1] for name in names]
-
-
-def _with_sample(table: Table) -> Table:
-    first = list(islice(table.rows, SAMPLE_ROWS))
-    table.sample, table.rows = [cells for _, cells in first], chain(first, table.rows)
-    return table
 
 
 def _keys(lines: list[str]) -> tuple[list[str], bool]:

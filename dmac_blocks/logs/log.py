@@ -8,7 +8,7 @@ import numpy as np
 
 from ..numerics.kernels import Array
 from .collecting import Columns
-from .faults import Mends
+from .faults import LogError, Mends
 from .grid import Grid, agreed, grid
 from .table import Request, Table
 
@@ -35,6 +35,13 @@ class Log:
         By the index of each gap's NaN sample, the number of samples that it stands for.
     before : dict of float
         The signals just before the first sample, if the log has two rows at its first time.
+
+    Examples
+    --------
+    >>> np.savetxt("log.txt", [[0, 20.0], [500, 20.5], [1000, 20.75]], header="time_ms T")
+    >>> log = db.read_log("log.txt", ["T"])
+    >>> log.dt, log.time_unit, log.signals["T"].tolist()
+    (0.5, 'ms', [20.0, 20.5, 20.75])
     """
 
     dt: float
@@ -66,6 +73,11 @@ def assemble(table: Table, columns: Columns, request: Request, mends: Mends) -> 
         if first and clock is not None and clock.seconds[0] == clock.seconds[first]:
             before[name] = float(column[0])
         column = column[found.kept]
+        if np.isnan(column).all():
+            raise LogError(
+                f"{name!r} has no values: each of its {len(column):,} cells is empty, NaN or "
+                "infinite; check that it was recorded"
+            )
         signals[name] = np.insert(column, list(found.gaps), np.nan) if found.gaps else column
     gaps = {at + i: count for i, (at, count) in enumerate(found.gaps.items())}
     labelled = zip(request.names, table.columns(request.names), strict=True)

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+from .. import checks
 from .faults import LogError
 
 _UNIT = re.compile(r"\s*(\(([^()]*)\)|\[([^\[\]]*)\])$")
@@ -57,6 +58,34 @@ def column(name: str, header: Sequence[str], skip: int = 0) -> int | None:
         return found[0]
     at = position(name)
     return at + skip if at is not None and at + skip < len(header) else None
+
+
+def find_paths(
+    names: Sequence[str], paths: Sequence[Sequence[str]], separator: str, *, parents: bool = False
+) -> list[int]:
+    """Return the one path that each name is the end of, or else that has it as its position.
+
+    With `parents`, a name may also leave out a path's last part.
+    """
+    whole = [tidy(separator.join(path)) for path in paths]
+    found = []
+    for name in names:
+        bare = name.replace('"', "")
+        count = bare.count(separator) + 1
+        matches = find(bare, whole) or find(bare, [separator.join(p[-count:]) for p in paths])
+        if parents and not matches:
+            matches = find(bare, [separator.join(path[:-1][-count:]) for path in paths])
+        if not matches and (at := position(name)) is not None and at < len(paths):
+            matches = [at]
+        if not matches:
+            raise LogError(f"no signal is named {name!r}; it has {checks.listed(whole) or 'none'}")
+        if len(matches) > 1:
+            options = checks.listed([whole[at] for at in matches])
+            raise LogError(f"{name!r} could be {options}; give more of the name, or its position")
+        found.append(matches[0])
+    if len(set(found)) < len(found):
+        raise LogError(f"two of {checks.listed(names)} match one signal")
+    return found
 
 
 def long_format(name: str, label: str) -> LogError:

@@ -11,9 +11,12 @@ from typing import Any
 from .. import checks
 from . import units
 from .arrays import read_mapping
-from .binary import open_sheets, variables
+from .binary import has_variables, load_mat, open_sheets, variables
+from .codesys import read_trace, trace_delimiter
 from .collecting import collect
+from .controldesk import read_recording, recorded
 from .faults import LogError, Mends
+from .formulas import check_formulas
 from .layout import open_table
 from .log import Log, assemble
 from .table import Request, Table
@@ -38,7 +41,7 @@ def read_log(
         The file.
     signals : list of str
         The columns, by name or by position from 1. Letter case, spaces and a unit in brackets
-        need not match.
+        need not match. In a CODESYS trace or a ControlDesk recording, the end of a name will do.
     time : str, optional
         The time column; by default one with a usual name that rises as a clock does.
     dt : float, optional
@@ -50,6 +53,19 @@ def read_log(
         The decimal mark, where the file leaves it unclear.
     encoding : str, optional
         A code page other than Windows-1252, where names depend on it.
+
+    Returns
+    -------
+    Log
+        The signals on a regular grid, with the sample time and a list of what was mended.
+
+    Examples
+    --------
+    >>> rows = [[0, 0, 20.0], [2, 50, 20.0], [4, 50, 20.5]]
+    >>> np.savetxt("heater.csv", rows, delimiter=";", header="Time (s);Q1 (%);T1 (K)")
+    >>> log = db.read_log("heater.csv", ["Q1", "T1"])
+    >>> log.dt, log.units
+    (2.0, {'Q1': '%', 'T1': 'K'})
     """
     request = checked_request(signals, time, dt, time_unit, decimal)
     if not isinstance(path, str | os.PathLike):
@@ -100,10 +116,16 @@ def _read_file(path: str | os.PathLike[str], request: Request, encoding: str | N
         with open_sheets(path, request.decimal) as sheets:
             return _read_sheets(sheets, request)
     if b"\0" in start and (start.startswith(b"MATLAB") or str(path).lower().endswith(".mat")):
-        return read_mapping(variables(path, request.wanted()), request)
-    with open_text(path, encoding) as (file, ended):
-        lines = file if ended else (line.rstrip("\x1a\0") for line in file)
-        return _read_table(open_table(lines, request.wanted()), request, ended)
+        contents = load_mat(path)
+        if (signals := recorded(contents)) and not has_variables(contents, request.wanted()):
+            return read_recording(signals, request)
+        return read_mapping(variables(contents, request.wanted()), request)
+    with open_text(path, encoding) as text:
+        if delimiter := trace_delimiter(text):
+            return read_trace(text, delimiter, request)
+        mends = Mends()
+        table = open_table(text.lines(mends), request.wanted())
+        return _read_table(table, request, mends, text.ended)
 
 
 def _read_sheets(sheets: dict[str, Iterator[str]], request: Request) -> Log:
@@ -116,14 +138,15 @@ def _read_sheets(sheets: dict[str, Iterator[str]], request: Request) -> Log:
             problems.append(f"sheet {name!r}: {error}")
             continue
         try:
-            log = _read_table(table, request, ended=True)
+            check_formulas(table, request)
+            log = _read_table(table, request, Mends(), ended=True)
         except LogError as error:
             raise LogError(f"sheet {name!r}: {error}") from None
         return dataclasses.replace(log, clock=f"sheet {name!r}, {log.clock}")
     raise LogError("; ".join(problems[:3]) or "it has no sheets")
 
 
-def _read_table(table: Table, request: Request, ended: bool) -> Log:
-    columns, mends = table.columns(request.names), Mends()
+def _read_table(table: Table, request: Request, mends: Mends, ended: bool) -> Log:
+    columns = table.columns(request.names)
     clock = table.clock(request, columns)
     return assemble(table, collect(table, columns, clock, request, mends, ended), request, mends)

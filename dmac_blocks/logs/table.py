@@ -6,6 +6,7 @@ import contextlib
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -52,6 +53,12 @@ class Table:
     named: bool = True  # or the header is only the columns' positions
     stamped: bool = False  # column 0 is the time at which a serial monitor received the line
     interval: float | None = None  # the sample time that an instrument's header states
+
+    def take_sample(self) -> Table:
+        """Copy the first rows to the sample, and return the table."""
+        first = list(islice(self.rows, SAMPLE_ROWS))
+        self.sample, self.rows = [cells for _, cells in first], chain(first, self.rows)
+        return self
 
     def cells(self, at: int) -> list[str]:
         """Return the first cells of a column."""

@@ -6,11 +6,12 @@ import codecs
 import os
 import re
 import stat
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import TextIO
+from typing import NamedTuple, TextIO
 
-from .faults import LogError
+from .faults import LogError, Mends
+from .nuls import without_nuls
 
 MAX_BYTES = 512 * 2**20
 _PIECE = 2**20
@@ -21,7 +22,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
+_CONTROL = re.compile(r"[\x01-\x08\x0e-\x19\x1c-\x1f]")
 _PACKED = (b"\x1f\x8b", b"BZh9", b"\xfd7zXZ", b"7z\xbc\xaf", b"\x28\xb5\x2f\xfd")
 
 Path = str | os.PathLike[str]
@@ -38,47 +39,68 @@ def first_bytes(path: Path) -> bytes:
         return file.read(2000)
 
 
-@contextmanager
-def open_text(path: Path, encoding: str | None) -> Iterator[tuple[TextIO, bool]]:
-    """Yield the open file, and whether its last line is ended.
+class Text(NamedTuple):
+    """An open text file."""
 
-    What is neither marked nor UTF-8 is taken as Windows-1252.
-    """
+    file: TextIO
+    ended: bool  # its last line has its newline
+    has_nuls: bool
+
+    def lines(self, mends: Mends) -> Iterator[str]:
+        """Return the lines, from the first."""
+        self.file.seek(0)
+        lines: Iterable[str] = without_nuls(self.file, mends) if self.has_nuls else self.file
+        return iter(lines) if self.ended else (line.rstrip("\x1a") for line in lines)
+
+
+@contextmanager
+def open_text(path: Path, encoding: str | None) -> Iterator[Text]:
+    """Yield the open file. What is neither marked nor UTF-8 is taken as Windows-1252."""
     start = first_bytes(path)
     if start.startswith(_PACKED):
         raise LogError("it is compressed; unpack it first")
     encoding = encoding or next((name for mark, name in _MARKS if start.startswith(mark)), None)
-    even, odd = start[0:400:2].count(0), start[1:400:2].count(0)
-    if encoding is None and abs(even - odd) > len(start[:400]) / 8:
-        encoding = "utf-16-le" if odd > even else "utf-16-be"
+    encoding = encoding or _unmarked_utf16(start)
     try:
-        sample = start.decode(encoding or "utf-8", errors="replace")
+        sample = start.decode(encoding or "utf-8", errors="replace").replace("\0", "")
     except LookupError:
         raise LogError(f"there is no encoding named {encoding!r}") from None
-    if len(_CONTROL.findall(sample.rstrip("\0"))) > max(4, len(sample) / 50):
+    if len(_CONTROL.findall(sample)) > max(4, len(sample) / 50):
         raise LogError("it is not text, an .xlsx workbook or a .mat file; export it as CSV")
     try:
-        ended = _scan(path, encoding or "utf-8", "strict")
+        scanned = _scan(path, encoding or "utf-8", "strict")
     except UnicodeError:
         if encoding is not None:
             raise LogError(
                 f"line {_first_invalid(path, encoding)} is not valid {encoding}"
             ) from None
         encoding = "cp1252"  # digits read the same in any code page; only names can differ
-        ended = _scan(path, encoding, "replace")
+        scanned = _scan(path, encoding, "replace")
     with open(path, encoding=encoding or "utf-8", errors="replace") as file:
-        yield file, ended
+        yield Text(file, *scanned)
 
 
-def _scan(path: Path, encoding: str, errors: str) -> bool:
-    """Decode the whole file, a piece at a time; tell whether it ends with a newline."""
-    last = "\n"
+def _unmarked_utf16(start: bytes) -> str | None:
+    """Return the form of UTF-16 that the bytes are in: NULs at odd or even places, not strays."""
+    even, odd = start[0:400:2].count(0), start[1:400:2].count(0)
+    if abs(even - odd) <= len(start[:400]) / 8:
+        return None
+    if 2 * len(re.findall(rb"\0\d(?=\0)", start)) < len(re.findall(rb"\d", start)):
+        return None  # in UTF-16, a digit stands between two NULs
+    return "utf-16-le" if odd > even else "utf-16-be"
+
+
+def _scan(path: Path, encoding: str, errors: str) -> tuple[bool, bool]:
+    """Decode the whole file in pieces; tell whether it ends with a newline, and if it has NULs."""
+    last, has_nuls = "\n", False
     with open(path, encoding=encoding, errors=errors) as file:
         while piece := file.read(_PIECE):
+            if "\0" in piece:
+                piece, has_nuls = piece.replace("\0", ""), True
             if len(piece) == _PIECE and "\n" not in piece:
                 raise LogError(f"a line has over {_PIECE:,} characters; write one sample a line")
-            last = piece[-1]
-    return last == "\n"
+            last = piece[-1:] or last
+    return last == "\n", has_nuls
 
 
 def _first_invalid(path: Path, encoding: str) -> int:

@@ -151,10 +151,13 @@ def test_a_log_is_read_correctly_or_refused_with_its_line(
     try:
         log = read(tmp_path_factory.mktemp("log"), newline.join(lines).encode(encoding), ["°a"])
     except ValueError as error:
+        if not damage and np.isnan(values).all():
+            assert "'°a' has no values" in str(error)
+            return
         assert re.search(r"line \d+", str(error))
         assert damage or "two ways" in str(error)
     else:
-        assert not damage
+        assert not damage and not np.isnan(values).all()
         assert_allclose(
             log.signals["°a"], [float(cell.replace(",", "")) for cell in written], rtol=0
         )
