@@ -18,6 +18,7 @@ def plot_identification(
     signals: Array,
     free_run: Array,
     baseline: Array,
+    drift: Array,
     step_time: Array,
     step_response: Array,
     inputs: list[str],
@@ -39,6 +40,8 @@ def plot_identification(
         ax.plot(time, measured, color="0.7", linewidth=3, label="measured")
         ax.plot(time, free_run[:, row], color="black", linewidth=1, label="free run")
         ax.plot(time, baseline[:, row], "--", color="C3", linewidth=1, label="baseline")
+        if np.isfinite(drift[:, row]).any():
+            ax.plot(time, drift[:, row], ":", color="C2", linewidth=1.5, label="drift")
         low, high = np.nanmin(measured), np.nanmax(measured)  # a runaway must not hide the data
         ax.set_ylim(*np.clip(ax.get_ylim(), low - (high - low) / 2, high + (high - low) / 2))
         ax.set_ylabel(literal(name))
@@ -63,5 +66,6 @@ def plot_identification(
         ax.grid(alpha=0.3)
     key = figure.add_subplot(grid[count, 1])
     key.axis("off")
-    key.legend(handles=[*runs[0].lines, *runs[0].collections, *below.lines], loc="center", ncols=2)
+    lines = max((ax.lines for ax in runs), key=len)  # only some outputs may drift
+    key.legend(handles=[*lines, *runs[0].collections, *below.lines], loc="center", ncols=2)
     return figure

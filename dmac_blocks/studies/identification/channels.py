@@ -10,32 +10,38 @@ from scipy import linalg, signal
 
 from ...numerics.kernels import Array
 from . import sections
-from .output_error import Fit, Problem
+from .explanations import Explained, explain, gain_error
+from .fits import Shape
+from .output_error import Problem
 from .regression import Regression, best, regressions
 from .runs import Run
 from .search import choose
+from .settling import Settling, settling
 
 HORIZON = 20
 _RUNAWAY = 1e3  # growth, within 1000 samples, that a plant can be kept from only by feedback
 
 
 class Channel(NamedTuple):
-    """One output's model, x⁺ = A x + B u(k - delays) and y = c x, and its outputs on each run."""
+    """One output's model, x⁺ = A x + B u(k - delays) and y = c x + d u, and its runs."""
 
     A: Array
     B: Array
     c: Array
+    d: Array
     delays: Array
     poles: Array
     gain: Array
     gain_error: Array
     dead_time: Array  # in samples
+    settling: Settling
     supported: bool  # the fitted data are less surprising with the inputs than without
     free_runs: list[Array]
     rival_runs: list[Array] | None  # the free runs of a model that ignores the inputs
     near: list[Array]  # the errors of predicting one sample ahead
     far: list[Array]  # and `HORIZON` samples ahead
     blind: list[Array] | None = None  # if it is unstable: `near`, for a model without inputs
+    drifts: list[Array] | None = None  # the part of the free runs that is drift, if any
 
 
 def fit_channel(runs: list[Run]) -> Channel:
@@ -44,15 +50,16 @@ def fit_channel(runs: list[Run]) -> Channel:
     regression, blind = best(guesses), best(regressions(runs, driven=False))
     supported = regression.criterion < blind.criterion
     problem = Problem(runs)
-    fit, rival = choose(problem, guesses)
+    plain = choose(problem, guesses, Shape(1))
+    fit = plain.fit
     if not fit.shape.rest and fit.delays.max() >= 1 and not all(run.rests for run in runs):
         # Until its dead time has passed, a run answers to inputs from before the log.
         unknown = int(fit.delays.max()) + 2
         skipping = [r if r.rests else r._replace(skip=min(unknown, r.split // 3)) for r in runs]
         if all(len(run.fitted()) >= 2 for run in skipping):
             problem = Problem(skipping)
-            fit, rival = choose(problem, guesses)
-    stable = _stable(problem, fit, rival, supported)
+            plain = choose(problem, guesses, Shape(1))
+    stable = _stable(problem, explain(problem, guesses, plain), supported)
     radius = max(np.abs(np.roots(regression.a)), default=0.0)
     if radius <= 1:
         return stable
@@ -69,12 +76,16 @@ def fit_channel(runs: list[Run]) -> Channel:
         for channel in (unstable, stable)
     )
     growth = np.log(radius) * problem.length
+    lone = stable.settling.integrators == 1 and not stable.drifts
+    if lone and settled < grown and fitted_error(stable.near) < fitted_error(unstable.near):
+        return stable  # noise alone can push a regression's integrator outside the unit circle
     if growth > 1 and np.abs(stable.poles).max() > 1 - 1 / problem.length:
         return unstable  # the stable model could only mimic the growth, with integrators
     return unstable if growth > 0.1 and grown < settled / 2 else stable
 
 
-def _stable(problem: Problem, fit: Fit, rival: Fit | None, supported: bool) -> Channel:
+def _stable(problem: Problem, found: Explained, supported: bool) -> Channel:
+    fit = found.fit
     A, b = sections.realization(sections.denominators(fit.rates))
     weights, free_runs = problem.weights(fit), problem.free_runs(fit)
     # What the free run misses is predicted from its own past.
@@ -82,20 +93,25 @@ def _stable(problem: Problem, fit: Fit, rival: Fit | None, supported: bool) -> C
     noise = best(regressions(left, driven=False))
     # Sampling gives each further pole half a sample's lag, which a model without zeros calls delay.
     sampling = 0.0 if fit.shape.zeros else (fit.shape.order - 1) / 2
+    # To be early by a share of a sample is to take that share of the next sample's output.
+    delays, lead = fit.delays - fit.shape.early, fit.lead()
     return Channel(
         A=A.T,
-        B=weights.T,
+        B=(1 - lead) * weights.T + lead * (weights @ A).T,
         c=b,
-        delays=fit.delays,
+        d=problem.feedthrough(fit),
+        delays=delays + lead,
         poles=sections.poles_of(fit.rates),
-        gain=weights @ sections.levels(fit.shape.order),
-        gain_error=problem.gain_error(fit),
-        dead_time=np.maximum(fit.delays - sampling, 0.0),
+        gain=problem.gain(fit),
+        gain_error=gain_error(problem, found),
+        dead_time=np.maximum(delays - sampling, 0.0),
+        settling=settling(problem, fit),
         supported=supported or fit.foresees(problem.level_only()),
         free_runs=free_runs,
-        rival_runs=problem.free_runs(rival) if rival else None,
+        rival_runs=problem.free_runs(found.blind) if found.blind else None,
         near=[noise.errors(run, 1) for run in left],
         far=[noise.errors(run, HORIZON) for run in left],
+        drifts=problem.drifts(fit) if fit.shape.drift else None,
     )
 
 
@@ -111,11 +127,13 @@ def _unstable(
         A=np.eye(lags, k=1) - np.outer(a[1:], np.eye(1, lags)),
         B=b.T,
         c=np.eye(1, lags)[0],
+        d=np.zeros(len(b)),
         delays=np.zeros(len(b)),
         poles=np.roots(a).astype(complex),
         gain=b.sum(axis=1) / (a.sum() or np.nan),
         gain_error=np.full(len(b), np.nan),
         dead_time=np.argmax(np.abs(b) >= 0.1 * np.abs(b).max(axis=1, keepdims=True), axis=1) * 1.0,
+        settling=Settling(-1 / np.log(np.abs(np.roots(a)).max())),
         supported=supported,
         free_runs=[run.y - drift for run, drift in zip(runs, drifts, strict=True)],
         rival_runs=None,
@@ -145,7 +163,8 @@ def system(
     C = np.zeros((len(channels), size))
     C[:, :own] = linalg.block_diag(*(channel.c for channel in channels))
     ins, outs = ([name.replace(".", "_") for name in names] for names in (inputs, outputs))
-    return ct.ss(step[:, :size], step[:, size:], C, 0, dt, inputs=ins, outputs=outs)
+    D = np.array([channel.d for channel in channels])
+    return ct.ss(step[:, :size], step[:, size:], C, D, dt, inputs=ins, outputs=outs)
 
 
 def distinct_poles(channels: list[Channel]) -> Array:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.signal import lfilter
 
 from ...numerics.kernels import Array
-from .output_error import EXACT
+from .fits import EXACT
 from .runs import Run
 
 MOST_LAGS = 8

@@ -12,6 +12,7 @@ import numpy as np
 from ...logs.units import SECONDS
 from ...numerics.kernels import Array
 from .channels import HORIZON
+from .settling import Settling
 
 _MOST_STEPS = 20_000  # in the plot of a step response
 
@@ -23,13 +24,17 @@ class Account(NamedTuple):
     time_unit: str
     units: dict[str, str]
     whole: bool  # the free run is scored on all the data
-    duration: float  # of the longest fitted run
+    returns: bool  # the inputs go there and back in the fitted data
+    duration: float  # of the longest fitted run, from its first move
+    settling: dict[str, Settling]
+    drifted: dict[str, float | None]  # how far, if the model has a drift
     held_out_error: dict[str, float]
     time: Array  # of all the samples; the arrays below have a row for each, and NaN between runs
     held_out: Array
     signals: Array  # the inputs, then the outputs
     free_run: Array
     baseline: Array
+    drift: Array
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,8 @@ class Identification:
     Attributes
     ----------
     model : StateSpace
-        From the inputs to the outputs, less a constant.
+        From the inputs to the outputs, less a constant and any drift. Its `D` is 0 unless a row's
+        output answers that row's input.
     order : int
         The most poles that any one output has.
     poles : ndarray
@@ -59,11 +65,21 @@ class Identification:
         Whether the model is clearly better than that baseline. If not, do not rely on it.
     gain, gain_error, dead_time : ndarray
         With a row for each output and a column for each input: the steady gain, the half-width
-        of its 95 % interval, and the dead time.
+        of its 95 % interval, and the dead time. The first two are NaN if the plant integrates, or
+        if the log is too short to show them.
     time_constant : dict of float
-        That of the slowest pole; negative if the model is unstable.
+        That of the slowest pole; infinite if it is longer than the log, and negative if the model
+        is unstable.
     notes : tuple of str
         Where the times came from, and what was mended or missing in the data.
+
+    Examples
+    --------
+    >>> u = np.repeat([0.0, 1, -1, 2, 0, 1], 20)
+    >>> test = ct.forced_response(ct.tf(0.4, [1, -0.8], 0.5), inputs=u)
+    >>> result = db.identify(test, inputs=["u[0]"], outputs=["y[0]"])
+    >>> result.order, result.poles.real.round(3).tolist(), result.explained
+    (1, [0.8], {'y[0]': True})
     """
 
     model: ct.StateSpace
@@ -90,12 +106,16 @@ class Identification:
         for name in self.fit:
             lines += self._verdict(name)
         if self._account.whole:
-            lines += [
-                "  No input moves in the held-out data, so this fit includes the fitted samples.",
-                "  Any drift is taken for response; a step back near the end would test that.",
-            ]
+            lines.append(
+                "  No input moves in the held-out data, so this fit includes the fitted samples."
+            )
+        if not self._account.returns:
+            lines.append(
+                "  An input moves only one way in the fitted data, so drift may pass for response."
+            )
         for row, name in enumerate(self.fit):
-            lines += [f"{name}:", *self._dynamics(row, name)]
+            lines += [f"{name}:", *self._gains(row, name), self._slowest(name)]
+            lines += self._explanations(row, name)
         poles = [
             f"{p.real:.4f}" + (f" ± {p.imag:.4f}j" if p.imag else "")
             for p in self.poles
@@ -127,37 +147,79 @@ class Identification:
             lines.append(f"  The input explains only part of {name}: take the model as rough.")
         return lines
 
-    def _dynamics(self, row: int, name: str) -> list[str]:
-        account, slowest, lines = self._account, self.time_constant[name], []
+    def _gains(self, row: int, name: str) -> list[str]:
+        account, settling, lines = self._account, self._account.settling[name], []
         unit = account.units.get(name, "")
         for column, source in enumerate(account.inputs):
             gain, error = self.gain[row, column], self.gain_error[row, column]
             per = f" {unit or name} per {account.units.get(source, source)}"
             per *= bool(unit or source in account.units)
             text = f"steady gain {gain:.4g} ± {error:.2g}{per} (95 %)"
-            if slowest < 0:
+            if settling.time_constant < 0 or not settling.may_settle:
                 text = "no steady gain"
-            elif slowest > 3 * account.duration:
-                slope = gain / slowest * SECONDS[account.time_unit]
-                text = f"no steady gain, but a slope of {slope:.3g}{per} per {account.time_unit}"
+            elif not settling.shows_gain:
+                text = "the log is too short to show a steady gain"
+            if settling.slope is not None:
+                slope = settling.slope[column] / self.model.dt * SECONDS[account.time_unit]
+                text += f", but {'it has ' * settling.may_settle}a slope of {slope:.3g}{per}"
+                text += f" per {account.time_unit}"
             dead_time = round(self.dead_time[row, column] / self.model.dt, 1) * self.model.dt
             lines.append(f"  from {source}: {text}, dead time {self._span(dead_time)}")
+        return lines
+
+    def _slowest(self, name: str) -> str:
+        slowest, duration = self.time_constant[name], self._account.duration
+        settling = self._account.settling[name]
+        if count := settling.integrators:
+            kind = "an integrator" if count == 1 else f"{count} integrators in series"
+            if settling.may_settle:
+                return f"  slowest time constant: the log is too short to tell it from {kind}"
+            return f"  slowest time constant: far beyond the log, so it acts as {kind}"
+        if slowest < -duration:
+            return "  it grows, but the log is too short to show its time constant"
         if slowest < 0:
-            return [*lines, f"  it grows with a time constant of {self._span(-slowest)}"]
-        if slowest > 3 * account.duration:
-            return [
-                *lines,
-                "  slowest time constant: far beyond the log, so it acts as an integrator",
+            return f"  it grows with a time constant of {self._span(-slowest)}"
+        if slowest > duration:
+            return "  slowest time constant: the log is too short to show it; record for longer"
+        short = "; the log is too short to see it settle" * (2 * slowest > duration)
+        return f"  slowest time constant {self._span(slowest)}{short}"
+
+    def _explanations(self, row: int, name: str) -> list[str]:
+        account, lines = self._account, []
+        if (drifted := account.drifted[name]) is not None:
+            size = f"{drifted:+.2g} {account.units.get(name, '')}".strip()
+            lines += [
+                f"  It drifts by {size} over the log. The fits include that; the model does not.",
+                "  If the drift is in fact a slow response to the input, the gain lacks that part.",
             ]
-        short = "; the log is too short to see it settle" * (2 * slowest > account.duration)
-        return [*lines, f"  slowest time constant {self._span(slowest)}{short}"]
+        direct = [source for source, d in zip(account.inputs, self.model.D[row], strict=True) if d]
+        if direct:
+            lines += [
+                f"  It answers {' and '.join(direct)} in the same row, so the model has direct "
+                "feedthrough.",
+                "  If the logger sets the input before it reads, move the input up a row.",
+                "  If a controller sets the input, this model may be that controller's inverse.",
+            ]
+        return lines
 
     def _span(self, seconds: float) -> str:
         unit = self._account.time_unit
         return f"{float(f'{seconds / SECONDS[unit]:.3g}'):g} {unit}"
 
     def plot(self) -> Any:
-        """Draw the free run against the measurements, and the step response; return the figure."""
+        """Draw the free run against the measurements, and the step response.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            A row for each output, and one for the inputs.
+
+        Examples
+        --------
+        >>> u = np.repeat([0.0, 1, -1, 2, 0, 1], 20)
+        >>> test = ct.forced_response(ct.tf(0.4, [1, -0.8], 0.5), inputs=u)
+        >>> db.identify(test, ["u[0]"], ["y[0]"]).plot().savefig("identify.png")
+        """
         from ...plots.identification import plot_identification
 
         account, dt = self._account, self.model.dt
@@ -172,6 +234,7 @@ class Identification:
             signals=account.signals,
             free_run=account.free_run,
             baseline=account.baseline,
+            drift=account.drift,
             step_time=steps / scale,
             step_response=response,
             inputs=account.inputs,

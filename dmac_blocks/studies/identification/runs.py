@@ -98,3 +98,17 @@ def tests_the_input(runs: list[Run]) -> bool:
     """Tell whether an input moves in the held-out data."""
     moved = [run.u[max(run.split - 1, 0) :].std(axis=0) for run in runs]
     return bool(np.any(np.array(moved) > HELD * spans(runs)))
+
+
+def goes_and_returns(runs: list[Run]) -> bool:
+    """Tell whether each input crosses the middle of its range at least twice in the fitted data."""
+    parts = [np.vstack([run.before, run.u[: run.split]]) for run in runs]
+    middle = np.vstack(parts).min(axis=0) + spans(runs) / 2
+    crossings = np.sum([np.diff(part > middle, axis=0).sum(axis=0) for part in parts], axis=0)
+    return bool(np.all(crossings >= 2))
+
+
+def watched(runs: list[Run]) -> int:
+    """Return the most fitted samples that follow the first move of an input in any one run."""
+    moved = [np.abs(run.u[: run.split] - run.before) > HELD * spans(runs) for run in runs]
+    return max(len(rows) - int(np.argmax(rows.any(axis=1))) for rows in moved)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import signal
 
 from ...numerics.kernels import Array
-from .output_error import Fit, Problem, Shape
+from .fits import Fit, Shape
+from .output_error import Problem
 from .regression import Regression
 from .runs import SHORTEST, spans
 from .sections import poles_of, rates_of
@@ -20,29 +21,39 @@ _HARM = 1.2  # rise in the squared error there that counts against it
 _EARLY = 0.1  # share of a run within which a lone step cannot be told from an initial state
 
 
-def choose(problem: Problem, guesses: list[Regression]) -> tuple[Fit, Fit | None]:
-    """Return the best model, and the best that ignores the inputs, if that is a fair rival.
+class Choice(NamedTuple):
+    """The outcome of a search."""
 
-    It is not when the plant starts at rest and is stepped at once: the response is then one that
-    some initial state would also cause.
+    fit: Fit
+    blind: Fit | None  # the best model that ignores the inputs, if that is a fair rival
+    tried: list[Fit]  # those that start as `fit` does, of any order
+
+
+def choose(problem: Problem, guesses: list[Regression], base: Shape) -> Choice:
+    """Return the best model that drifts and is early as `base` is.
+
+    One that ignores the inputs is no fair rival when the plant starts at rest and is stepped at
+    once: the response is then one that some initial state would also cause.
     """
-    at_rest = _grow(problem, Shape(1, rest=True), guesses, MOST_POLES)[-1]
+    resting, at_rest = _grow(problem, base._replace(rest=True), guesses, MOST_POLES)
     opening = [run for run in problem.runs if run.opens]
     moves = [run.moves() for run in problem.runs]
     late = np.any([m[round(_EARLY * len(m)) + 1 :].any(axis=0) for m in moves], axis=0)
     rests = all(run.rests for run in opening)
     if rests and not late.all():
-        return at_rest, None
-    free = _grow(problem, Shape(1), guesses, MOST_POLES)
-    rivals = _grow(problem, Shape(1, driven=False), guesses, max(free[-1].shape.order, 2))
+        return Choice(resting[-1], None, at_rest)
+    free, moving = _grow(problem, base, guesses, MOST_POLES)
+    blind = base._replace(driven=False, early=False)
+    rivals, _ = _grow(problem, blind, guesses, max(free[-1].shape.order, 2))
     for fit in reversed(free):
         rival = rivals[: max(fit.shape.order, 2)][-1]
         if fit.beats(rival):  # it is not credited with motion that an initial state alone gives
-            return _Judge(problem).best([at_rest, fit]), rival
-    return at_rest, rivals[-1]
+            best = Judge(problem).best([resting[-1], fit])
+            return Choice(best, rival, at_rest if best.shape.rest else moving)
+    return Choice(resting[-1], rivals[-1], at_rest)
 
 
-class _Judge:
+class Judge:
     """Compares models. A larger one must also do no harm when it has to extrapolate."""
 
     def __init__(self, problem: Problem) -> None:
@@ -73,12 +84,14 @@ class _Judge:
         return self._errors.get(fit.shape, 0.0)
 
 
-def _grow(problem: Problem, shape: Shape, guesses: list[Regression], most: int) -> list[Fit]:
-    """Return the best model up to each order, until two more poles have brought nothing."""
+def _grow(
+    problem: Problem, shape: Shape, guesses: list[Regression], most: int
+) -> tuple[list[Fit], list[Fit]]:
+    """Return the best model up to each order, and all tried, until two more poles bring nothing."""
     closest: list[Fit] = []  # of each order
     fits: list[Fit] = []
     chosen: list[Fit] = []
-    judge = _Judge(problem)
+    judge = Judge(problem)
     for order in range(1, most + 1):
         shape = shape._replace(order=order)
         if fits and _SAMPLES_EACH * problem.size(shape) > problem.count:
@@ -89,7 +102,7 @@ def _grow(problem: Problem, shape: Shape, guesses: list[Regression], most: int) 
         chosen.append(judge.best(fits := fits + new))
         if chosen[-1].variance <= problem.floor or order >= chosen[-1].shape.order + 2:
             break
-    return chosen
+    return chosen, fits
 
 
 def _starts(problem: Problem, lower: list[Fit], guesses: list[Regression]) -> list[Array]:
@@ -129,7 +142,7 @@ def _fit_order(
         start = min(points, key=lambda theta: problem.cost(late, theta))
         fits.append(problem.fit(late, _scan_delays(problem, late, start)))
     # One input's dead time is always estimated: to take it as 0 would be the unsafe guess.
-    return fits[1:] if shape.order == problem.inputs == 1 else fits
+    return fits[1:] if shape.order == problem.inputs == 1 and not shape.early else fits
 
 
 def _lags(problem: Problem) -> list[Array]:

@@ -13,7 +13,7 @@ from ...logs.reading import checked_request, column_names
 from ...numerics.kernels import Array
 from .channels import Channel, distinct_poles, fit_channel, system
 from .result import Account, Identification
-from .runs import SHORTEST, Run, divide, spans, tests_the_input
+from .runs import SHORTEST, Run, divide, goes_and_returns, spans, tests_the_input, watched
 from .scoring import gather, percent, score
 
 _FEWEST_FITTED = 12
@@ -49,6 +49,20 @@ def identify(
         is constant from the first row.
     dt, time, time_unit : optional
         As for `read_log`, for a path, a DataFrame or a dict.
+
+    Returns
+    -------
+    Identification
+        The model and its scores. Print it: the report tells of a drift, of an output that is a row
+        early, and of what the log is too short to show.
+
+    Examples
+    --------
+    >>> u = np.repeat([0.0, 1, -1, 2, 0, 1], 20)
+    >>> y = ct.forced_response(ct.tf(0.4, [1, -0.8], 0.5), inputs=u).outputs
+    >>> result = db.identify({"u": u, "y": y}, inputs=["u"], outputs=["y"], dt=0.5)
+    >>> result.gain.round(3).tolist(), round(result.time_constant["y"], 2)
+    ([[2.0]], 2.24)
     """
     inputs, outputs = column_names("inputs", inputs), column_names("outputs", outputs)
     names = column_names("inputs and outputs", inputs + outputs)
@@ -148,6 +162,17 @@ def _notes(found: list[Log], episodes: list[Array]) -> tuple[str, ...]:
     return tuple(notes)
 
 
+def _drifted(channel: Channel) -> float | None:
+    """Return the farthest that the output drifts in any run."""
+    return max(np.concatenate(channel.drifts).tolist(), key=abs) if channel.drifts else None
+
+
+def _drift_lines(runs: list[Run], channel: Channel) -> list[Array]:
+    """Return each run's drift from the start of its free run, or NaN if the model has none."""
+    drifts = channel.drifts or [np.full(len(run.y), np.nan) for run in runs]
+    return [drift + y[0] for drift, y in zip(drifts, channel.free_runs, strict=True)]
+
+
 def _result(
     found: list[Log],
     runs: list[list[Run]],
@@ -166,19 +191,23 @@ def _result(
     scores = [score(*pair, whole=whole) for pair in zip(runs, channels, strict=True)]
     measured = table([[run.y for run in own] for own in runs])
     near, far = table([c.near for c in channels])[rows], table([c.far for c in channels])[rows]
-    radii = [max(np.abs(channel.poles).max(), 1e-300) for channel in channels]
+    shown = np.array([[1.0 if c.settling.shows_gain else np.nan] for c in channels])
     account = Account(
         inputs=inputs,
         time_unit=found[0].time_unit,
         units=found[0].units,
         whole=whole,
-        duration=dt * max(run.split for run in runs[0]),
+        returns=goes_and_returns(runs[0]),
+        duration=dt * watched(runs[0]),
+        settling=by_output(channel.settling for channel in channels),
+        drifted=by_output(_drifted(channel) for channel in channels),
         held_out_error=by_output(s.held_out_error for s in scores),
         time=dt * np.arange(len(measured)),
         held_out=_laid_out(runs[0], [np.arange(len(r.y)) >= r.split for r in runs[0]]) == 1,
         signals=np.hstack([_laid_out(runs[0], [run.u for run in runs[0]]), measured]),
         free_run=table([channel.free_runs for channel in channels]),
         baseline=table([s.baseline_runs for s in scores]),
+        drift=table([_drift_lines(*pair) for pair in zip(runs, channels, strict=True)]),
     )
     return Identification(
         model=system(channels, dt, inputs, outputs),
@@ -192,10 +221,10 @@ def _result(
         free_run_fit=by_output(s.free_run for s in scores),
         baseline_fit=by_output(s.baseline for s in scores),
         explained=by_output(s.explained for s in scores),
-        gain=np.array([channel.gain for channel in channels]),
-        gain_error=np.array([channel.gain_error for channel in channels]),
+        gain=shown * np.array([channel.gain for channel in channels]),
+        gain_error=shown * np.array([channel.gain_error for channel in channels]),
         dead_time=dt * np.array([channel.dead_time for channel in channels]),
-        time_constant=by_output(float(dt / (-np.log(r) or 1e-300)) for r in radii),
+        time_constant=by_output(float(dt * channel.settling.time_constant) for channel in channels),
         notes=notes,
         _account=account,
     )
