@@ -69,9 +69,11 @@ def _survey(rows: Iterable[Row], delimiter: str) -> tuple[list[str], str, int]:
     for line, (key, *cells) in rows:
         last = line
         if key:
-            value = delimiter.join(cells).strip(f" {delimiter}")  # a name may be like `a[1,2]`
+            value, *rest = cells or [""]
+            while rest and value.count("[") > value.count("]"):  # as in `a[1,2]`, between commas
+                value += delimiter + rest.pop(0)
             if _VARIABLE.fullmatch(plain(key)):
-                names.append(value)
+                names.append(value.strip())
             elif plain(key).casefold() == "flags":
                 flags = value
     return names, flags, last

@@ -46,7 +46,12 @@ def trace(u=K, y=K, flags="Flags; 16\n", other="GVL.mode"):
         (trace(), {"time_unit": "s"}, 10, "s, as given"),
         (trace().replace("\n", "\r\n").encode("utf-8-sig"), {}, 0.01, "ms"),
         (trace().replace("; ", "\t").encode("utf-16"), {}, 0.01, "ms"),
-        (trace().replace("; ", ","), {}, 0.01, "ms"),
+        (
+            trace().replace("; ", ",").replace(".y", ".a[1,2]"),
+            {"names": ["u", "a[1,2]"]},
+            0.01,
+            "ms",
+        ),
     ],
     ids=range(8),
 )
