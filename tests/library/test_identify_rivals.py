@@ -3,7 +3,7 @@
 import control as ct
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
@@ -46,6 +46,7 @@ def test_a_drift_of_two_per_cent_is_not_an_integrator(u):
 
 @settings(max_examples=3)
 @given(st.floats(3, 12), st.sampled_from([-3, -0.05, 0, 0.3]), st.booleans(), st.integers(0, 99))
+@example(5.03, 0.3, False, 12)  # an early model with an integrator fits this one as closely
 def test_the_plant_is_found_through_drift_and_early_rows(tau, drift, early, seed):
     result = identify(SQUARE, respond(lag(tau), SQUARE, early, seed=seed) + drift * K / COUNT)
     assert abs(result.gain[0, 0] - 1) < 2 * result.gain_error[0, 0] < 0.03

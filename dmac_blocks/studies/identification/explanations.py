@@ -53,7 +53,8 @@ def explain(problem: Problem, guesses: list[Regression], plain: Choice) -> Expla
     fits = [choice.fit for choice in fair]
     best = Judge(problem).best([fit for fit in fits if not any(_mimics(fit, f) for f in fits)])
     near = [fit for fit in fits if _adds_to(fit, best) and fit.shape.drift <= best.shape.drift + 1]
-    rivals = [fit for fit in near if not best.improves_on(fit)]
+    # One that mimics the drift with an integrator has no gain to compare.
+    rivals = [fit for fit in near if not (best.improves_on(fit) or sure_integrators(problem, fit))]
     blind = next(choice.blind for choice in fair if choice.fit is best)
     return Explained(best, blind, rivals)
 
