@@ -1,7 +1,10 @@
+import doctest
 import inspect
 import re
 from pathlib import Path
 
+import control as ct
+import numpy as np
 import pytest
 
 import dmac_blocks as db
@@ -42,6 +45,27 @@ def test_every_argument_is_documented(function):
     assert set(inspect.signature(function).parameters) - {"self"} <= set(
         ", ".join(entries).split(", ")
     )
+
+
+@pytest.mark.parametrize(
+    "function", list(public_functions()), ids=lambda function: function.__qualname__
+)
+def test_every_result_is_documented(function):
+    returns = function.__annotations__["return"] != "None"
+    assert ("Returns\n-------" in inspect.getdoc(function)) == returns
+
+
+@pytest.mark.parametrize(
+    "thing",
+    [getattr(module, name) for module in (db, dm) for name in module.__all__],
+    ids=lambda thing: thing.__name__,
+)
+def test_every_public_name_has_an_example_that_runs(thing, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    runner, names = doctest.DocTestRunner(), {"np": np, "ct": ct, "db": db, "dm": dm}
+    for example in doctest.DocTestFinder().find(thing, globs=names):
+        runner.run(example)
+    assert runner.tries > 0 and runner.failures == 0
 
 
 def test_the_api_page_lists_every_public_name():

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import functools
 import hashlib
 import inspect
 import pickle
@@ -32,17 +31,11 @@ def share(*modules: ModuleType) -> None:
                 kernel(function)
 
 
-@functools.cache
-def source_digest() -> str:
-    """Hash all source that may get compiled.
-
-    numba checks only the file of a cached function, not those of its callees. It does key the
-    cache on closure variables, so each cached function closes over this digest.
-    """
-    root = Path(__file__).parent.parent
-    patterns = "numerics/*.py", "law/*.py", "law/health/*.py", "fast/*.py", "loop/hold.py"
-    files = sorted(path for pattern in patterns for path in root.glob(pattern))
-    return hashlib.sha256(b"".join(path.read_bytes() for path in files)).hexdigest()
+# numba checks only the file of a cached function, not those of its callees. It does key the cache
+# on closure variables, so each cached function closes over this digest of all that may compile.
+_PATTERNS = "numerics/*.py", "law/*.py", "law/*/*.py", "fast/*.py", "loop/hold.py"
+_FILES = sorted(path for each in _PATTERNS for path in Path(__file__).parents[1].glob(each))
+SOURCE = hashlib.sha256(b"".join(path.read_bytes() for path in _FILES)).hexdigest()
 
 
 @contextlib.contextmanager

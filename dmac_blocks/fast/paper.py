@@ -21,7 +21,7 @@ from ..numerics import dither
 from ..numerics.dither import gaussian
 from ..numerics.kernels import Array
 from . import estimation
-from .compiling import VECTOR, compiled, kernel, share, source_digest
+from .compiling import SOURCE, VECTOR, compiled, kernel, share
 from .health import judge
 from .matrices import all_below, copy, squares
 from .riccati import refine
@@ -149,7 +149,7 @@ def _act(law: Any, x: Array, K: Array, r: Array, sensed: Array, frozen: bool) ->
 
 @functools.cache
 def _compiled_step(constants: Any) -> Any:
-    digest = source_digest()
+    digest = SOURCE
 
     def step(law: Any, x: Array, r: Array, sensed: Array, applied: Array, frozen: bool) -> bool:
         _ = digest

@@ -55,8 +55,8 @@ def _wrapped(function: Any, names: tuple[str, ...], frozen: Hashable) -> Any:
     record = np.dtype(
         {"names": names, "formats": ["f8"] * len(names), "itemsize": 8 * len(names) + 8}
     )
-    # The user's helpers inherit the error model for good, so it must be numba's default.
-    inner = numba.njit(error_model="python", boundscheck=True)(function)
+    # The user's helpers inherit the first two options for good, so they must be numba's defaults.
+    inner = numba.njit(error_model="python", fastmath=False, boundscheck=True)(function)
 
     def call(t: float, x: Array, u: Array, params: Array, out: Array) -> None:
         result = inner(t, x, u, params.view(record)[0])

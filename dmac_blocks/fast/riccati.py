@@ -13,7 +13,7 @@ import numpy as np
 
 from ..numerics.gains import Solver
 from ..numerics.kernels import Array
-from .compiling import MATRIX, compiled, kernel, source_digest
+from .compiling import MATRIX, SOURCE, compiled, kernel
 from .matrices import add, copy, divide, multiply, squares
 
 DOUBLINGS = 32  # a loop that has not decayed in 2**32 samples is left for `dlqr` to judge
@@ -134,7 +134,7 @@ def solve(A: Array, B: Array, Q: Array, R: Array, K: Array) -> tuple[Array, bool
 
 @functools.cache
 def _compiled_solve() -> Any:
-    digest = source_digest()
+    digest = SOURCE
 
     def entry(A: Array, B: Array, Q: Array, R: Array, K: Array) -> tuple[Array, bool]:
         _ = digest

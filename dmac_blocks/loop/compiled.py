@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import protocol
 from ..blocks.block import stepper_of
-from ..fast.compiling import compiled, ctrl_c_postponed, kernel, share, source_digest
+from ..fast.compiling import SOURCE, compiled, ctrl_c_postponed, kernel, share
 from ..fast.matrices import all_below, copy
 from ..fast.ode import flow
 from ..fast.paper import CONTROL, sample
@@ -153,7 +153,7 @@ _LOOP: list[Any] = []
 
 
 def _compiled_loop(data: Any) -> Any:
-    digest = source_digest()
+    digest = SOURCE
 
     def loop(rates: Any, outputs: Any, data: Any, x: Array, done: Array, stop: int) -> int:
         """Take samples up to `stop`. Each changes `x` and `done` only once it is whole."""

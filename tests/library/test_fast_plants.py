@@ -10,7 +10,13 @@ from numba.extending import register_jitable
 from numpy.testing import assert_allclose
 
 import dmac_blocks as db
-from rigs import auto, paper, respond
+from rigs import paper, respond
+
+
+def steady(solver):
+    """Return the paper's law, whose loop compiles, with a start that rounding cannot sway."""
+    settings = {"initial_model": [[0.9, 0.1]], "regularization": 1e-6, "dither": 1e-9}
+    return paper(measurements="y", tracked="y", solver=solver, integrator_step=1.0, **settings)
 
 
 def test_a_plant_that_cannot_compile_says_so():
@@ -52,7 +58,7 @@ def test_a_compiled_plant_follows_a_value_that_has_changed(kind, monkeypatch):
         "njit": lambda t, x, u, params: np.array([generated() * u[0] - x[0]]),
     }[kind]
     plant = db.compilable(ct.nlsys(rates, states=1, inputs="u", outputs="y"))
-    controller = auto(measurements="y", tracked="y", solver="fast")
+    controller = steady("fast")
     for enclosed in (1.0, 5.0):
         monkeypatch.setitem(globals(), "GAIN", enclosed)
         TABLE[0] = CONFIG.gain = scope["gain"] = enclosed
@@ -77,7 +83,7 @@ def test_a_compiled_plant_follows_a_helper_that_is_recompiled_late():
 
 def lag_under(rates, solver):
     plant = db.compilable(ct.nlsys(rates, states=1, inputs="u", outputs="y"))
-    return respond(auto(measurements="y", tracked="y", solver=solver), 30, plant=plant, start=0)
+    return respond(steady(solver), 30, plant=plant, start=0)
 
 
 @pytest.mark.parametrize(
@@ -106,6 +112,12 @@ def test_compiling_a_plant_leaves_its_helpers_errors_as_they_are():
     lag_under(lambda t, x, u, params: u - x * ratio(1.0, 2.0), "fast")
     with pytest.raises(ZeroDivisionError):
         ratio(1.0, 0.0)
+
+
+def test_compiling_a_plant_leaves_its_helpers_arithmetic_as_it_is():
+    rounded = numba.njit(lambda x: (x + 1e16) - 1e16)
+    lag_under(lambda t, x, u, params: u - x + rounded(x[0]) * 0, "fast")
+    assert rounded(0.5) == 0
 
 
 def test_ctrl_c_in_a_compiled_plants_python_is_not_taken_for_its_fault():
