@@ -13,7 +13,7 @@ from ..law.auto.design.fit import SPARE_ROWS
 from ..law.parts import Parts, no_features
 from ..law.settings import (
     Action,
-    Design,
+    Criteria,
     Excitation,
     Learning,
     Settings,
@@ -128,17 +128,17 @@ def configure(recipe: Recipe, named: Signals, dt: float) -> Settings:
         if not (options.normalize and options.incremental):
             raise ValueError(f"{name} needs normalize=True and incremental=True, as in auto_dmac")
     try:
-        learning, design = _learning(recipe, sizes, dt), _design(recipe, named, sizes, dt)
+        learning, criteria = _learning(recipe, sizes, dt), _criteria(recipe, named, sizes, dt)
     except ValueError as error:
         if not (features and "shape" in str(error)):
             raise
         raise ValueError(f"{error}. With the features, ξ has {sizes.n} entries") from None
     estimator, length = _estimator(recipe, sizes, learning)
-    rule: Any = LQR(design.Q, design.R) if recipe.design is None else OwnDesign(recipe.design)
+    rule: Any = LQR(criteria.Q, criteria.R) if recipe.design is None else OwnDesign(recipe.design)
     law = Settings(
         sizes._replace(estimate=length),
         learning,
-        design,
+        criteria,
         action,
         Excitation(
             checks.positive_vector("dither", recipe.dither, sizes.m, zero=True),
@@ -171,9 +171,9 @@ def _estimator(recipe: Recipe, sizes: Sizes, learning: Learning) -> tuple[Any, i
 
 def rows_needed(law: Settings) -> float:
     """Return the samples that a first model takes: more than one if its residuals are used."""
-    learning, design = law.learning, law.design
-    fits = learning.select_order or learning.relearn or design.normalize
-    if not (fits or design.gate or law.excitation.probe > 0):
+    learning, criteria = law.learning, law.criteria
+    fits = learning.select_order or learning.relearn or criteria.normalize
+    if not (fits or criteria.gate or law.excitation.probe > 0):
         return 1.0
     return regressors(law.sizes, 1 if learning.select_order else law.sizes.lags) + SPARE_ROWS
 
@@ -225,7 +225,7 @@ def model_matrix(model: Any, n: int, m: int, dt: float) -> Array:
     return checks.matrix("initial_model", model, n, n + m)
 
 
-def _design(recipe: Recipe, named: Signals, sizes: Sizes, dt: float) -> Design:
+def _criteria(recipe: Recipe, named: Signals, sizes: Sizes, dt: float) -> Criteria:
     n, m, p, lags = sizes[:4]
     options, measured = recipe.options, len(named.measurements)
     if recipe.C is not None:  # it may leave the features out
@@ -252,7 +252,7 @@ def _design(recipe: Recipe, named: Signals, sizes: Sizes, dt: float) -> Design:
             f"response_time={options.response_time} is under two samples of dt={dt}; "
             "ask for a slower response, or sample faster"
         )
-    return Design(
+    return Criteria(
         C,
         checks.weight("Q", 1.0 if recipe.Q is None else recipe.Q, n + p, definite=False),
         checks.weight("R", 1.0 if recipe.R is None else recipe.R, m, definite=True),

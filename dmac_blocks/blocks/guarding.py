@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from .. import checks, naming
-from ..law.settings import Action, Guard
+from ..law.settings import Action, Ranges
 from ..numerics.kernels import Array
 from .options import Options
 from .signals import Signals
 
 
-def guard_for(options: Options, named: Signals, action: Action) -> Guard:
+def guard_for(options: Options, named: Signals, action: Action) -> Ranges:
     """Return the law's settings for `output_limits`, `trip_limits` and `safe_input`."""
     allowed = _ranges("output_limits", options.output_limits, named.measurements)
     safe = _ranges("trip_limits", options.trip_limits, named.sensed + named.disturbances)
@@ -27,12 +27,12 @@ def guard_for(options: Options, named: Signals, action: Action) -> Guard:
     if options.safe_input is None:
         if trips:
             raise ValueError("trip_limits needs safe_input, the control to apply after a trip")
-        return Guard(limits, allowed, trips, safe, action.initial_input.copy())
+        return Ranges(limits, allowed, trips, safe, action.initial_input.copy())
     safe_input = checks.vector("safe_input", options.safe_input, len(named.controls))
     if np.any((safe_input < action.lower) | (safe_input > action.upper)):
         shown = naming.limits_text(named.controls, action.lower, action.upper)
         raise ValueError(f"safe_input {safe_input.tolist()} is outside input_limits {shown}")
-    return Guard(limits, allowed, trips, safe, safe_input)
+    return Ranges(limits, allowed, trips, safe, safe_input)
 
 
 def _ranges(what: str, given: Any, names: list[str]) -> Array:

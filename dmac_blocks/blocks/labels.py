@@ -55,7 +55,7 @@ def designed(sizes: Sizes) -> Array:
 
 def state_labels(law: Settings, named: Signals, dt: float) -> list[str]:
     """Return a label for each state."""
-    meaning = law.sizes[:], named[:], dt, law.design.C.tolist(), law.action.integrator_step
+    meaning = law.sizes[:], named[:], dt, law.criteria.C.tolist(), law.action.integrator_step
     has_factor, where = isinstance(law.parts.estimator, LeastSquares), layout(law.sizes)
     parts = repr((meaning, has_factor)).encode(), law.learning.prior.tobytes()
     digests = "".join(f"{zlib.crc32(part):0{_DIGITS}x}" for part in parts)

@@ -105,7 +105,7 @@ def _blocks(gain: Array, width: int) -> int:
 def open_loop(law: Settings, theta: Array, compensator: Compensator, dt: float) -> ct.StateSpace:
     """Return L, for negative feedback, opened at the model's controls."""
     n, m, p = law.sizes[:3]
-    A, B, C, D = realize(law, compensator, law.design.C, feeds=False)
+    A, B, C, D = realize(law, compensator, law.criteria.C, feeds=False)
     return ct.ss(A, B[:, p : p + n], -C, -D[:, p : p + n], dt) * ct.ss(*plant(theta), dt)[:, :m]
 
 
@@ -119,7 +119,7 @@ class _Loop:
 
 def learned_margins(law: Settings, theta: Array, c: Compensator, dt: float) -> Margins:
     """Return the margins of `open_loop`. Those of the last few designs are remembered."""
-    arrays = theta, c.gain, c.correction, c.predictor, c.whitener, law.design.C
+    arrays = theta, c.gain, c.correction, c.predictor, c.whitener, law.criteria.C
     key = law.sizes, dt, law.action.integrator_step, *(array.tobytes() for array in arrays)
     return _remembered_margins(_Loop(key, (law, theta, c, dt)))
 

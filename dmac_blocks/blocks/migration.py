@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..law.auto.supervisor import Loop, Phase
+from ..law.auto.supervisor import LoopState, Phase
 from ..law.health.verdict import Condition
 from ..law.settings import RECENT, Settings, Sizes, papers_columns
 from ..law.vector import layout
@@ -102,9 +102,9 @@ def _from_version_1(old: Entries, law: Settings) -> Entries:
     new["designed_move"], new["hiss"] = old["move"], old["noise"]
     if sizes.tunes:
         new["ridge"] = old["ridge"]
-    if not law.design.normalize:
+    if not law.criteria.normalize:
         new["weight"] = old["detune"]
-    outputs = past[0, sizes.m :] @ law.design.C.T
+    outputs = past[0, sizes.m :] @ law.criteria.C.T
     new["expected"], new["resting"], new["outputs"] = outputs, outputs, np.array([outputs] * 2)
     new["first"], new["swing"] = old["anchor"], np.zeros((2, sizes.m))
     new["scale"] = new["farthest"] = np.maximum(old["reach"], np.abs(outputs - old["anchor"]))
@@ -126,7 +126,7 @@ def _from_version_3(old: Entries, sizes: Sizes) -> Entries:
         tracking, mending = old["tracking"] > 0, old["mending"] > 0
         phases = {Phase.RETUNING: tracking & mending, Phase.TRACKING: tracking}
         new["supervisor_phase"] = _first(phases | {Phase.REPROBING: old["relearns"] > 0})
-        loops = {Loop.INHERITED: old["inherited"] > 0, Loop.DESIGNED: old["closed"] > 0}
+        loops = {LoopState.INHERITED: old["inherited"] > 0, LoopState.DESIGNED: old["closed"] > 0}
         new["supervisor_loop"] = _first(loops)
         new["supervisor_retuning"], new["gauge_goal"] = old["mending"] * tracking, None
     else:  # the paper's estimator now has φ = [ξ; u], where it had [u; ξ]

@@ -15,7 +15,7 @@ from ..numerics.gains import NoGainError
 from ..numerics.kernels import Array
 
 PARTS = ("design", "features", "estimator")
-PATIENCE = 30  # failures, with no success, after which a design is more likely wrong than unlucky
+PATIENCE = 30  # failures in a row after which a design is more likely wrong than unlucky
 # What a design raises for a model that it cannot serve. NumPy's `LinAlgError` is a `ValueError`,
 # slycot's errors are of the first two kinds, and its doubts are warnings that are raised.
 NUMERICAL_ERRORS = (ArithmeticError, ValueError, Warning)
@@ -24,6 +24,10 @@ _REPLACED: dict[str, dict[str, Any]] = {
     "design": {"Q": 1, "R": 1},
     "estimator": {"forgetting": 0.995, "regularization": 100, "initial_model": None},
 }
+
+
+class EstimatorDivergedError(ValueError):
+    """A user's estimator has no finite answer. A loop reports that as a `DivergenceError`."""
 
 
 def given_parts(recipe: Any) -> dict[str, Any]:
@@ -72,7 +76,10 @@ class OwnFeatures(NamedTuple):
     length: int
 
     def __call__(self, measured: Array) -> Array:
-        values = _flat_features(self.function(measured.copy()))
+        try:
+            values = _flat_features(self.function(measured.copy()))
+        except ArithmeticError:  # `math` raises where NumPy gives infinity
+            return np.full(self.length, np.inf)
         if len(values) != self.length:
             raise ValueError(
                 f"features returned {len(values)} values for {measured}, but {self.length} when "
@@ -108,7 +115,7 @@ class OwnDesign:
     """A user's design. Its count of failures serves only a warning, and is no part of a run."""
 
     def __init__(self, function: Callable[[Array, Array], Any]) -> None:
-        self._function, self._failures, self._has_worked = function, 0, False
+        self._function, self._failures = function, 0
 
     def __call__(self, A: Array, B: Array) -> Array:
         rows, columns = B.T.shape
@@ -126,14 +133,14 @@ class OwnDesign:
         K = _numbers("the K from design", result)
         if not np.isfinite(K).all():
             raise self._failure("a K that is not finite")
-        self._has_worked = True
+        self._failures = 0
         return checks.matrix("the K from design, for [ξ; q],", K, rows, columns)
 
     def _failure(self, cause: str) -> NoGainError:
         self._failures += 1
-        if self._failures == PATIENCE and not self._has_worked:
+        if self._failures % PATIENCE == 0:
             warnings.warn(
-                f"design has failed {PATIENCE} times and never given a gain, last with {cause}",
+                f"design has failed {PATIENCE} times in a row, last with {cause}",
                 RuntimeWarning,
                 stacklevel=1,
             )
@@ -154,11 +161,19 @@ class OwnEstimator(NamedTuple):
         return self._state("start", self.given.start(rows, columns))
 
     def update(self, state: Array, phi: Array, xi: Array) -> Array:
-        return self._state("update", self.given.update(state.copy(), phi.copy(), xi.copy()))
+        return self._state("update", self._call("update", state, phi, xi))
 
     def theta(self, state: Array) -> Array:
-        what = "the Θ from estimator.theta"
-        return checks.matrix(what, _numbers(what, self.given.theta(state.copy())), *self.shape)
+        return checks.matrix("the Θ from estimator.theta", self._call("theta", state), *self.shape)
+
+    def _call(self, method: str, *arrays: Array) -> Array:
+        try:
+            result = getattr(self.given, method)(*(array.copy() for array in arrays))
+        except (ArithmeticError, np.linalg.LinAlgError) as error:
+            raise EstimatorDivergedError(f"estimator.{method} raised {error!r}") from error
+        if not np.isfinite(values := _numbers(f"the result of estimator.{method}", result)).all():
+            raise EstimatorDivergedError(f"estimator.{method} returned NaN or infinity")
+        return values
 
     def _state(self, method: str, result: Any) -> Array:
         what = f"the state from estimator.{method}"

@@ -63,4 +63,4 @@ def stepper_for(solver: str, law: Settings) -> Stepper:
         return Compiled(law)
     from ..fast.riccati import doubling_solver
 
-    return Plain(law._replace(design=law.design._replace(quick=doubling_solver())))
+    return Plain(law._replace(criteria=law.criteria._replace(quick=doubling_solver())))

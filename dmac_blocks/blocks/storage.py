@@ -8,6 +8,7 @@ import json
 import os
 import stat
 import uuid
+import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -43,7 +44,7 @@ def _settings_text(recipe: Recipe, sizes: Sizes) -> str:
     plain = {field.name: getattr(recipe, field.name) for field in dataclasses.fields(recipe)}
     plain |= {key: getattr(named, key) for key in ("measurements", "tracked", "controls")}
     for key, part in given_parts(recipe).items():  # a file holds no code, only what to ask for
-        plain[key] = getattr(part, "__name__", type(part).__name__)
+        plain[key] = _name_of(part)
     if not _is_pair_of_numbers(recipe.input_limits):
         plain["input_limits"] = naming.limits("input_limits", recipe.input_limits, named.controls)
     plain["options"] = {key: getattr(recipe.options, key) for key in OPTIONS}
@@ -60,6 +61,10 @@ def _settings_text(recipe: Recipe, sizes: Sizes) -> str:
             if isinstance(value, np.float32) and key in ("dt", "forgetting", "integrator_step"):
                 group[key] = checks.number(key, value)
     return json.dumps(plain, default=lambda value: np.asarray(value).tolist())
+
+
+def _name_of(part: Any) -> str:
+    return str(getattr(part, "__name__", type(part).__name__))
 
 
 def _is_pair_of_numbers(limits: Any) -> bool:
@@ -196,6 +201,13 @@ def check_parts_given(
         )
     if extra := [key for key, part in given.items() if part is not None and key not in saved]:
         raise ValueError(f"{os.fspath(path)} was saved without {extra[0]}=; leave that out")
+    for key, name in saved.items():
+        if _name_of(given[key]) != name:
+            warnings.warn(
+                f"{os.fspath(path)} was saved with the {key} {name}, but is given "
+                f"{_name_of(given[key])}",
+                stacklevel=3,
+            )
 
 
 def state_from(entries: dict[str, Array], law: Settings) -> tuple[Array, Operator]:

@@ -78,7 +78,7 @@ def warm_recipe(recipe: Recipe, law: Settings, runs: list[Array], initial_input:
             factor = forget_first(factor)
     if law.learning.relearn and count > HEAVIEST:  # leave room to adapt
         factor, count = factor * np.sqrt(HEAVIEST / count), HEAVIEST
-    if law.design.gate and law.excitation.probe > 0 and not supports_a_gain(law, factor, count):
+    if law.criteria.gate and law.excitation.probe > 0 and not supports_a_gain(law, factor, count):
         warnings.warn(f"the data were left out, since {_lack(runs, sizes.m)}", stacklevel=3)
         return recipe
     return dataclasses.replace(recipe, logged_factor=factor, logged_rows=count)

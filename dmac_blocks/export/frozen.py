@@ -29,8 +29,8 @@ Values = dict[str, Any]
 def features(law: Settings, s: State) -> dict[str, bool]:
     """Return which blocks of the template this controller needs."""
     incremental, screens = law.action.incremental, law.learning.reject_outliers
-    normalizes = incremental and law.design.normalize
-    gauges = normalizes and not law.design.scaled
+    normalizes = incremental and law.criteria.normalize
+    gauges = normalizes and not law.criteria.scaled
     by_lag = _by_lag(law, s)
     follows = (
         s.compensator.cancellation.any() or by_lag["dmodel"].any() or by_lag["dpredictor"].any()
@@ -154,7 +154,7 @@ def _settings(law: Settings, s: State) -> Values:
         "least": guard.safe[0],
         "most": guard.safe[1],
         "safe": guard.safe_input,
-        "output_scale": law.design.output_scale,
+        "output_scale": law.criteria.output_scale,
         "lag": float(allowed_lag(law, s.compensator.lag)),
         "descent": 1.0 / SETTLING,
         "FARTHEST": FARTHEST,

@@ -67,7 +67,7 @@ def divide(matrix: Array, right: Array) -> None:
         for i in range(size):
             weight = matrix[i, k]
             if i != k and weight != 0:
-                for j in range(size):
+                for j in range(k + 1, size):
                     matrix[i, j] -= weight * matrix[k, j]
                 for j in range(columns):
                     right[i, j] -= weight * right[k, j]

@@ -42,10 +42,12 @@ CONTROL, ACTED, XI, ERROR, COMMAND, FACTOR, THETA, GAIN, Q, BIAS, SWINGS = range
 def constants_of(law: Settings) -> tuple[Any, ...]:
     """Return the settings, and where each array starts in the vector, as `sample` takes them."""
     at = tuple(layout(law.sizes).places[name].start for name in _ARRAYS)
-    action, design, estimator = law.action, law.design, law.parts.estimator
+    action, criteria, estimator = law.action, law.criteria, law.parts.estimator
     inputs = np.array([action.initial_input, action.lower, action.upper, law.excitation.dither])
-    prior = np.append(estimator.start(law.sizes.n, law.sizes.n + law.sizes.m), design.initial_gain)
-    matrices = (np.array(matrix, order="C") for matrix in (design.C, design.Q, design.R))
+    prior = np.append(
+        estimator.start(law.sizes.n, law.sizes.n + law.sizes.m), criteria.initial_gain
+    )
+    matrices = (np.array(matrix, order="C") for matrix in (criteria.C, criteria.Q, criteria.R))
     numbers = law.learning.forgetting, action.integrator_step, law.excitation.key
     return at, *matrices, prior, inputs, action.tracked, *numbers
 
@@ -155,7 +157,8 @@ def _compiled_step(constants: Any) -> Any:
         _ = digest
         return sample(law, x, r, sensed, applied, frozen)
 
-    return compiled(step, (constants, *(VECTOR,) * 4, numba.boolean))
+    arguments = constants, *(VECTOR,) * 4, numba.boolean
+    return compiled(step, arguments).get_overload(arguments)  # this way in checks no types
 
 
 class Compiled:

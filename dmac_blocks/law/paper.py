@@ -35,7 +35,7 @@ def learn(law: Settings, old: Regulator, phi: Array, xi: Array) -> Regulator:
 
 def design(law: Settings, old: Regulator) -> Regulator:
     """Set K = -dlqr(Aₐ, Bₐ, Q, R), or keep the last K if there is no such gain."""
-    A, B = augment(old.theta, law.design.C)
+    A, B = augment(old.theta, law.criteria.C)
     try:
         return old._replace(K=-law.parts.design(A, B), designs=old.designs + 1)
     except NoGainError:
@@ -45,7 +45,10 @@ def design(law: Settings, old: Regulator) -> Regulator:
 def act(
     law: Settings, old: Regulator, xi: Array, error: Array, v: Array, last: Array, refused: Array
 ) -> tuple[Regulator, Array]:
-    """Return uₖ = K [ξₖ; qₖ] + vₖ, and set qₖ₊₁ = qₖ + s (rₖ - yₖ). `error` is rₖ - yₖ."""
+    """Return uₖ = K [ξₖ; qₖ] + vₖ, and set qₖ₊₁ = qₖ + s (rₖ - yₖ).
+
+    `error` is rₖ - yₖ. The input limits need the `last` input, and what the actuator `refused`.
+    """
     demand = old.K @ np.concatenate((xi, old.q)) + (old.bias + v)
     u = limited(law.action, demand, last)
     change = law.action.integrator_step * error

@@ -110,7 +110,7 @@ def _begin(law: Settings, old: paper.Regulator, episodes: int, rest: Array) -> p
         return old._replace(bias=rest)
     estimate = law.parts.estimator.start(*old.theta.shape)
     theta = law.parts.estimator.theta(estimate)
-    return old._replace(estimate=estimate, theta=theta, K=law.design.initial_gain, bias=rest)
+    return old._replace(estimate=estimate, theta=theta, K=law.criteria.initial_gain, bias=rest)
 
 
 def _take_over(old: paper.Regulator, xi: Array, u: Array) -> paper.Regulator:

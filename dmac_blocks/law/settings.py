@@ -104,7 +104,7 @@ class Learning(NamedTuple):
     reject_outliers: bool
 
 
-class Design(NamedTuple):
+class Criteria(NamedTuple):
     """How a gain follows from the model."""
 
     C: Array
@@ -141,7 +141,7 @@ class Excitation(NamedTuple):
     key: Key
 
 
-class Guard(NamedTuple):
+class Ranges(NamedTuple):
     """Where the measured signals may go. Each range is rows [lower; upper]."""
 
     limits: bool  # whether any of `allowed` is finite
@@ -156,10 +156,10 @@ class Settings(NamedTuple):
 
     sizes: Sizes
     learning: Learning
-    design: Design
+    criteria: Criteria
     action: Action
     excitation: Excitation
-    guard: Guard
+    guard: Ranges
     parts: Parts  # of the paper's law
 
 

@@ -11,6 +11,7 @@ import control as ct
 import numpy as np
 
 from .. import protocol
+from ..blocks.own_parts import EstimatorDivergedError
 from ..numerics.kernels import Array
 from .divergence import DivergenceError
 
@@ -102,7 +103,10 @@ class Network:
         signals[: len(u)] = u
         self._check(t, x[: self.plant.nstates], self.plant, "state_labels")
         for (block, state, reads, writes), watched in zip(self._plan, self._watched, strict=True):
-            signals[writes] = values = protocol.output(block, t, x[state], signals[reads])
+            try:
+                signals[writes] = values = protocol.output(block, t, x[state], signals[reads])
+            except EstimatorDivergedError as error:
+                raise DivergenceError(t, "estimator", f"has no finite estimate: {error}") from error
             if watched:
                 self._check(t, values, block, "output_labels")
         return signals

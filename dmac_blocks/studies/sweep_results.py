@@ -25,14 +25,21 @@ class Run(NamedTuple):
 
 def label(point: dict[str, Any]) -> str:
     """Return a point as `name=value, …`."""
-    shown = {key: _shown(value) for key, value in point.items()}
-    texts = (f"{k}={v:g}" if isinstance(v, float) else f"{k}={v}" for k, v in shown.items())
-    return ", ".join(texts) or "nominal"
+    shown = (f"{k}={v:g}" if isinstance(v, float) else f"{k}={_shown(v)}" for k, v in point.items())
+    return ", ".join(shown) or "nominal"
 
 
 def _shown(value: Any) -> Any:
-    """Return a function's name, for a user's own part, and any other value as it is."""
-    return value.__name__ if inspect.isfunction(value) else value
+    """Describe a user's own part, which would print as an address. Any other value stays."""
+    if inspect.isfunction(value):
+        name, held = value.__name__, {**inspect.getclosurevars(value).nonlocals}
+        held |= {key: given.default for key, given in inspect.signature(value).parameters.items()}
+    elif type(value).__repr__ is object.__repr__:
+        name, held = type(value).__name__, getattr(value, "__dict__", {})
+    else:
+        return value
+    numbers = [f"{key}={v}" for key, v in held.items() if isinstance(v, int | float | str)]
+    return f"{name}({', '.join(numbers)})" if numbers else name
 
 
 @dataclass(frozen=True)

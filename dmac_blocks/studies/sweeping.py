@@ -193,7 +193,7 @@ def sweep(
         parallel = joblib.Parallel(n_jobs, return_as="generator_unordered", batch_size=1)
         for batch in parallel(joblib.delayed(_run_batch)(task, batch) for batch in batches):
             for index, run in batch:
-                runs[index] = run
+                runs[index] = run._replace(point=cases[index][0])  # a worker's is only a copy
                 journal.store(index, run)
             bar.update(len(batch))
     finished = [run for run in runs if run is not None]

@@ -104,10 +104,10 @@ def test_features_go_with_a_tracked_signal_that_is_not_measured():
 
 
 def test_features_see_only_finite_samples_and_may_lose_one():
-    runtime = paper(features=lambda xi: [math.log(xi[0]) if xi[0] > 0 else np.inf]).runtime()
-    controls = [runtime.step(1.0, y) for y in ([1, 0], [np.nan, 0], [-1, 0])]
-    assert runtime.status.lost == 2
-    assert_array_equal(controls, [controls[0]] * 3)
+    runtime = paper(features=lambda xi: [math.exp(xi[0]), np.inf if xi[1] else 0]).runtime()
+    controls = [runtime.step(1.0, y) for y in ([1, 0], [np.nan, 0], [1e3, 0], [1, 1])]
+    assert runtime.status.lost == 3
+    assert_array_equal(controls, [controls[0]] * 4)
 
 
 def test_a_warm_start_lifts_the_data_too():
@@ -134,9 +134,26 @@ def test_a_design_that_fails_keeps_the_last_gain_and_is_counted(fault):
     assert_array_equal(rig.runtime.status.K, [[-1, -2, 0.1]])
 
 
-def test_a_design_that_never_works_is_reported():
-    with pytest.warns(RuntimeWarning, match="design has failed 30 times.*number of poles"):
-        Rig(paper(design=lambda A, B: ct.place(A, B, [0.5, 0.6]))).run(40)
+def test_a_design_that_stops_working_is_reported_with_its_cause():
+    poles = list(POLES)
+    controller = paper(design=lambda A, B: ct.place(A, B, poles), initial_model=SPRING)
+    respond(controller, 40)
+    poles.pop()
+    for _ in range(2):
+        with pytest.warns(RuntimeWarning, match="failed 30 times in a row.*number of poles"):
+            respond(controller, 40)
+
+
+@pytest.mark.parametrize(
+    "update", [lambda _, state, *data: state + np.inf, lambda *_: math.exp(1000)]
+)
+def test_an_estimator_that_blows_up_fails_only_its_own_run(update):
+    parts = [broken(update=update), Printed()]
+    task = dm.mass_damper_spring(), paper(), times(20)
+    runs = db.sweep(*task, vary={"estimator": parts}, seeds=1, n_jobs=1).runs
+    assert [run.metrics.diverged for run in runs] == [True, False]
+    with pytest.raises(db.DivergenceError, match=r"t = 0\.1: 'estimator'.*estimator\.update"):
+        respond(paper(estimator=parts[0]), 20)
 
 
 @pytest.mark.parametrize(
@@ -155,7 +172,7 @@ def test_a_design_that_never_works_is_reported():
             "estimator.update.*shape",
         ),
         ({"estimator": broken(update=lambda *_: None)}, TypeError, "estimator.update is None"),
-        ({"estimator": broken(update=lambda _, s, *a: s + np.inf)}, ValueError, "update.*finite"),
+        ({"estimator": broken(update=lambda _, s, *a: s + np.inf)}, ValueError, "update.*NaN"),
     ],
 )
 def test_a_wrong_answer_names_the_part_and_leaves_the_runtime_as_it_was(part, error, cause):
@@ -250,7 +267,7 @@ def test_a_sweep_varies_parts_and_its_checkpoint_tells_them_apart(tmp_path):
     def costs(*weights, **more):
         designs = [lambda A, B, R=R: ct.dlqr(A, B, np.eye(3), R)[0] for R in weights]
         result = db.sweep(*task, vary={"design": designs}, seeds=1, n_jobs=1, **more)
-        assert "design=<lambda>" in str(result)
+        assert f"design=<lambda>(R={weights[-1]})" in str(result)
         return [run.metrics.cost for run in result.runs]
 
     task = dm.mass_damper_spring(), paper(), times(40), 1.0, [0.4, -0.7]
@@ -258,6 +275,26 @@ def test_a_sweep_varies_parts_and_its_checkpoint_tells_them_apart(tmp_path):
     expected = [run.metrics.cost for run in built_in]
     assert costs(1, checkpoint=tmp_path) == pytest.approx(expected[:1], rel=1e-4)
     assert costs(1, 9, checkpoint=tmp_path) == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_sweep_in_other_processes_knows_its_parts_again():
+    class Tuned:  # a worker cannot import this file, so it is sent the whole class
+        def start(self, rows, columns):
+            return np.zeros(1)
+
+        def update(self, state, phi, xi):
+            return state
+
+        def theta(self, state):
+            return np.full((2, 3), self.gain)
+
+        def __init__(self, gain):
+            self.gain = gain
+
+    parts, task = [Tuned(1), Tuned(2)], (dm.mass_damper_spring(), paper(), times(10))
+    result = db.sweep(*task, vary={"estimator": parts}, seeds=2, n_jobs=2)
+    assert [len(result.select(estimator=part).runs) for part in parts] == [2, 2]
+    assert "estimator=Tuned(gain=2)" in str(result)
 
 
 @EACH
@@ -278,7 +315,10 @@ def test_a_saved_controller_asks_for_its_part_and_then_continues(name, tmp_path)
 
 def test_a_file_refuses_parts_that_it_was_not_saved_with(tmp_path):
     paper(features=cubic).runtime().save(path := tmp_path / "mine.npz")
-    with pytest.raises(ValueError, match="was not saved with this features"):
+    with (
+        pytest.warns(UserWarning, match="saved with the features cubic, but is given sin"),
+        pytest.raises(ValueError, match="was not saved with this features"),
+    ):
         db.load_runtime(path, features=np.sin)
     with pytest.raises(ValueError, match="saved without design="):
         db.load_runtime(path, features=cubic, design=lqr)

@@ -61,5 +61,5 @@ def test_writing_to_what_a_runtime_returns_does_not_change_it(make):
 
 def test_each_file_of_the_laws_says_what_it_changes():
     for path in (Path(db.__file__).parent / "law").rglob("*.py"):
-        pure = path.name == "__init__.py" or path.parent.name == "design"
-        assert pure or "Changes " in ast.get_docstring(ast.parse(path.read_text("utf-8"))), path
+        said = ast.get_docstring(ast.parse(path.read_text("utf-8")))
+        assert path.name == "__init__.py" or "Changes " in said, path

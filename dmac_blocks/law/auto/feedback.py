@@ -77,7 +77,7 @@ def increment(
 
 def within_reach(law: Settings, move: Array, change: Array, q: Array) -> tuple[Array, Array]:
     """Limit Δr and Δq: a last command far out of reach must not kick a gain for near ones."""
-    if not law.design.normalize:
+    if not law.criteria.normalize:
         return change, q
     most = FARTHEST * move
     most_q = law.action.integrator_step * most
@@ -90,7 +90,7 @@ def act_incrementally(
     """Apply `demand` + v after the input `last`, and set Δq from the `error`."""
     action, demand = law.action, demand + v
     u, backlog = limited(action, demand, last), np.zeros(len(v))
-    if closed and law.design.normalize and any(cut := demand - u):
+    if closed and law.criteria.normalize and any(cut := demand - u):
         # Carry a little of what a limit cut off, or noise would ratchet the input away from it.
         most = np.minimum(CARRIED * (action.upper - action.lower), action.slew)
         backlog = clipped(cut, -most, most)

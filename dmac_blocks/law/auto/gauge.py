@@ -61,8 +61,8 @@ def measure(
     peak = np.maximum(old.peak, called_for)
 
     floor = DISTINCT * noise
-    if law.design.scaled:
-        typical = size = law.design.output_scale
+    if law.criteria.scaled:
+        typical = size = law.criteria.output_scale
     else:
         typical, size = peak, np.abs(command)
         size = size if supervisor.phase == Phase.PROBING else np.maximum(size, peak)

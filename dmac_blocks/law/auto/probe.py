@@ -14,7 +14,7 @@ from ...numerics.dither import uniform
 from ...numerics.kernels import Array, clipped
 from ..actuator import STREAMS
 from ..settings import Settings, Sizes
-from .supervisor import Loop, Supervisor
+from .supervisor import LoopState, Supervisor
 
 # The first and least size of each part, as shares of its largest.
 FIRST_SLOW, LEAST_SLOW, FIRST_QUICK, LEAST_QUICK = 0.1, 0.01, 0.17, 0.03
@@ -112,7 +112,7 @@ def _quick_growth(
     allowed = eased * allowed + np.minimum(RESPONSE * effect.noise, allowed)
     if effect.bent > eased or (effect.bend > allowed).any():
         return HALVE
-    useless = supervisor.loop == Loop.DESIGNED and supervisor.growth <= 1 and lag > SLOW_LOOP
+    useless = supervisor.loop == LoopState.DESIGNED and supervisor.growth <= 1 and lag > SLOW_LOOP
     opening = 1 < age <= OPENING + 1 and OPENS * max(effect.bent, effect.taken) < 1
     return (FADE if useless else GROW_QUICK) * (OPENS if opening else 1.0)
 

@@ -25,7 +25,7 @@ from .limits import governor
 
 
 class State(NamedTuple):
-    """All that the self-tuning law holds. Each part is defined in the file of its name."""
+    """All that the self-tuning law holds."""
 
     sample: int
     record: record.Record

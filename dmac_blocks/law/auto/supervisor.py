@@ -29,7 +29,7 @@ class Phase(enum.IntEnum):
     RETUNING = 3  # tracking, just after the model was rescaled for a new gain of the plant
 
 
-class Loop(enum.IntEnum):
+class LoopState(enum.IntEnum):
     """Where the gain in use is from."""
 
     OPEN = 0  # there is none
@@ -41,7 +41,7 @@ class Supervisor(NamedTuple):
     """The phase, and the standing of the model and the gain."""
 
     phase: Phase
-    loop: Loop
+    loop: LoopState
     probed: int  # samples spent on the present search
     fruitless: int  # samples since a design last showed promise
     trusted: int  # samples for which the last designs have been trusted
@@ -63,20 +63,20 @@ class Supervisor(NamedTuple):
     @property
     def closed(self) -> bool:
         """Whether there is a gain."""
-        return self.loop != Loop.OPEN
+        return self.loop != LoopState.OPEN
 
 
 def fresh(sizes: Sizes) -> Supervisor:
     """Return the supervisor before the first sample."""
     counts = 0, 0, 0, 0, False, 0, 0, 0
-    return Supervisor(Phase.PROBING, Loop.OPEN, *counts, 0.0, 0.0, 0.0, np.zeros(sizes.p))
+    return Supervisor(Phase.PROBING, LoopState.OPEN, *counts, 0.0, 0.0, 0.0, np.zeros(sizes.p))
 
 
 def begun(law: Settings, old: Supervisor) -> Supervisor:
     """Start with the given gain, if any. A law with no use for a search tracks at once."""
-    searches = law.design.gate or law.excitation.probe > 0 or law.learning.relearn
+    searches = law.criteria.gate or law.excitation.probe > 0 or law.learning.relearn
     phase = _searching(old) if searches else Phase.TRACKING
-    loop = Loop.INHERITED if law.design.initial_gain.any() else Loop.OPEN
+    loop = LoopState.INHERITED if law.criteria.initial_gain.any() else LoopState.OPEN
     return distrusting(old)._replace(phase=phase, loop=loop, retuning=0)
 
 
@@ -114,8 +114,8 @@ def gain_changed(old: Supervisor) -> Supervisor:
 
 def plant_changed(old: Supervisor, failing: bool) -> Supervisor:
     """Note a new plant. The gain stays until there is a better, unless it does more harm."""
-    kept = Loop.INHERITED if old.growth > UNSTABLE or not failing else Loop.DESIGNED
-    return old._replace(loop=kept if old.closed else Loop.OPEN, relearns=old.relearns + 1)
+    kept = LoopState.INHERITED if old.growth > UNSTABLE or not failing else LoopState.DESIGNED
+    return old._replace(loop=kept if old.closed else LoopState.OPEN, relearns=old.relearns + 1)
 
 
 def designing(old: Supervisor, move: Array) -> Supervisor:
@@ -138,7 +138,7 @@ def distrusting(old: Supervisor) -> Supervisor:
     return old._replace(trusted=0, growth=0.0)
 
 
-def with_loop(old: Supervisor, loop: Loop) -> Supervisor:
+def with_loop(old: Supervisor, loop: LoopState) -> Supervisor:
     """Note that a gain has been installed or withdrawn."""
     return old._replace(loop=loop)
 

@@ -11,7 +11,7 @@ from ...numerics.kernels import Array
 from ..settings import Settings
 from .design.fit import CLEAR, THIN, Model
 from .design.tuning import Design
-from .supervisor import SETTLING, Loop, Phase, Supervisor
+from .supervisor import SETTLING, LoopState, Phase, Supervisor
 
 # Risks below which the probe fades, a gain is applied, and one is applied for want of a better.
 TRUSTED, USABLE, TOLERATED = 0.3, 0.5, 3.0
@@ -57,15 +57,15 @@ def choose_sensors(law: Settings, old: Supervisor) -> tuple[Supervisor, Array]:
     accident, and bury the input's effect.
     """
     new = old
-    if old.fruitless > FRUITLESS and law.design.gate and law.design.normalize:
+    if old.fruitless > FRUITLESS and law.criteria.gate and law.criteria.normalize:
         new = old._replace(tracked_only=not old.tracked_only, fruitless=-FRUITLESS)
-    needed = law.design.C.any(axis=0) | np.isfinite(law.guard.allowed).any(axis=0)
+    needed = law.criteria.C.any(axis=0) | np.isfinite(law.guard.allowed).any(axis=0)
     return new, np.flatnonzero(needed | (not new.tracked_only))
 
 
 def has_moved(law: Settings, supervisor: Supervisor, model: Model) -> bool:
     """Tell whether there is anything but noise to design for, if the law waits for that."""
-    waits = law.design.gate or law.excitation.probe > 0
+    waits = law.criteria.gate or law.excitation.probe > 0
     allowed = UNEXPLAINED if model.spare > THIN else CLEAR  # with few samples, noise fits well too
     return supervisor.tracking or not waits or model.unexplained <= allowed
 
@@ -74,7 +74,7 @@ def rule(
     law: Settings, old: Supervisor, model: Model, found: Design, now: Situation
 ) -> tuple[Supervisor, Ruling]:
     """Note how far a design's model is trusted, and rule on the design."""
-    if not law.design.gate:
+    if not law.criteria.gate:
         new, ruling = (
             old._replace(trusted=max(old.trusted, int(model.spare > SETTLING))),
             Ruling.APPLY,
@@ -104,8 +104,8 @@ def _appraise(old: Supervisor, model: Model, found: Design, now: Situation) -> S
         return new
     if now.first_sample and risk < USABLE:  # a warm start is watched for surprises from the first
         return new._replace(phase=Phase.TRACKING)
-    if new.loop == Loop.INHERITED and now.stray > RUNAWAY:  # it has had its chance
-        return new._replace(loop=Loop.DESIGNED)
+    if new.loop == LoopState.INHERITED and now.stray > RUNAWAY:  # it has had its chance
+        return new._replace(loop=LoopState.DESIGNED)
     return new
 
 
@@ -117,13 +117,15 @@ def _gate(supervisor: Supervisor, found: Design, now: Situation) -> Ruling:
         accepted = URGENT if peak < PLAUSIBLE_PEAK else USABLE
         contradicted = peak > ABSURD_PEAK
     else:
-        pressed = now.stray > RUNAWAY or now.near_limit or supervisor.loop == Loop.DESIGNED
+        pressed = now.stray > RUNAWAY or now.near_limit or supervisor.loop == LoopState.DESIGNED
         patient = min(USABLE * eased**2, TOLERATED)
         accepted = TOLERATED if pressed and peak < ABSURD_PEAK else patient
         contradicted = now.stray < RUNAWAY and risk > TOLERATED and eased == 1
     if risk < accepted:
         return Ruling.APPLY
-    return Ruling.WITHDRAW if contradicted and supervisor.loop != Loop.INHERITED else Ruling.WAIT
+    return (
+        Ruling.WITHDRAW if contradicted and supervisor.loop != LoopState.INHERITED else Ruling.WAIT
+    )
 
 
 def _is_suspect(supervisor: Supervisor, found: Design, now: Situation) -> bool:
@@ -150,7 +152,9 @@ def _responds_promptly(model: Model) -> bool:
 
 def needs_holding(supervisor: Supervisor) -> bool:
     """Tell whether the plant is unstable, and has neither a trusted gain nor a given one."""
-    return supervisor.growth > 1 and not supervisor.tracking and supervisor.loop != Loop.INHERITED
+    return (
+        supervisor.growth > 1 and not supervisor.tracking and supervisor.loop != LoopState.INHERITED
+    )
 
 
 def may_hold(supervisor: Supervisor, held: Design) -> bool:

@@ -57,7 +57,7 @@ def judge(
         outputs = tuple(map(starting_at, y.tolist()))
     coming = [0.0] * len(y) if ahead is None else ahead.tolist()
     each = zip(
-        outputs, r.tolist(), y.tolist(), coming, law.design.output_scale.tolist(), strict=True
+        outputs, r.tolist(), y.tolist(), coming, law.criteria.output_scale.tolist(), strict=True
     )
     followed = [follow(o, now, rj, yj, aj, sj, verdict.still) for o, rj, yj, aj, sj in each]
     outputs, shown = zip(*followed, strict=True)

@@ -1,4 +1,7 @@
-"""What a compensator would do with its own model, sample by sample."""
+"""What a compensator would do with its own model, sample by sample.
+
+Changes nothing.
+"""
 
 from __future__ import annotations
 
@@ -55,7 +58,7 @@ def closed_loop(law: Settings, compensator: Compensator) -> ClosedLoop:
             -noise - compensator.whitener @ innovations,
             innovations[:-n],
             np.zeros_like(noise),
-            errors - law.design.C @ xi,
+            errors - law.criteria.C @ xi,
         ]
     )
     outputs = np.vstack([u, xi])

@@ -3,6 +3,8 @@
 Noise on a sensor enters an equation twice: in ξₖ, and with the opposite sign in ξₖ₋₁. Plain least
 squares needs many lags to undo that, and so many samples. Generalised least squares needs none, but
 it needs the samples themselves, which the state holds only at the start.
+
+Changes nothing.
 """
 
 from __future__ import annotations

@@ -1,4 +1,7 @@
-"""A design in the plant's own units, as it is applied at every sample. Makes `Compensator`."""
+"""A design in the plant's own units, as it is applied at every sample.
+
+Changes nothing.
+"""
 
 from __future__ import annotations
 

@@ -3,6 +3,8 @@
 For a step of either, the additions minimise Σ |error|² + ρ |Δu|² on the model's closed loop. They
 are outside the loop and cost it no margin, so ρ can be far below the feedback's R. Whatever they
 leave undone, the feedback finishes.
+
+Changes nothing.
 """
 
 from __future__ import annotations
@@ -37,12 +39,12 @@ def feed_forward(
     units = model.units[:m]
     free, pulse = closed_loop(law, feedback).responses(max(preview + TAIL, RECENT) + AFTER)
     least = found.weight + 2 * np.log(min(found.verdict.risk / DARING, 1.0) + 1e-100)
-    if law.design.delay > 0:
+    if law.criteria.delay > 0:
         least = found.weight
 
     def costed(changes: Array) -> Array:
         """Turn [Δu; Δξ] into [Δu; y], each in its unit."""
-        outputs = law.design.C @ np.cumsum(changes[:, m:], axis=0) / found.outputs[:, None]
+        outputs = law.criteria.C @ np.cumsum(changes[:, m:], axis=0) / found.outputs[:, None]
         return np.concatenate([changes[:, :m] / units[:, None], outputs], axis=1)
 
     pulse = costed(pulse) * units

@@ -1,4 +1,7 @@
-"""From the estimator's factor to a model, with its noise and its uncertainty."""
+"""From the estimator's factor to a model, with its noise and its uncertainty.
+
+Changes nothing.
+"""
 
 from __future__ import annotations
 
@@ -118,7 +121,7 @@ def fit(
     """
     data = _with_supported_disturbances(law, factor, rows, sensors)
     order, selects = data.best_order(), law.learning.select_order
-    if not law.design.normalize:
+    if not law.criteria.normalize:
         return data.least_squares(order or (1 if selects else law.sizes.lags))
     if order == 0:
         return None
@@ -126,7 +129,7 @@ def fit(
         return data.least_squares(order)
     if first is not None:
         data.weigh(first)
-    ranges = moves @ np.abs(law.design.C[:, sensors])
+    ranges = moves @ np.abs(law.criteria.C[:, sensors])
     model = _blurred(data, BLUR, ranges)
     if model.radius > WILD:
         smeared = _blurred(data, SMEAR, ranges)
@@ -182,7 +185,7 @@ class _Data:
             self.factor = triangle(factor[:, self.columns])
         self.norms, self.colour = spreads(self.sizes, self.factor), 0.0
         self.own, self.units = self.norms / np.sqrt(max(rows, 1.0)), np.ones(len(self.norms))
-        if law.design.normalize:
+        if law.criteria.normalize:
             half = 0.5 * (law.action.upper - law.action.lower)
             self.units = np.append(np.minimum(half, 4.0 * law.action.slew), self.own[m:])
 

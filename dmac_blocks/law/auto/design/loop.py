@@ -1,4 +1,7 @@
-"""What a gain would do with the model: its sensitivity peak, risk, jitter and step response."""
+"""What a gain would do with the model: its sensitivity peak, risk, jitter and step response.
+
+Changes nothing.
+"""
 
 from __future__ import annotations
 
@@ -24,7 +27,7 @@ class Controller(NamedTuple):
     correction: Array  # for [εₖ; εₖ₋₁; …]
 
 
-class Verdict(NamedTuple):
+class Appraisal(NamedTuple):
     """A gain, judged in the frequency domain."""
 
     peak: float  # of the sensitivity at the plant's inputs
@@ -66,7 +69,7 @@ class Loop:
             np.concatenate([gains.innovation, gains.state @ innovations], axis=1),
         )
 
-    def judge(self, controller: Controller) -> Verdict:
+    def judge(self, controller: Controller) -> Appraisal:
         """Close the loop at each frequency.
 
         An error in Θ shows in two ways, and the smaller counts. One is the gain around it from
@@ -85,7 +88,7 @@ class Loop:
         risk = self._unsure(np.array([driven, self.opened @ driven[:, :m]])).min(axis=0)
         power = (np.abs(driven[:, :m] @ self.model.noise.T) ** 2).sum(axis=(1, 2))
         variance = self.widths @ (power[1:] + power[:-1]) / (2 * np.pi * m)
-        return Verdict(float(gains.max()), float(np.sqrt(risk.max())), float(np.sqrt(variance)))
+        return Appraisal(float(gains.max()), float(np.sqrt(risk.max())), float(np.sqrt(variance)))
 
     def _unsure(self, responses: Array) -> Array:
         """Return the squared gain around a typical error in Θ, by way and by frequency.

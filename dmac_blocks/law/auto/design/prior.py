@@ -4,6 +4,8 @@ The prior says that each sensor stays where it is: ξₖ ≈ ξₖ₋₁. Its ch
 sensors' levels, on their recent changes and on recent inputs, and ever less on older ones. Each
 coefficient has a Student-t prior, so the data can make any of them large, as dead time needs, while
 those with no evidence stay near zero. Signals are measured in their own RMS variation.
+
+Changes nothing.
 """
 
 from __future__ import annotations

@@ -1,4 +1,7 @@
-"""The two `dlqr` problems: the load observer, and the integral LQR gain."""
+"""The two `dlqr` problems: the load observer, and the integral LQR gain.
+
+Changes nothing.
+"""
 
 from __future__ import annotations
 

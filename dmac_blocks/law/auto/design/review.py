@@ -1,4 +1,7 @@
-"""Explain the samples that surprised the model: by a load, or by a change of the plant."""
+"""Explain the samples that surprised the model: by a load, or by a change of the plant.
+
+Changes nothing.
+"""
 
 from __future__ import annotations
 

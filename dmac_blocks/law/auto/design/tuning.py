@@ -1,4 +1,7 @@
-"""Choose the control weight R, and with it the whole design."""
+"""Choose the control weight R, and with it the whole design.
+
+Changes nothing.
+"""
 
 from __future__ import annotations
 
@@ -12,7 +15,7 @@ import numpy as np
 from ....numerics.kernels import Array, column_norms
 from ...settings import Settings
 from .fit import Model, stacked
-from .loop import Controller, Loop, Verdict, mean_lag, step_errors
+from .loop import Appraisal, Controller, Loop, mean_lag, step_errors
 from .regulator import problem, whitener
 
 # Under `normalize`, errors are measured in moves and inputs in half ranges. These are logs of R.
@@ -54,7 +57,7 @@ class Design:
     whitening: Array
     outputs: Array  # the unit of each tracked output
     weight: float
-    verdict: Verdict
+    verdict: Appraisal
     lag: float = 0.0  # samples by which the feedback alone follows a command
     lead: float = 0.0  # samples of that which the feedforward removes
 
@@ -63,14 +66,14 @@ class _Candidates:
     """The controllers for one model, one for each control weight."""
 
     def __init__(self, law: Settings, model: Model, task: Task, holds: bool) -> None:
-        n, self.quick = len(model.sensors), law.design.quick
-        self.observes = law.design.normalize and law.action.incremental
+        n, self.quick = len(model.sensors), law.criteria.quick
+        self.observes = law.criteria.normalize and law.action.incremental
         unobserved = np.zeros((n, model.order, n))
         self.whitening = whitener(model, self.quick) if self.observes else unobserved
         self.outputs, C, Q, self.R = _weights(law, model, task, holds)
         step, discount = law.action.integrator_step, DISCOUNT if holds else 1.0
         self.problem = problem(model, self.whitening, C, Q, step, discount)
-        self.shaped = law.design.normalize and task.trusted and law.sizes.m > 1
+        self.shaped = law.criteria.normalize and task.trusted and law.sizes.m > 1
         if self.shaped:
             self.strengths, self.directions = _directions(model, Q[:n, :n])
         self.loop = Loop(model, self.whitening, self.problem, C)
@@ -109,7 +112,7 @@ def _directions(model: Model, Q: Array) -> tuple[Array, Array]:
 
 def design(law: Settings, model: Model, task: Task) -> Design | None:
     """Return the briskest design that keeps its bounds, or None if no gain stabilises the model."""
-    settings, p = law.design, law.sizes.p
+    settings, p = law.criteria, law.sizes.p
     candidates = _Candidates(law, model, task, holds=False)
     # Residuals also hold curvature, which does not shake the inputs at rest.
     residuals = model.units[law.sizes.m :] * column_norms(model.noise)
@@ -148,14 +151,14 @@ def holding_design(law: Settings, model: Model, task: Task) -> Design | None:
 
     Its cost is discounted, so it ignores the slow modes, of which the first samples say least.
     """
-    if not law.design.normalize:
+    if not law.criteria.normalize:
         return None
     candidates = _Candidates(law, model, task, holds=True)
 
     def cost(weight: float) -> float:
         if (tried := candidates.at(weight)) is None:
             return np.inf
-        return weight + max(np.log(tried[0].verdict.peak / law.design.peak), 0.0) / WORTHWHILE
+        return weight + max(np.log(tried[0].verdict.peak / law.criteria.peak), 0.0) / WORTHWHILE
 
     best = candidates.at(_descend(cost, BRISKEST, BRISKEST, [2.0]))
     return None if best is None else best[0]
@@ -182,7 +185,7 @@ def _descend(
 
 def _weights(law: Settings, model: Model, task: Task, holds: bool) -> tuple[Array, ...]:
     """Return the outputs' units, and C, Q and R in them."""
-    m, p, settings = law.sizes.m, law.sizes.p, law.design
+    m, p, settings = law.sizes.m, law.sizes.p, law.criteria
     if not settings.normalize:
         return np.ones(p), settings.C, settings.Q, settings.R
     sensors, C = model.units[m:], settings.C[:, model.sensors]

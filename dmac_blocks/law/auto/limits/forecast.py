@@ -35,7 +35,7 @@ def forecast(
         feedback.integrator,
         observer.innovations.ravel(),
         _passing_residual(sizes, compensator, estimate, record),
-        in_force(sizes, commands) - law.design.C @ record.past[0, sizes.xi],
+        in_force(sizes, commands) - law.criteria.C @ record.past[0, sizes.xi],
     )
     moves = outlook.free @ np.concatenate(z)
     planned = _planned(law, compensator, record, commands, feedback.backlog, horizon).ravel()

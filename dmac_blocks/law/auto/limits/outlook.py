@@ -36,7 +36,7 @@ _outlooks: dict[bytes, Outlook] = {}
 def outlook_for(law: Settings, compensator: Compensator) -> Outlook:
     """Return the outlook under a compensator."""
     feedback = compensator.gain, compensator.predictor, compensator.whitener, compensator.correction
-    arrays = *feedback, law.design.C, law.guard.allowed
+    arrays = *feedback, law.criteria.C, law.guard.allowed
     numbers = np.array([*law.sizes, compensator.lag, law.action.integrator_step])
     key = b"".join(part.tobytes() for part in (numbers, *arrays))
     if (found := _outlooks.get(key)) is None:

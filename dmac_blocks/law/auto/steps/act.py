@@ -50,7 +50,7 @@ def _feed_back(law: Settings, s: State, y: Array, v: Array, last: Array, frozen:
         target = r + ramp * (s.gauge.anchor - r) if ramp else r
         return feedback.act_incrementally(law, old, demand, v, last, target - y, closed)
     # Nothing is integrated while the law waits for a gain.
-    waits = not closed and (law.excitation.probe > 0 or law.design.gate)
+    waits = not closed and (law.excitation.probe > 0 or law.criteria.gate)
     error = np.zeros_like(r) if waits else r - y
     return feedback.act_positionally(law, old, demand, v, last, error, s.compensator.gain)
 

@@ -19,7 +19,7 @@ from ..design.feedforward import feed_forward
 from ..design.fit import Model, fit, spreads
 from ..design.tuning import FIRST_WEIGHT, Design, Task, design, holding_design
 from ..state import State, fresh
-from ..supervisor import Loop, Phase
+from ..supervisor import LoopState, Phase
 from ..trust import TOLERATED, USABLE, Ruling, Situation
 from .incident import close_incident
 
@@ -47,7 +47,7 @@ def redesign(law: Settings, s: State, y: Array) -> State:
 def supports_a_gain(law: Settings, factor: Array, samples: float) -> bool:
     """Tell whether these data alone give a gain that could be applied."""
     s, sensors = fresh(law.sizes), spreads(law.sizes, factor)[law.sizes.xi] / np.sqrt(samples)
-    move = np.abs(law.design.C) @ sensors
+    move = np.abs(law.criteria.C) @ sensors
     s = s._replace(
         estimate=estimator.from_data(law.sizes, factor, samples),
         gauge=s.gauge._replace(move=move, size=move),
@@ -60,7 +60,9 @@ def supports_a_gain(law: Settings, factor: Array, samples: float) -> bool:
 
 def _refit(law: Settings, s: State) -> tuple[State, Model | None]:
     """Fit the model. Also return it, if there is anything in it to design for."""
-    estimate = estimator.regularized(law.sizes, s.estimate) if law.design.normalize else s.estimate
+    estimate = (
+        estimator.regularized(law.sizes, s.estimate) if law.criteria.normalize else s.estimate
+    )
     standing, sensors = trust.choose_sensors(law, s.supervisor)
     s = s._replace(estimate=estimate, supervisor=standing)
     model = fit(law, estimate.factor, estimate.samples, s.gauge.size, sensors, _first_rows(law, s))
@@ -70,7 +72,7 @@ def _refit(law: Settings, s: State) -> tuple[State, Model | None]:
     if trust.has_moved(law, standing, model):
         return s._replace(supervisor=supervisor.designing(standing, s.gauge.move)), model
     s = s._replace(supervisor=supervisor.distrusting(standing))
-    unfounded = law.design.gate and standing.designs > 0 and standing.loop != Loop.INHERITED
+    unfounded = law.criteria.gate and standing.designs > 0 and standing.loop != LoopState.INHERITED
     return _withdraw(law, s) if unfounded else s, None
 
 
@@ -125,8 +127,8 @@ def _task(law: Settings, s: State, lost: bool) -> Task:
     standing, spread = s.supervisor, s.estimate.spread
     settled = standing.phase == Phase.TRACKING and not lost
     strides = [FINE if settled else COARSE if standing.risk > USABLE else MEDIUM]
-    strides += [TIMING] * (law.design.delay > 0)
-    weight = standing.weight if standing.weight or not law.design.normalize else FIRST_WEIGHT
+    strides += [TIMING] * (law.criteria.delay > 0)
+    weight = standing.weight if standing.weight or not law.criteria.normalize else FIRST_WEIGHT
     # While the probe shakes the inputs, the sensors' noise adds nothing that matters.
     noise = s.monitor.white_noise * standing.tracking
     confined = np.any(np.abs(law.guard.allowed - s.record.past[0, law.sizes.xi]) < WITHIN * spread)
@@ -135,7 +137,7 @@ def _task(law: Settings, s: State, lost: bool) -> Task:
 
 def _withdraw(law: Settings, s: State) -> State:
     """Open the loop."""
-    opened = supervisor.with_loop(s.supervisor, Loop.OPEN)
+    opened = supervisor.with_loop(s.supervisor, LoopState.OPEN)
     return s._replace(
         compensator=compensator.withdrawn(law.sizes, s.compensator), supervisor=opened
     )
@@ -144,7 +146,9 @@ def _withdraw(law: Settings, s: State) -> State:
 def _install(law: Settings, s: State, model: Model, found: Design) -> State:
     """Put `found` in the loop."""
     sizes, new = law.sizes, compensator.in_plant_units(law, model, found)
-    s = s._replace(compensator=new, supervisor=supervisor.with_loop(s.supervisor, Loop.DESIGNED))
+    s = s._replace(
+        compensator=new, supervisor=supervisor.with_loop(s.supervisor, LoopState.DESIGNED)
+    )
     if not found.whitening.any():
         return s
     s = s._replace(observer=observer.replayed(sizes, new, s.record, model.order))

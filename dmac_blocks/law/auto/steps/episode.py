@@ -1,6 +1,6 @@
 """Beginnings: of an episode, of a new search for a model, and of new input limits.
 
-Changes every part, but only as each part's own file says that it begins again.
+Changes every part but the gauge, each as its own file says that it begins again.
 """
 
 from __future__ import annotations
@@ -46,7 +46,7 @@ def _start(law: Settings, s: State, xi: Array) -> State:
         return s
     return s._replace(
         estimate=estimator.from_data(law.sizes, law.learning.prior, law.learning.prior_rows),
-        compensator=compensator.given(s.compensator, law.design.initial_gain),
+        compensator=compensator.given(s.compensator, law.criteria.initial_gain),
         supervisor=supervisor.begun(law, s.supervisor),
     )
 
@@ -106,7 +106,9 @@ def take_new_limits(law: Settings, s: State) -> State:
     """Adjust the state to the input limits that `law` now has."""
     if s.record.age == 0:
         return s
-    estimate = estimator.informed(s.estimate, CALM * law.design.threshold)  # R depends on the range
+    estimate = estimator.informed(
+        s.estimate, CALM * law.criteria.threshold
+    )  # R depends on the range
     s = s._replace(estimate=estimate, health=watch.excused(s.health))
     if s.supervisor.closed:
         return s

@@ -78,7 +78,7 @@ def _symptoms(law: Settings, s: State) -> _Symptoms:
     recent = s.record.past[: s.monitor.incident + 1]
     u, xi = recent[:, law.sizes.u], recent[:, law.sizes.xi]
     effort = np.max(np.ptp(u, axis=0) / (law.action.upper - law.action.lower))
-    swing = float(np.max(np.ptp(xi @ law.design.C.T, axis=0) / s.gauge.size))
+    swing = float(np.max(np.ptp(xi @ law.criteria.C.T, axis=0) / s.gauge.size))
     excited = s.gauge.steady < s.monitor.incident + s.estimate.order
     missed = s.health.verdict.missed > 0
     worsening = s.monitor.alarms > REPEATED and swing > WORSE * s.monitor.swing

@@ -44,4 +44,4 @@ def allowed_lag(law: Settings, designed: float) -> float:
         half = 0.5 * (law.action.upper - law.action.lower)
         crossing = np.where(np.isfinite(half), half, 0.0) / law.action.slew
         lag = min(lag, float(crossing.max(initial=USUAL_LAG)))
-    return max(lag, law.design.delay, 2.0)
+    return max(lag, law.criteria.delay, 2.0)

@@ -1,7 +1,7 @@
 """Take a sample into the estimator, or hold it back if it surprises a trusted model.
 
-Changes the estimate and the monitor. It also counts the supervisor's phases and the record's wait
-off, and tells the gauge of samples that a frozen controller has passed over.
+Changes the estimate and the monitor. It also advances the counts of samples in the supervisor and
+the record, and tells the gauge when a frozen controller passes a sample over.
 """
 
 from __future__ import annotations
@@ -91,10 +91,10 @@ def _is_sure(s: State) -> bool:
 
 def _design_is_due(law: Settings, s: State) -> bool:
     tracking, designed, move = s.supervisor.tracking, s.supervisor.designed_move, s.gauge.move
-    needed = law.design.threshold * (CALM if tracking or s.supervisor.growth <= 1 else 1.0)
+    needed = law.criteria.threshold * (CALM if tracking or s.supervisor.growth <= 1 else 1.0)
     if s.gauge.steady == MOVE and _is_sure(s):  # a move is over, so its samples count in full
         needed *= CONFIRMING
     if s.estimate.information >= needed:
         return True
     suits = all(1 / RESIZED < ratio < RESIZED for ratio in (designed / move).tolist())
-    return tracking and law.design.normalize and not suits
+    return tracking and law.criteria.normalize and not suits

@@ -91,7 +91,7 @@ def measure(law: Settings, s: State, y: Array) -> State:
         np.abs(r - s.health.of_outputs("expected")),
         commands.impending(sizes, s.commands),
     )
-    noise = np.abs(law.design.C).dot(s.estimate.noise)
+    noise = np.abs(law.criteria.C).dot(s.estimate.noise)
     new = gauge.measure(law, old, s.supervisor, r, y, lagging, ahead, noise)
     s = s._replace(gauge=gauge.excited(new) if anchors else new)
     if law.guard.limits or law.guard.trips:
