@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import time as clock
 from typing import Any
@@ -30,6 +31,9 @@ share(holding)
 FIRST_CHUNK, PAUSE = 1000, 0.05  # samples, and then seconds, between chances to interrupt
 MOST_STEPS = 20_000  # of the ODE solver between them too, for a plant may turn stiff
 PAUSED, UNUSUAL, FAILED = range(3)  # why the compiled loop returns
+# At these Python takes over, to name the fault or to get past it as NumPy and SciPy do. Any other
+# exception may be a signal handler's, such as a time-out, and must get through.
+PLANT_ERRORS = (ArithmeticError, AssertionError, LookupError, RuntimeError, ValueError)
 
 
 class CompiledRun:
@@ -60,12 +64,9 @@ class CompiledRun:
         self._recorder.watch(first, x)
         while done[0] < self._samples and why == PAUSED and not self._failed:
             start, began = int(done[0]), clock.perf_counter()
-            try:
-                with ctrl_c_postponed():
-                    stop = min(start + chunk, self._samples)
-                    why = self._loop(*self._functions, self._data, x, done, stop)
-            except Exception:  # the plant's, which Python will name, or get past as NumPy does
-                why = FAILED
+            stop, why = min(start + chunk, self._samples), FAILED
+            with ctrl_c_postponed(), contextlib.suppress(*PLANT_ERRORS):
+                why = self._loop(*self._functions, self._data, x, done, stop)
             self._failed = why == FAILED
             chunk = (
                 int((done[0] - start) * PAUSE / (clock.perf_counter() - began + PAUSE / 100)) + 1

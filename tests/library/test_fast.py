@@ -17,7 +17,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import dmac_blocks as db
 import dmac_models as dm
 from dmac_blocks.blocks.block import settings_of
-from dmac_blocks.fast.compiling import compiled
+from dmac_blocks.fast.compiling import compiled, ctrl_c_postponed
 from dmac_blocks.law.auto.design import regulator
 from dmac_blocks.law.vector import layout
 from dmac_blocks.loop.network import Network
@@ -270,6 +270,30 @@ def test_ctrl_c_stops_a_long_compiled_run(interrupt_after):
     with pytest.raises(KeyboardInterrupt):
         interrupt_after(0.2)
         respond(controller, long, **task)
+
+
+def test_a_time_out_stops_a_long_compiled_run(interrupt_after):
+    def time_out(*_):
+        raise TimeoutError
+
+    task = {"plant": dm.van_der_pol(), "states": False, "max_step": 1e-4}
+    respond(paper(solver="fast"), 2, **task)
+    signal.signal(signal.SIGPROF, time_out)
+    with pytest.raises(TimeoutError):
+        interrupt_after(0.2)
+        respond(paper(solver="fast"), 500_000, **task)
+
+
+def test_a_second_ctrl_c_is_not_held_back():
+    before, reached = signal.signal(signal.SIGINT, signal.default_int_handler), []
+    try:
+        with pytest.raises(KeyboardInterrupt), ctrl_c_postponed():
+            for press in range(2):
+                signal.raise_signal(signal.SIGINT)
+                reached.append(press)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert reached == [0]
 
 
 def test_compiled_controllers_in_threads_run_as_they_do_alone():

@@ -202,10 +202,10 @@ def _scaling(repeats: int) -> Iterator[Row]:
 
 
 def compile_all() -> None:
-    """Compile both laws, the loop and two plants, or load them; print how long each takes."""
+    """Compile all that the benchmark runs, or load it; print how long each takes."""
     jobs = {
         "the paper's law": SPRING.controller("authors", solver="fast").runtime,
-        "the self-tuning law": SPRING.controller("auto", solver="fast").runtime,
+        "the Riccati solver": SPRING.controller("auto", solver="fast").runtime,
         **{
             f"the loop with {e.name}": _simulate(e, "fast", 2)
             for e in (SPRING, OSCILLATOR, BURGERS)
