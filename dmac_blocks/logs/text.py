@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from typing import NamedTuple, TextIO
 
 from .faults import LogError, Mends
-from .nuls import without_nuls
+from .nuls import Habit, check_newlines, habit_of, without_nuls
 
 MAX_BYTES = 512 * 2**20
 _PIECE = 2**20
@@ -44,12 +44,12 @@ class Text(NamedTuple):
 
     file: TextIO
     ended: bool  # its last line has its newline
-    has_nuls: bool
+    nuls: Habit | None  # if it has any
 
     def lines(self, mends: Mends) -> Iterator[str]:
         """Return the lines, from the first."""
         self.file.seek(0)
-        lines: Iterable[str] = without_nuls(self.file, mends) if self.has_nuls else self.file
+        lines: Iterable[str] = without_nuls(self.file, self.nuls, mends) if self.nuls else self.file
         return iter(lines) if self.ended else (line.rstrip("\x1a") for line in lines)
 
 
@@ -77,7 +77,8 @@ def open_text(path: Path, encoding: str | None) -> Iterator[Text]:
         encoding = "cp1252"  # digits read the same in any code page; only names can differ
         scanned = _scan(path, encoding, "replace")
     with open(path, encoding=encoding or "utf-8", errors="replace") as file:
-        yield Text(file, *scanned)
+        ended, has_nuls = scanned
+        yield Text(file, ended, habit_of(file) if has_nuls else None)
 
 
 def _unmarked_utf16(start: bytes) -> str | None:
@@ -92,14 +93,16 @@ def _unmarked_utf16(start: bytes) -> str | None:
 
 def _scan(path: Path, encoding: str, errors: str) -> tuple[bool, bool]:
     """Decode the whole file in pieces; tell whether it ends with a newline, and if it has NULs."""
-    last, has_nuls = "\n", False
+    last, has_nuls, first = "\n", False, True
     with open(path, encoding=encoding, errors=errors) as file:
         while piece := file.read(_PIECE):
             if "\0" in piece:
+                if first or len(piece) == _PIECE:  # a short last piece may be a part of one row
+                    check_newlines(piece)
                 piece, has_nuls = piece.replace("\0", ""), True
             if len(piece) == _PIECE and "\n" not in piece:
                 raise LogError(f"a line has over {_PIECE:,} characters; write one sample a line")
-            last = piece[-1:] or last
+            last, first = piece[-1:] or last, False
     return last == "\n", has_nuls
 
 
