@@ -27,6 +27,7 @@ from .table import Request, Row
 from .text import Text
 
 _TOP = re.compile(r'(?i)\W*\[key\]"? *([;,\t|])[ "]*\[value\]')
+_XML = re.compile(r"\s*(<\?xml[^>]*>\s*)?(<!--[^>]*>\s*)*<Trace[\s>]")
 _TITLE_LINES = 10  # that may stand above it
 _VARIABLE = re.compile(r"(?i)\d+\.Variable")
 _UNIT_FLAGS = {0x10: "ms", 0x20: "us"}  # the runtime's TRACE_PACKET_FLAGS_TIMESTAMP_MS and _US
@@ -35,8 +36,10 @@ _BOOLEANS = {"true": 1.0, "false": 0.0}
 
 def trace_delimiter(text: Text) -> str | None:
     """Return the delimiter of a text that starts as a trace does, or else None."""
-    matches = map(_TOP.match, islice(text.lines(Mends()), _TITLE_LINES))
-    return next((match[1] for match in matches if match), None)
+    top = list(islice(text.lines(Mends()), _TITLE_LINES))
+    if _XML.match("".join(top)):
+        raise LogError("it is a CODESYS trace in XML; load it in CODESYS and save it as CSV")
+    return next((match[1] for match in map(_TOP.match, top) if match), None)
 
 
 def read_trace(text: Text, delimiter: str, request: Request) -> Log:

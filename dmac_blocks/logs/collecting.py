@@ -13,6 +13,7 @@ import numpy as np
 from ..numerics.kernels import Array
 from .cells import Numbers, is_error, is_missing, is_value
 from .faults import Fault, LogError, Mends, shown
+from .formulas import UNCALCULATED, uncalculated
 from .splitting import SPACES
 from .table import Request, Row, Table
 from .times import Clock
@@ -84,6 +85,9 @@ class _Collector:
             if self._times is not None and self._clock is not None:
                 self._times.add(cells[self._clock] if self._clock < len(cells) else "", line)
         except LogError as error:
+            if self._clock is not None and cells[self._clock :][:1] == [UNCALCULATED]:
+                self._add_error(line, self._clock, UNCALCULATED)
+                return
             own = cells[self._table.stamped :]
             if not any(cell.strip()[:1].isdigit() or is_value(cell) for cell in own):
                 self._mends.add(Fault.TEXT, line, str(error))
@@ -120,10 +124,17 @@ class _Collector:
             except LogError:
                 if not is_error(cells[i]):
                     raise
-                problem = f"line {line}: column {header[i]!r} has the error {shown(cells[i])!r}"
-                self._mends.add(Fault.ERROR_CELL, line, problem)
+                self._add_error(line, i, cells[i])
                 values.append(math.nan)
         return values
+
+    def _add_error(self, line: int, at: int, cell: str) -> None:
+        name = self._table.header[at]
+        if cell == UNCALCULATED:
+            self._mends.add(Fault.FORMULA, line, f"line {line}: {uncalculated(name)}")
+        else:
+            problem = f"line {line}: column {name!r} has the error {shown(cell)!r}"
+            self._mends.add(Fault.ERROR_CELL, line, problem)
 
     def without_footer(self, rows: list[Row], ended: bool) -> list[Row]:
         """Return the last rows, less totals and a line that was cut as it was written."""

@@ -19,6 +19,7 @@ class Fault(Enum):
     FOOTER = "totals or other rows dropped from the end"
     SHORT = "rows with absent cells, read as holes"
     ERROR_CELL = "spreadsheet error cells read as holes"
+    FORMULA = "formulas with no stored values, read as holes"
     TEXT = "lines of text skipped"
     GARBLED = "unreadable rows left out"
     UNUSED = "rows that lack only cells of unused columns"

@@ -14,6 +14,14 @@ from .table import Request, Row, Table
 UNCALCULATED = "#formula with no stored value!"  # shaped as an error cell is, to be mended as one
 
 
+def uncalculated(column: str) -> str:
+    """Return what to tell of a column with too many such formulas."""
+    return (
+        f"column {column!r} holds formulas with no stored values; open the workbook in a "
+        "spreadsheet and save it, or write the values"
+    )
+
+
 def awaits_calculation(archive: zipfile.ZipFile) -> bool:
     """Tell whether a workbook asks to be calculated when opened. A stored 0 is then a stand-in."""
     name = "xl/workbook.xml"  # openpyxl's own reading of this flag is true when it is absent
@@ -57,11 +65,11 @@ def check_formulas(table: Table, request: Request) -> None:
     if request.time is None and request.dt is None and unknown.issuperset(clocks):
         needed += clocks
     for at in needed:
-        if at in unknown and UNCALCULATED in table.cells(at)[:3]:
-            raise LogError(
-                f"column {table.header[at]!r} holds formulas with no stored values; open the "
-                "workbook in a spreadsheet and save it, or write the values"
-            )
+        cells = table.cells(at)
+        # Later ones are counted as the rows are read, but a clock must first be seen to rise.
+        hides_clock = at in clocks and cells.count(UNCALCULATED) > len(cells) / 3
+        if at in unknown and (UNCALCULATED in cells[:3] or hides_clock):
+            raise LogError(uncalculated(table.header[at]))
     table.rows = _only_in(table.rows, {*needed, *(at for at in clocks if at not in unknown)})
     table.take_sample()
 

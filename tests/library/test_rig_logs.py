@@ -178,6 +178,63 @@ def test_a_number_that_nuls_have_cut_is_a_hole(cell, tmp_path):
         read(tmp_path, text("time,u,y", "{k},{u}," + cell))
 
 
+@pytest.mark.parametrize(
+    ("row", "value"),
+    [
+        ("{k},7,151.095", 151.095),
+        ("{k},7,-1.5e-05\0", -1.5e-05),
+        ("\0{k}\0,7\0,151.095", 151.095),
+        ("{k};7;-1151,0955", -1151.0955),
+        ("{k} 7 151.095", 151.095),
+        ('{k},7,"151,0955"', 151.0955),
+        ("time:{k} u:7 y:1.5e-05", 1.5e-05),
+    ],
+    ids=range(7),
+)
+def test_nuls_over_any_part_of_a_row_give_no_wrong_value(row, value, tmp_path):
+    top = "" if ":" in row else next(d for d in ";, " if d in row).join(["time", "u", "y"]) + "\n"
+    rows = [row.format(k=k + 100) + "\n" for k in K]
+    for start in range(len(rows[50]) - 1):
+        for count in (1, 5, len(rows[50])):
+            data = top + "".join(rows[:50]) + (rest := "".join(rows[50:]))[:start]
+            try:
+                log = read(tmp_path, data + "\0" * count + rest[start + count :])
+            except ValueError:
+                assert '"' in row  # a quote was lost
+                continue
+            for signal, right in zip(log.signals.values(), (7, value), strict=True):
+                assert set(signal[~np.isnan(signal)]) == {right}
+                assert np.isfinite(signal).sum() >= COUNT - 2
+            assert any("NUL" in note for note in log.mended)
+
+
+@pytest.mark.parametrize("cell", ["15\0\0\0\0\0", "\x0051.095", "151.09\0"])
+def test_nuls_at_either_end_of_a_number_are_reported_as_a_hole(cell, tmp_path):
+    log = read(tmp_path, edited(50, f"50,{U[50]},{cell}"))
+    assert_log(log, 1, U, np.where(K == 50, np.nan, Y))
+    assert "NUL bytes in a number, read as a hole: 1, first at line 52" in log.mended[0]
+
+
+def test_lines_sent_in_buffers_of_one_size_are_read(tmp_path):
+    data = "".join(line.ljust(32, "\0") for line in text("time,u,y").splitlines(keepends=True))
+    assert_log(read(tmp_path, data), 1)
+
+
+@pytest.mark.parametrize(
+    ("data", "cause"),
+    [
+        (text("time,u,y").replace("\n", "\0"), "separated by NUL bytes"),
+        ("boot\nready\n" + "1,2\0\0" * 300_000, "separated by NUL bytes"),
+        ('<?xml version="1.0"?>\n<Trace>\n<Values>1,2</Values>\n</Trace>', "save it as CSV"),
+        ("<Trace><Values>1,2</Values></Trace>".encode("utf-16"), "CODESYS trace in XML"),
+    ],
+    ids=range(4),
+)
+def test_a_file_that_is_not_in_rows_names_the_cause(data, cause, tmp_path):
+    with pytest.raises(ValueError, match=cause):
+        read(tmp_path, data)
+
+
 @pytest.mark.parametrize("cell", ["", "NaN", "inf", "N/A"])
 def test_a_column_without_a_number_is_refused(cell, tmp_path):
     with pytest.raises(ValueError, match="'y' has no values: each of its 120 cells is empty"):
@@ -206,9 +263,10 @@ def store_zero(xml):
 
 @pytest.mark.parametrize("edit", [lambda xml: xml, store_zero])
 @pytest.mark.parametrize(("at", "name"), list(enumerate("tuy")))
-def test_a_needed_column_of_uncalculated_formulas_is_refused(at, name, edit, tmp_path):
+@pytest.mark.parametrize("first", [1, 60, 100])
+def test_a_needed_column_of_uncalculated_formulas_is_refused(first, at, name, edit, tmp_path):
     rows = np.c_[K, U, Y].tolist()
-    for row in rows[1:]:
+    for row in rows[first:]:
         row[at] = "=A2+1"
     with pytest.raises(ValueError, match=f"column '{name}' holds formulas with no stored values"):
         db.read_log(workbook(tmp_path, rows, edit=edit), ["u", "y"])
@@ -227,4 +285,4 @@ def test_formulas_elsewhere_do_no_harm_and_a_stray_one_is_a_hole(tmp_path):
     rows += [[None, None, None, "=A2/60", "=1"]] * 20 + [["Total", "=SUM(B:B)", "=SUM(C:C)"]]
     log = db.read_log(workbook(tmp_path, rows, ("t", "u", "y", "minutes")), ["u", "y"])
     assert_log(log, 1, U, np.where(K == 50, np.nan, Y))
-    assert "error cells read as holes: 1, first at line 52" in "; ".join(log.mended)
+    assert "no stored values, read as holes: 1, first at line 52" in "; ".join(log.mended)
