@@ -139,3 +139,54 @@ def test_an_undamped_swing_has_a_gain_and_is_no_integrator():
 def test_slow_growth_is_not_taken_for_an_integrator_with_drift():
     result = identify(STEPS, respond(ct.tf(0.02, [1, -0.01]), STEPS - 0.4, noise=0.001))
     assert result.time_constant["y"] == pytest.approx(-100, rel=0.05)
+
+
+def short_clean_log(seed, u=STEPS[:100]):
+    return identify(u, respond(lag(8), u, noise=0.01, seed=seed))
+
+
+@pytest.mark.parametrize("seed", [7, 15, 51], ids=["drift", "early", "swing"])
+def test_noise_in_a_short_log_is_no_finding(seed):
+    result = short_clean_log(seed)
+    assert (result.order, "drifts" in str(result), result.model.D.any()) == (1, False, False)
+    assert result.time_constant["y"] == pytest.approx(8, rel=0.1)
+    assert abs(result.gain[0, 0] - 1) < result.gain_error[0, 0] < 0.2
+
+
+def test_noise_does_not_add_a_second_integrator():
+    rng = np.random.default_rng([1, 600, 5, 3])
+    u = np.repeat(rng.uniform(-1, 1, 601), rng.integers(5, 25, 601))[:600] * (np.arange(600) >= 8)
+    y = respond(ct.tf(0.05, [1, 0]), u, noise=0) + rng.normal(0, 0.02, 600)
+    report = str(identify(u, y))
+    assert "acts as an integrator" in report
+    assert float(report.partition("a slope of ")[2].split()[0]) == pytest.approx(0.05, rel=0.03)
+
+
+def test_a_true_second_integrator_is_kept():
+    result = identify(STEPS - 0.5, respond(ct.tf(0.01, [1, 0, 0]), STEPS - 0.5))
+    assert_allclose(result.poles, [1, 1], atol=0.002)
+
+
+def test_the_report_says_why_an_interval_is_wide():
+    u = 1.0 * (K // 50 % 2)
+    result = identify(u, respond(lag(60), u, noise=0.01))
+    doubt = "allows for a drift, which the log cannot rule out; without that it is ± "
+    assert 0 < float(str(result).partition(doubt)[2].split(".\n")[0]) < result.gain_error[0, 0] / 2
+
+
+def test_a_gain_does_not_rest_on_another_inputs_time_constant():
+    a, b = SQUARE[20:120], STEPS[10:110] - STEPS[10]
+    y = 2 * respond(lag(8), a, noise=0.01, seed=1) - respond(lag(15), b, noise=0)
+    result = db.identify({"a": a, "b": b, "y": y}, ["a", "b"], "y", dt=1)
+    assert (np.abs(result.gain - [2, -1]) < result.gain_error).all()
+    assert "a time constant for each input" in str(result)
+
+
+@pytest.mark.parametrize(
+    ("u", "delay", "warns"),
+    [(K // 15 % 2, 14, True), (K // 15 % 2, 5, False), (K % 53 // 30, 14, False)],
+)
+def test_a_dead_time_of_half_a_period_leaves_the_sign_in_doubt(u, delay, warns):
+    late = np.append(np.zeros(delay), u[:-delay])
+    report = str(identify(u[:150], respond(lag(4), late[:150])))
+    assert ("u repeats every 30 s" in report, "opposite sign" in report) == (warns, warns)

@@ -10,7 +10,7 @@ from scipy import linalg, signal
 
 from ...numerics.kernels import Array
 from . import sections
-from .explanations import Explained, explain, gain_error
+from .explanations import Explained, Interval, explain, interval
 from .fits import Shape
 from .output_error import Problem
 from .regression import Regression, best, regressions
@@ -32,7 +32,7 @@ class Channel(NamedTuple):
     delays: Array
     poles: Array
     gain: Array
-    gain_error: Array
+    interval: Interval
     dead_time: Array  # in samples
     settling: Settling
     supported: bool  # the fitted data are less surprising with the inputs than without
@@ -103,7 +103,7 @@ def _stable(problem: Problem, found: Explained, supported: bool) -> Channel:
         delays=delays + lead,
         poles=sections.poles_of(fit.rates),
         gain=problem.gain(fit),
-        gain_error=gain_error(problem, found),
+        interval=interval(problem, found),
         dead_time=np.maximum(delays - sampling, 0.0),
         settling=settling(problem, fit),
         supported=supported or fit.foresees(problem.level_only()),
@@ -119,7 +119,7 @@ def _unstable(
     runs: list[Run], regression: Regression, blind: Regression, supported: bool
 ) -> Channel:
     a, b = regression.a, regression.b
-    lags = len(a) - 1
+    lags, unknown = len(a) - 1, np.full(len(b), np.nan)
     with np.errstate(over="ignore", invalid="ignore"):
         drifts = [signal.lfilter([1.0], a, regression.innovations(run)) for run in runs]
     drifts = [np.clip(np.nan_to_num(drift, nan=np.inf), -1e100, 1e100) for drift in drifts]
@@ -131,7 +131,7 @@ def _unstable(
         delays=np.zeros(len(b)),
         poles=np.roots(a).astype(complex),
         gain=b.sum(axis=1) / (a.sum() or np.nan),
-        gain_error=np.full(len(b), np.nan),
+        interval=Interval(unknown, unknown, [""] * len(b)),
         dead_time=np.argmax(np.abs(b) >= 0.1 * np.abs(b).max(axis=1, keepdims=True), axis=1) * 1.0,
         settling=Settling(-1 / np.log(np.abs(np.roots(a)).max())),
         supported=supported,

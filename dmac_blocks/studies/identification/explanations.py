@@ -16,9 +16,9 @@ from .fits import Fit, Shape
 from .output_error import Problem
 from .regression import Regression
 from .runs import goes_and_returns, spans
-from .search import Choice, Judge, choose
+from .search import Choice, Judge, choose, own_poles
 from .sections import poles_of, rates_of
-from .settling import sure_integrators
+from .settling import is_slow, sure_integrators
 
 _MOST_DRIFT = 2  # terms: a line and a curve
 
@@ -29,6 +29,14 @@ class Explained(NamedTuple):
     fit: Fit
     blind: Fit | None  # the best that ignores the inputs, if that is a fair rival
     rivals: list[Fit]
+
+
+class Interval(NamedTuple):
+    """The half-widths of the gains' 95 % intervals, and what each owes to a rival."""
+
+    error: Array
+    alone: Array  # if the model is taken to have the right structure
+    doubts: list[str]  # what the rival that reaches farthest has, and the model lacks
 
 
 def explain(problem: Problem, guesses: list[Regression], plain: Choice) -> Explained:
@@ -52,25 +60,105 @@ def explain(problem: Problem, guesses: list[Regression], plain: Choice) -> Expla
     ]
     fits = [choice.fit for choice in fair]
     best = Judge(problem).best([fit for fit in fits if not any(_mimics(fit, f) for f in fits)])
+    blind = next(choice.blind for choice in fair if choice.fit is best)
+    best, doubted = _proven(problem, best)
     near = [fit for fit in fits if _adds_to(fit, best) and fit.shape.drift <= best.shape.drift + 1]
     # One that mimics the drift with an integrator has no gain to compare.
     rivals = [fit for fit in near if not (best.improves_on(fit) or sure_integrators(problem, fit))]
-    blind = next(choice.blind for choice in fair if choice.fit is best)
-    return Explained(best, blind, rivals)
+    return Explained(best, blind, rivals + doubted)
 
 
-def gain_error(problem: Problem, found: Explained) -> Array:
+def _proven(problem: Problem, fit: Fit) -> tuple[Fit, list[Fit]]:
+    """Return the model less the findings that noise could have caused, and rivals that keep them.
+
+    The findings are a lasting swing, a pole slower than the log, a drift, and an early output.
+    """
+    rivals = []
+    frequencies = fit.independent / 2  # noise may ring at any of them
+    while (plainer := _less_a_swing(problem, fit)) and not _needed(fit, plainer, frequencies):
+        fit = plainer
+    while (plainer := _less_a_slow_pole(problem, fit)) and not _needed(fit, plainer):
+        fit = plainer
+        if not (fit.shape.drift or is_slow(problem, fit.rates).any()):  # it acted as a drift does
+            rivals.append(problem.fit(fit.shape._replace(drift=1), fit.point()))
+    for plainer_than in (_without_drift, _on_time):
+        plainer = plainer_than(problem, fit)
+        if plainer is None or _needed(fit, plainer):
+            continue
+        # To mimic the finding with a slow pole is not to do without it.
+        if is_slow(problem, plainer.rates).sum() <= is_slow(problem, fit.rates).sum():
+            rivals.append(fit)
+            fit = plainer
+    return fit, rivals
+
+
+def _needed(fit: Fit, plainer: Fit, tries: float = 1) -> bool:
+    return fit.dwarfs(plainer) or fit.proves(plainer, tries)
+
+
+def _less_a_swing(problem: Problem, fit: Fit) -> Fit | None:
+    """Return the model without its most lasting motion, if that is a swing."""
+    poles = poles_of(fit.rates)
+    at = np.argmax(np.abs(poles))
+    kept = poles[(poles != poles[at]) & (poles != poles[at].conj())]
+    if not (len(kept) and np.angle(poles[at])) or is_slow(problem, fit.rates)[at]:
+        return None
+    shape = fit.shape._replace(order=len(kept), delayed=True)
+    return problem.fit(shape, np.append(rates_of(kept), fit.delays))
+
+
+def _less_a_slow_pole(problem: Problem, fit: Fit) -> Fit | None:
+    poles, slow = poles_of(fit.rates), is_slow(problem, fit.rates)
+    if len(poles) == 1 or not slow.any():
+        return None
+    rates = rates_of(np.append(poles[~slow], 1 - np.sort(np.abs(1 - poles[slow]))[:-1]))
+    shape = fit.shape._replace(order=len(rates), delayed=True)
+    return problem.fit(shape, np.append(rates, fit.delays))
+
+
+def _without_drift(problem: Problem, fit: Fit) -> Fit | None:
+    return problem.fit(fit.shape._replace(drift=0), fit.point()) if fit.shape.drift else None
+
+
+def _on_time(problem: Problem, fit: Fit) -> Fit | None:
+    if not fit.shape.early:
+        return None
+    start = np.append(fit.rates, np.maximum(fit.delays - 1, 0.0))
+    return problem.fit(fit.shape._replace(early=False, delayed=True), start)
+
+
+def interval(problem: Problem, found: Explained) -> Interval:
     """Return the half-width of intervals about the gains that hold the rivals' intervals too.
 
     A drift too small to find can still bias a gain, so one more term of drift is always a rival;
     but not after a lone step that shows none, where the report warns of it instead.
+    So is a model with poles for each input: a short log may not show that they differ, and a gain
+    is far off if it rests on another input's time constant.
     """
     fit, rivals = found.fit, list(found.rivals)
+    widest = fit
     if fit.shape.drift < _MOST_DRIFT and (fit.shape.drift or goes_and_returns(problem.runs)):
-        rivals.append(problem.fit(fit.shape._replace(drift=fit.shape.drift + 1), fit.point()))
-    gain = problem.gain(fit)
-    reaches = [np.abs(problem.gain(f) - gain) + problem.gain_error(f) for f in (fit, *rivals)]
-    return np.asarray(np.max(reaches, axis=0))
+        widest = problem.fit(fit.shape._replace(drift=fit.shape.drift + 1), fit.point())
+        rivals.append(widest)
+    if problem.inputs > 1 and not fit.improves_on(apart := own_poles(problem, widest)):
+        rivals.append(apart)
+    gain, models = problem.gain(fit), [fit, *rivals]
+    reaches = np.array([np.abs(problem.gain(f) - gain) + problem.gain_error(f) for f in models])
+    if models[-1].shape.apart:  # an input with no effect can have any pole, and then any gain
+        own = models[-1].rates.reshape(problem.inputs, -1)
+        reaches[-1, [is_slow(problem, rates).any() for rates in own]] = 0.0
+    doubts = [_doubt(models[at].shape, fit.shape) for at in reaches.argmax(axis=0)]
+    return Interval(reaches.max(axis=0), reaches[0], doubts)
+
+
+def _doubt(rival: Shape, shape: Shape) -> str:
+    """Name what a rival has that the model lacks."""
+    extras = {
+        "a curve in the drift" if shape.drift else "a drift": rival.drift > shape.drift,
+        "an output that is a row early": rival.early > shape.early,
+        "a time constant for each input": rival.apart,
+    }
+    return " and ".join(name for name, has in extras.items() if has)
 
 
 def _adds_to(fit: Fit, other: Fit) -> bool:

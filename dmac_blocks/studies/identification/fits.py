@@ -6,7 +6,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import signal
+from scipy import signal, stats
 
 from ...numerics.kernels import Array
 
@@ -14,6 +14,7 @@ EXACT = 1e-7  # share of the output's spread below which an error is only roundi
 RIDGE = 1e-11
 _WHITE = 0.4  # share of the samples that are independent in errors that count as white
 _WORTH = 0.005  # of the output's spread, by which a parameter must lower other errors
+_CHANCE = 1e-3  # that noise alone passes for a finding which the report states as fact
 _DECISIVE = 20.0  # a fall in the squared error that matters however small the error was
 
 
@@ -27,6 +28,7 @@ class Shape(NamedTuple):
     driven: bool = True  # or it ignores the inputs
     early: bool = False  # each dᵢ is less by 1, so a row's output may answer that row's input
     drift: int = 0  # the terms of a drift: none, a straight line, or a line and a curve
+    apart: bool = False  # each input has poles of its own; such a model only tests the gains
 
 
 class Fit(NamedTuple):
@@ -68,6 +70,17 @@ class Fit(NamedTuple):
         """Tell whether the error is lower than `extra` parameters would make it by chance."""
         gained = self.independent * math.log(other.variance / self.variance)
         return gained > extra * math.log(max(self.independent, 8))
+
+    def proves(self, other: Fit, tries: float = 1) -> bool:
+        """Tell whether the error is lower beyond reasonable doubt, by an F-test.
+
+        Schwarz's criterion only picks the likelier model. On a short log, noise meets it about one
+        time in twenty for each thing that is tried. `tries` counts the chances that noise had.
+        """
+        extra = max(self.parameters - other.parameters, 1)
+        spare = max(self.independent - self.parameters, 2.0)
+        ratio = (other.variance / self.variance - 1) * spare / extra
+        return bool(ratio > stats.f.isf(_CHANCE / tries, extra, spare))
 
     def dwarfs(self, other: Fit) -> bool:
         """Tell whether this model removes nearly all of the other's error."""

@@ -51,16 +51,25 @@ class Problem:
         self._own_level = [run.moves().any() and (run.rests or run.split >= 50) for run in runs]
         self._may_drift = [own or len(runs) == 1 for own in self._own_level]
 
+    def _chains(self, shape: Shape) -> int:
+        """Return the number of sets of poles."""
+        return self.inputs if shape.apart else 1
+
+    def _split(self, shape: Shape, theta: Array) -> tuple[Array, Array]:
+        """Return the rates and the delays of a point."""
+        count = shape.order * self._chains(shape)
+        return theta[:count], theta[count:] if shape.delayed else np.zeros(self.inputs)
+
     def _columns(self, at: int, shape: Shape, theta: Array, length: int) -> tuple[Array, Array]:
         """Return a run's regressors, one a row: those that all runs share, and its own."""
-        chain, steady = sections.denominators(theta[: shape.order]), sections.levels(shape.order)
-        used = self.numerator(shape)
-        delays = theta[shape.order :] if shape.delayed else np.zeros(self.inputs)
+        rates, delays = self._split(shape, theta)
+        chains = [sections.denominators(own) for own in rates.reshape(-1, shape.order)]
+        steady, used = sections.levels(shape.order), self.numerator(shape)
         shared = np.empty((1 + shape.driven * self.inputs * len(used), length))
         shared[-1] = not self._own_level[at]
         for i in range(self.inputs * shape.driven):
             moves = sections.delayed(self._moves[at][i, :length], 1 - shape.early + delays[i])
-            states = sections.states(chain, moves)
+            states = sections.states(chains[i * shape.apart], moves)
             for row, state in enumerate(used, i * len(used)):
                 shared[row] = states[state] + steady[state] * self._starts[at][i]
         own = np.ones((int(self._own_level[at]), length))
@@ -68,7 +77,7 @@ class Problem:
             own = np.vstack([self._drift_terms(at, shape, length), own])
         if not (shape.rest and self.runs[at].opens):
             skip = self.runs[at].skip
-            motions = sections.transients(chain, length - skip)
+            motions = np.vstack([sections.transients(chain, length - skip) for chain in chains])
             # An integrator's motion cancels a huge level, and must do so in skipped samples too.
             own = np.vstack([own, motions[:, np.maximum(np.arange(length) - skip, 0)]])
         return shared, own
@@ -107,6 +116,7 @@ class Problem:
         """
         slowest = math.log(_LEAK / self.length)
         lower = np.maximum(slowest * (2 - sections.levels(shape.order)), -30.0)
+        lower = np.tile(lower, self._chains(shape))
         delays = np.zeros(self.inputs * shape.delayed)
         bounds = np.append(lower, delays), np.append(0 * lower + 6, delays + self.longest_delay + 1)
         return np.clip(theta, *bounds), bounds
@@ -120,12 +130,12 @@ class Problem:
         theta, (lower, upper) = self.bounded(shape, start)
         if self.cost(shape, theta) > self.floor:
             # The search's first step is as long as its starting point, so that is put at 1.
-            shift = theta - 1.0
+            shift, count = theta - 1.0, shape.order * self._chains(shape)
             found = optimize.least_squares(
                 lambda x: self.errors(shape, x + shift),
                 theta - shift,
                 bounds=(lower - shift, upper - shift),
-                x_scale=np.append(np.ones(shape.order), 1 + theta[shape.order :] / 4),
+                x_scale=np.append(np.ones(count), 1 + theta[count:] / 4),
                 method="dogbox",
                 diff_step=1e-6,
                 ftol=0.1 / self.count,
@@ -139,9 +149,9 @@ class Problem:
         floor = max(self.floor, _LEAK**2 * leaks)
         variance = max(float(np.mean(errors**2)), floor)
         independent = independent_samples(errors) if variance > floor else self.count
-        delays = theta[shape.order :] if shape.delayed else np.zeros(self.inputs)
         quality = variance, independent, surprise(errors), self.count, self.size(shape)
-        return Fit(shape, theta[: shape.order], delays, *quality)
+        rates, delays = self._split(shape, theta)
+        return Fit(shape, rates, delays, *quality)
 
     def level_only(self) -> Fit:
         """Return the model that takes each run to stay at its mean."""
@@ -154,10 +164,11 @@ class Problem:
 
     def size(self, shape: Shape) -> int:
         """Return the number of values that a model of this shape takes from the data."""
-        states = shape.order * sum(not (shape.rest and run.opens) for run in self.runs)
+        poles = shape.order * self._chains(shape)
+        states = poles * sum(not (shape.rest and run.opens) for run in self.runs)
         each = len(self.numerator(shape)) + shape.delayed
         levels = max(sum(self._own_level), 1) + shape.drift * sum(self._may_drift)
-        return shape.order + shape.driven * self.inputs * each + shape.early + states + levels
+        return poles + shape.driven * self.inputs * each + shape.early + states + levels
 
     def _solved(self, fit: Fit) -> tuple[Array, Array]:
         return fit.point(), solve(*self._regression(fit.shape, fit.point()))

@@ -12,9 +12,12 @@ import numpy as np
 from ...logs.units import SECONDS
 from ...numerics.kernels import Array
 from .channels import HORIZON
+from .explanations import Interval
 from .settling import Settling
 
 _MOST_STEPS = 20_000  # in the plot of a step response
+_WIDENED = 2.0  # times, beyond which the report says why an interval is wide
+_FORESEEN = 2.5  # samples: one for an early row, one for a direct term, and half for rounding
 
 
 class Account(NamedTuple):
@@ -27,6 +30,8 @@ class Account(NamedTuple):
     returns: bool  # the inputs go there and back in the fitted data
     duration: float  # of the longest fitted run, from its first move
     settling: dict[str, Settling]
+    intervals: dict[str, Interval]
+    half_periods: list[float]  # after which each input is its own mirror image
     drifted: dict[str, float | None]  # how far, if the model has a drift
     held_out_error: dict[str, float]
     time: Array  # of all the samples; the arrays below have a row for each, and NaN between runs
@@ -165,6 +170,23 @@ class Identification:
                 text += f" per {account.time_unit}"
             dead_time = round(self.dead_time[row, column] / self.model.dt, 1) * self.model.dt
             lines.append(f"  from {source}: {text}, dead time {self._span(dead_time)}")
+            lines += self._cautions(row, name, column)
+        return lines
+
+    def _cautions(self, row: int, name: str, column: int) -> list[str]:
+        account, lines = self._account, []
+        interval, half = account.intervals[name], account.half_periods[column]
+        if self.gain_error[row, column] > _WIDENED * interval.alone[column]:
+            lines.append(
+                f"    The interval allows for {interval.doubts[column]}, which the log cannot rule "
+                f"out; without that it is ± {interval.alone[column]:.2g}."
+            )
+        if self.dead_time[row, column] > max(half - _FORESEEN * self.model.dt, half / 2):
+            lines += [
+                f"    {account.inputs[column]} repeats every {self._span(2 * half)}, so a dead "
+                "time shorter by half of that, with the opposite sign, fits too.",
+                "    Do not rely on the sign: test again with steps of uneven length.",
+            ]
         return lines
 
     def _slowest(self, name: str) -> str:

@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import signal
 
 from ...logs.episodes import HELD, LONG_GAP, from_rest
 from ...numerics.kernels import Array
@@ -14,6 +15,7 @@ from ...numerics.kernels import Array
 SHORTEST = 5  # samples in a run worth having
 _RESTART_ROWS = 30  # that it takes to find the plant's state again after a hole
 _RESTARTS = 10  # in an episode; with more holes than this, inputs are held across them
+_MIRRORED = -0.9  # correlation of an input with its own past, at which one passes for the other
 _MOST_ROWS = 20_000  # in a regression; a longer log is thinned, after filtering
 
 
@@ -106,6 +108,23 @@ def goes_and_returns(runs: list[Run]) -> bool:
     middle = np.vstack(parts).min(axis=0) + spans(runs) / 2
     crossings = np.sum([np.diff(part > middle, axis=0).sum(axis=0) for part in parts], axis=0)
     return bool(np.all(crossings >= 2))
+
+
+def half_period(runs: list[Run], column: int) -> float:
+    """Return the samples after which an input is its own mirror image, or infinity if never."""
+    products, energies = np.zeros((2, max(run.split for run in runs)))
+    for run in runs:
+        u = run.u[: run.split, column]
+        moved = np.abs(u - run.before[column]) > HELD * np.ptp(u)
+        u = u[np.argmax(moved) :] - (u.min() + u.max()) / 2
+        lags = len(u) // 2  # a whole period must be seen
+        products[:lags] += signal.correlate(u, u)[len(u) - 1 :][:lags]
+        energies[:lags] += np.mean(u**2) * (len(u) - np.arange(lags))
+    mirrored = np.flatnonzero(products < _MIRRORED * energies)
+    if not len(mirrored):
+        return np.inf
+    first = mirrored[mirrored < 2 * mirrored[0]]
+    return float(first[np.argmin(products[first] / energies[first])])
 
 
 def watched(runs: list[Run]) -> int:

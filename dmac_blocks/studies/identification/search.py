@@ -53,6 +53,26 @@ def choose(problem: Problem, guesses: list[Regression], base: Shape) -> Choice:
     return Choice(resting[-1], rivals[-1], at_rest)
 
 
+def own_poles(problem: Problem, fit: Fit) -> Fit:
+    """Return the best model that drifts and is early as `fit` is, with poles for each input."""
+    poles = np.array(sorted(poles_of(fit.rates), key=lambda pole: abs(1 - pole)))
+    fits: list[Fit] = []
+    for order in sorted({1, min(2, len(poles)), len(poles)}):
+        shape = fit.shape._replace(order=order, zeros=True, delayed=True, apart=True)
+        if fits and _SAMPLES_EACH * problem.size(shape) > problem.count:
+            break
+        kept = poles[:order]
+        rates = rates_of(kept if kept.imag.sum() == 0 else np.abs(kept))
+        # Equal poles would make the inputs' initial motions one and the same.
+        apart = np.concatenate([rates + 0.1 * i for i in range(problem.inputs)])
+        start = _scan_delays(problem, shape, np.append(apart, fit.delays))
+        fits.append(problem.fit(shape, start))
+    kept_fit, *larger = fits
+    for other in larger:
+        kept_fit = other if other.beats(kept_fit) else kept_fit
+    return kept_fit
+
+
 class Judge:
     """Compares models. A larger one must also do no harm when it has to extrapolate."""
 
@@ -159,7 +179,7 @@ def _lags(problem: Problem) -> list[Array]:
 def _scan_delays(problem: Problem, shape: Shape, theta: Array) -> Array:
     """Move each delay in turn to the best of a coarse set, since its error has many minima."""
     coarse = np.geomspace(1, problem.longest_delay + 1, 10) - 1
-    for at in range(shape.order, len(theta)):
+    for at in range(len(theta) - problem.inputs, len(theta)):
         near = theta[at] + np.array([0, -2, -1, 1, 2])
         points = np.tile(theta, (len(near) + len(coarse), 1))
         points[:, at] = np.append(near, coarse)

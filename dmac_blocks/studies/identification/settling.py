@@ -32,7 +32,7 @@ def settling(problem: Problem, fit: Fit) -> Settling:
     length, poles = watched(problem.runs), sections.poles_of(fit.rates)
     decay = -math.log(max(np.abs(poles).max(), 1e-300))
     time_constant = 1 / decay if decay * length >= 1 else math.inf
-    slow = np.abs(1 - poles) * length < 1
+    slow = is_slow(problem, fit.rates)
     if not slow.any():
         return Settling(time_constant)
     if sure_integrators(problem, fit) < slow.sum() and not _allows(
@@ -47,6 +47,11 @@ def settling(problem: Problem, fit: Fit) -> Settling:
 def sure_integrators(problem: Problem, fit: Fit) -> int:
     """Return the number of poles whose time constants are far beyond the log."""
     return int(np.sum(np.abs(1 - sections.poles_of(fit.rates)) * watched(problem.runs) * _FAR < 1))
+
+
+def is_slow(problem: Problem, rates: Array) -> Array:
+    """Tell, for each pole, whether its motion outlasts the log."""
+    return np.asarray(np.abs(1 - sections.poles_of(rates)) * watched(problem.runs) < 1)
 
 
 def _allows(problem: Problem, fit: Fit, fast: Array, time_constant: float) -> bool:

@@ -13,7 +13,16 @@ from ...logs.reading import checked_request, column_names
 from ...numerics.kernels import Array
 from .channels import Channel, distinct_poles, fit_channel, system
 from .result import Account, Identification
-from .runs import SHORTEST, Run, divide, goes_and_returns, spans, tests_the_input, watched
+from .runs import (
+    SHORTEST,
+    Run,
+    divide,
+    goes_and_returns,
+    half_period,
+    spans,
+    tests_the_input,
+    watched,
+)
 from .scoring import gather, percent, score
 
 _FEWEST_FITTED = 12
@@ -200,6 +209,8 @@ def _result(
         returns=goes_and_returns(runs[0]),
         duration=dt * watched(runs[0]),
         settling=by_output(channel.settling for channel in channels),
+        intervals=by_output(channel.interval for channel in channels),
+        half_periods=[dt * half_period(runs[0], i) for i in range(len(inputs))],
         drifted=by_output(_drifted(channel) for channel in channels),
         held_out_error=by_output(s.held_out_error for s in scores),
         time=dt * np.arange(len(measured)),
@@ -222,7 +233,7 @@ def _result(
         baseline_fit=by_output(s.baseline for s in scores),
         explained=by_output(s.explained for s in scores),
         gain=shown * np.array([channel.gain for channel in channels]),
-        gain_error=shown * np.array([channel.gain_error for channel in channels]),
+        gain_error=shown * np.array([channel.interval.error for channel in channels]),
         dead_time=dt * np.array([channel.dead_time for channel in channels]),
         time_constant=by_output(float(dt * channel.settling.time_constant) for channel in channels),
         notes=notes,
