@@ -39,27 +39,31 @@ SOURCE = hashlib.sha256(b"".join(path.read_bytes() for path in _FILES)).hexdiges
 
 
 @contextlib.contextmanager
-def ctrl_c_postponed() -> Iterator[None]:
-    """Hold the first Ctrl-C back to the end. numba would drop it, in a finaliser or a callback."""
-    handler, pressed = signal.getsignal(signal.SIGINT), []
-    if not callable(handler) or threading.current_thread() is not threading.main_thread():
-        yield
-        return
+def signals_postponed() -> Iterator[None]:
+    """Hold Ctrl-C and other signals back to the end, unless one comes twice.
 
-    def postpone(*arguments: Any) -> None:
-        pressed.append(arguments)
-        signal.signal(signal.SIGINT, handler)
+    numba would drop what their handlers raise, in a finaliser or as it reads an argument.
+    """
+    main = threading.current_thread() is threading.main_thread()
+    handlers = {n: found for n in signal.Signals if main and callable(found := signal.getsignal(n))}
+    received = []
+
+    def postpone(number: Any, frame: Any) -> None:
+        received.append((number, frame))
+        signal.signal(number, handlers[number])
 
     try:
-        signal.signal(signal.SIGINT, postpone)
+        for number in handlers:
+            signal.signal(number, postpone)
         yield
     finally:
-        signal.signal(signal.SIGINT, handler)
-        if pressed:
-            handler(*pressed[0])
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for number, frame in received:
+            handlers[number](number, frame)
 
 
-@ctrl_c_postponed()
+@signals_postponed()
 def compiled(function: Callable[..., Any], arguments: Any, cache: bool = True) -> Any:
     """Compile `function` for these types, or load it. It goes without a cache if it must."""
     try:

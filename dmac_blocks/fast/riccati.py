@@ -136,17 +136,20 @@ def solve(A: Array, B: Array, Q: Array, R: Array, K: Array) -> tuple[Array, bool
 def _compiled_solve() -> Any:
     digest = SOURCE
 
-    def entry(A: Array, B: Array, Q: Array, R: Array, K: Array) -> tuple[Array, bool]:
+    # numba runs Python to return an array, and would turn a Ctrl-C there into a SystemError.
+    def entry(A: Array, B: Array, Q: Array, R: Array, K: Array, X: Array) -> bool:
         _ = digest
-        return solve(A, B, Q, R, K)
+        solution, found = solve(A, B, Q, R, K)
+        copy(solution, X)
+        return found
 
-    return compiled(entry, (MATRIX,) * 5)
+    return compiled(entry, (MATRIX,) * 6)
 
 
 def _doubling(*problem: Array) -> tuple[Array, Array] | None:
     A, B, Q, R = (np.ascontiguousarray(part, float) for part in problem)
-    X, found = _compiled_solve()(A, B, Q, R, K := np.empty(B.T.shape))
-    return (K, 0.5 * (X + X.T)) if found else None
+    K, X = np.empty(B.T.shape), np.empty(A.shape)
+    return (K, 0.5 * (X + X.T)) if _compiled_solve()(A, B, Q, R, K, X) else None
 
 
 def doubling_solver() -> Solver:

@@ -13,7 +13,7 @@ import numpy as np
 
 from .. import protocol
 from ..blocks.block import stepper_of
-from ..fast.compiling import SOURCE, compiled, ctrl_c_postponed, kernel, share
+from ..fast.compiling import SOURCE, compiled, kernel, share, signals_postponed
 from ..fast.matrices import all_below, copy
 from ..fast.ode import flow
 from ..fast.paper import CONTROL, sample
@@ -31,9 +31,6 @@ share(holding)
 FIRST_CHUNK, PAUSE = 1000, 0.05  # samples, and then seconds, between chances to interrupt
 MOST_STEPS = 20_000  # of the ODE solver between them too, for a plant may turn stiff
 PAUSED, UNUSUAL, FAILED = range(3)  # why the compiled loop returns
-# At these Python takes over, to name the fault or to get past it as NumPy and SciPy do. Any other
-# exception may be a signal handler's, such as a time-out, and must get through.
-PLANT_ERRORS = (ArithmeticError, AssertionError, LookupError, RuntimeError, ValueError)
 
 
 class CompiledRun:
@@ -65,7 +62,8 @@ class CompiledRun:
         while done[0] < self._samples and why == PAUSED and not self._failed:
             start, began = int(done[0]), clock.perf_counter()
             stop, why = min(start + chunk, self._samples), FAILED
-            with ctrl_c_postponed(), contextlib.suppress(*PLANT_ERRORS):
+            # If the plant raises, Python will name the fault, or get past it as NumPy and SciPy do.
+            with signals_postponed(), contextlib.suppress(Exception):
                 why = self._loop(*self._functions, self._data, x, done, stop)
             self._failed = why == FAILED
             chunk = (

@@ -17,7 +17,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import dmac_blocks as db
 import dmac_models as dm
 from dmac_blocks.blocks.block import settings_of
-from dmac_blocks.fast.compiling import compiled, ctrl_c_postponed
+from dmac_blocks.fast.compiling import compiled, signals_postponed
 from dmac_blocks.law.auto.design import regulator
 from dmac_blocks.law.vector import layout
 from dmac_blocks.loop.network import Network
@@ -287,7 +287,7 @@ def test_a_time_out_stops_a_long_compiled_run(interrupt_after):
 def test_a_second_ctrl_c_is_not_held_back():
     before, reached = signal.signal(signal.SIGINT, signal.default_int_handler), []
     try:
-        with pytest.raises(KeyboardInterrupt), ctrl_c_postponed():
+        with pytest.raises(KeyboardInterrupt), signals_postponed():
             for press in range(2):
                 signal.raise_signal(signal.SIGINT)
                 reached.append(press)

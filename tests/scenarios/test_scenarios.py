@@ -40,8 +40,8 @@ def test_the_authors_settings_miss_one_start_in_two_hundred_on_three_masses():
 
 
 @pytest.mark.parametrize("name", ["mass-damper-spring", "three-mass", "van-der-pol"])
-def test_fifty_random_starts_track_untuned(name):
-    assert passes(name, "auto", 50) >= 49
+def test_random_starts_track_untuned(name):
+    assert passes(name, "auto", 20) == 20  # `dmac paper` gives the rate over 50
 
 
 def test_the_printed_equations_fail_on_three_masses():
