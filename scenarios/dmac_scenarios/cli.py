@@ -10,7 +10,7 @@ from typing import Any
 from .commands import compare, export, identify, soak, studies
 from .commands.catalogue import EXPERIMENTS, SCRIPTS, SUMMARIES
 from .commands.experiment import quickest_solver
-from .commands.trial import ablation, batch, limits, scorecard
+from .commands.trial import ablation, batch, frozen, limits, scorecard
 from .flags import SINGLE_RUN, add_flags, at_least, exit_status, single_run
 
 
@@ -53,6 +53,12 @@ def _parser() -> argparse.ArgumentParser:
     instead = trial.add_mutually_exclusive_group()
     instead.add_argument(
         "--batch", action="store_true", help="judge auto_dmac beside the best PID on 134 processes"
+    )
+    instead.add_argument(
+        "--frozen",
+        action="store_true",
+        help="judge auto_dmac beside a frozen copy, under loads and after faults; "
+        "on three plants for each of --seeds",
     )
     instead.add_argument(
         "--ablate", action="store_true", help="take away each mechanism of auto_dmac in turn"
@@ -133,6 +139,8 @@ def _dispatch(args: argparse.Namespace) -> int:
             return studies.paper(args.out, solver, args.seeds, args.starts, args.jobs)
         case "trial" if args.batch:
             batch.report(args.out, solver, args.jobs)
+        case "trial" if args.frozen:
+            frozen.report(args.seeds, solver, args.jobs)
         case "trial" if args.limits:
             limits.report(args.plants, solver, args.jobs)
         case "trial":
