@@ -46,10 +46,12 @@ class Snapshot:
         Lags in the model; 0 before the first fit.
     risk : float
         Under the `gate` option, the loop gain around the model's uncertainty for the last gain.
+        It is infinite until one has been worked out, and so always without that option.
     designs, failures : int
-        Gain designs tried, and those that found no stabilising gain.
+        Gain designs tried; and the fits and designs that failed or found no stabilising gain,
+        with the samples at which the solver for the output limits failed.
     lost, wild, relearns : int
-        Non-finite samples, rejected wild samples, and changes of plant that were found.
+        Non-finite samples, rejected wild samples, and rival models that took over.
     q, prediction_error : ndarray
         The integrators, and ξ - Θ φ at the last sample.
 
@@ -65,7 +67,8 @@ class Snapshot:
     def __init__(self, law: Settings, named: Signals, dt: float, state: State) -> None:
         self._law, self._named, self._dt, self._given = law, named, dt, state
         self._state = s = common_form(law.sizes, state)
-        self.sample, self.order, self.risk = s.sample, s.estimate.order, float(s.supervisor.risk)
+        self.sample, self.order = s.sample, s.estimate.order
+        self.risk = float(_reported_risk(s.supervisor.risk))
         self.phase, self.health = _REPORTED[s.supervisor.phase], HEALTH[s.health.verdict.condition]
         self.designs, self.failures = s.supervisor.designs, s.supervisor.failures
         self.lost, self.wild, self.relearns = s.record.lost, s.screen.wild, s.supervisor.relearns
@@ -174,6 +177,11 @@ class Snapshot:
         return self._named.measurements + [f"feature[{i}]" for i in range(self._law.sizes.features)]
 
 
+def _reported_risk(risk: Array | float) -> Array:
+    """Return infinity for the zero that a state holds until a risk is worked out."""
+    return np.where(risk > 0, risk, np.inf)
+
+
 def _columns(law: Settings, order: int) -> Array:
     """Return the estimator's columns for [state; uₖ]."""
     columns = signal_columns(law.sizes, order)[looped_signals(law.sizes, order)]
@@ -220,7 +228,8 @@ class History:
             return read(name).astype(int)
 
         self.q = read("feedback_integrator").copy()
-        self.prediction_error, self.risk = read("monitor_error").copy(), read("supervisor_risk")
+        self.prediction_error = read("monitor_error").copy()
+        self.risk = _reported_risk(read("supervisor_risk"))
         phase, self.order = count("supervisor_phase"), count("estimate_order")
         if not law.sizes.tunes:  # the paper's law has its one lag, and tracks, once it has begun
             phase = self.order = np.sign(count("signals_age") + count("signals_episodes"))
@@ -283,11 +292,12 @@ class History:
         changes = self._changes()
         shown = np.append(changes[:: -(-len(changes) // _PLOTTED)], len(self) - 1)
         titles = "sensitivity peak", "gain margin", "phase margin, degrees", "delay margin"
+        risk = np.where(np.isfinite(self.risk), self.risk, np.nan)
         found = zip(titles, self._margins_at(shown), strict=True)
         return plot_history(
             self.time,
             {"health": (HEALTH, self.health), "phase": (PHASES, self.phase)},
-            {"|prediction error|": self.prediction_error, "risk": self.risk},
+            {"|prediction error|": self.prediction_error, "risk": risk},
             {"order": (self.time, self.order)} | {t: (self.time[shown], v) for t, v in found},
         )
 

@@ -18,8 +18,7 @@ Entries = dict[str, Any]  # None stands for zeros, where a version had no such e
 # Version 4 groups the state by part. These are each part's entries, as `field=name in version 3`,
 # or as one word where the name has stayed.
 _HEALTH = {
-    "health_verdict": "condition=health approach missed limited still "
-    "repeated=flat dead_inputs=deaf",
+    "health_verdict": "condition=health approach missed limited still repeated=flat",
     "health": "pace",
 }
 _OUTPUT = "first expected resting farthest scale noise=jitter resolution"
@@ -37,8 +36,7 @@ _SELF_TUNING = {
     "gauge": "steady anchor reach centre peak move size",
     "estimate": "samples=rows information=novelty order factor ridge coefficients "
     "noise spread=widest",
-    "monitor": "incident surprise alarms swing=span error white_noise=hiss variance=unrest "
-    "motion=activity",
+    "monitor": "incident surprise alarms error white_noise=hiss variance=unrest motion=activity",
     "supervisor": "probed=since fruitless=barren trusted retuning=mending "
     "tracked_only=narrow designs failures relearns growth risk weight designed_move",
     "compensator": "lag gain feedforward anticipation cancellation correction predictor whitener",
@@ -80,6 +78,8 @@ def migrate(entries: Entries, version: int, law: Settings) -> dict[str, Array]:
         entries = entries | dict.fromkeys(_ADDED.split())
     if version <= 3:
         entries = _from_version_3(entries, law.sizes)
+    if version <= 4:
+        entries = _from_version_4(entries, law.sizes)
     shape = layout(law.sizes).shape
     return {name: np.zeros(shape(name) or 1) if v is None else v for name, v in entries.items()}
 
@@ -117,6 +117,7 @@ def _from_version_1(old: Entries, law: Settings) -> Entries:
 def _from_version_3(old: Entries, sizes: Sizes) -> Entries:
     """Return version 4's entries. Those that every sample works out afresh are left behind."""
     new = {name: old[was] for name, was in older_names(sizes).items()} | {"sample": old["sample"]}
+    new["health_verdict_dead_inputs"] = old.get("deaf", np.zeros(1))
     new["health_lowest"], new["health_highest"] = old["swing"]
     for j in range(sizes.p):
         output = f"health_outputs_{j}"
@@ -136,6 +137,31 @@ def _from_version_3(old: Entries, sizes: Sizes) -> Entries:
         new["regulator_theta"] = np.roll(old["coefficients"].T, -sizes.m, axis=1)
         new["signals_xi"], new["signals_acted"] = old["past"][0, sizes.xi], old["past"][1, sizes.u]
     return new
+
+
+def _from_version_4(old: Entries, sizes: Sizes) -> Entries:
+    """Return version 5's entries. The design in use counts as proven, so none is kept beside it.
+
+    The running maxima fade no lower than they stand, since nothing says which of them were real.
+    The swing of past incidents is left behind, as the supervisor now reads it from the record.
+    """
+    added = (
+        "fallback_",
+        "nudge_",
+        "monitor_moving",
+        "monitor_excused",
+        "record_resumed",
+        "health_changes",
+    )
+    new: Entries = {name: None for name in layout(sizes).places if name.startswith(added)}
+    new["health_verdict_disputed"] = None
+    for j in range(sizes.p):
+        new[f"health_outputs_{j}_probed"] = old[f"health_outputs_{j}_farthest"]
+    if sizes.tunes:
+        new["nudge_unanswered"] = old["health_verdict_dead_inputs"]
+        new["screen_genuine"] = old["screen_largest"]
+        new["disturbances_answered"] = old["disturbances_largest"]
+    return old | new
 
 
 def _first(conditions: dict[Any, Array]) -> Array:

@@ -41,7 +41,7 @@ class Options:
         Apply no gain that the model's uncertainty could easily destabilise.
     relearn : bool
         Once tracking, forget only when predictions fail and no load explains it; restart on a
-        new plant.
+        new plant. The design that worked is kept, and returns if that was a mistake.
     redesign_threshold : float
         Refit and redesign only after new samples have brought this much leverage φᵀ P φ.
     reject_outliers : bool

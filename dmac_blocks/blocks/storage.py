@@ -28,7 +28,7 @@ from .own_parts import PARTS, given_parts
 from .validity import controller_fault
 
 FORMAT = "dmac-blocks runtime"
-VERSION = 4
+VERSION = 5
 MAX_BYTES = 256 * 2**20  # unpacked; the largest controller needs a tenth of it
 
 

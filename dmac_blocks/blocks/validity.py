@@ -20,7 +20,7 @@ _GAUGES = tuple(
     """
     health_ disturbances_ screen_ guard_ gauge_reach gauge_centre gauge_goal gauge_peak gauge_move
     gauge_size estimate_noise estimate_spread estimate_ridge estimate_information monitor_surprise
-    monitor_swing monitor_white_noise monitor_variance monitor_motion supervisor_growth
+    monitor_white_noise monitor_variance monitor_motion supervisor_growth
     supervisor_risk supervisor_designed_move compensator_lag
     """.split()  # noqa: SIM905
 )
@@ -62,7 +62,7 @@ def controller_fault(law: Settings, x: Array, called: Mapping[str, str] | None =
 
 
 def _entry_fault(law: Settings, name: str, value: Array, fresh: Any) -> str:
-    whole = isinstance(fresh, int)
+    whole, name = isinstance(fresh, int), name.removeprefix("fallback_")  # it keeps whole parts
     if np.isnan(value).any() or (np.isinf(value).any() and (whole or not name.startswith(_GAUGES))):
         return "is not finite"
     limit = len(type(fresh)) if isinstance(fresh, enum.Enum) else np.inf

@@ -11,16 +11,17 @@ from ..law.auto.disturbances import GROSS
 from ..law.auto.feedback import CARRIED, FARTHEST
 from ..law.auto.state import State
 from ..law.auto.steps.judge import allowed_lag
-from ..law.auto.supervisor import SETTLING
-from ..law.sensor import SHORT_GAP
-from ..law.settings import Settings, looped_signals, signal_columns, signal_count
+from ..law.auto.supervisor import SETTLING, Phase
+from ..law.sensor import LONG_GAP, SHORT_GAP
+from ..law.settings import RECENT, Settings, looped_signals, signal_columns, signal_count
 from ..numerics.kernels import Array
 
 OLDEST = 2**32 - 1  # the age stops here, since an unsigned long may hold no more
 
 # These are only compared with signals, so the largest number of a type can stand for any larger.
 THRESHOLDS = frozenset(
-    "lower upper slew carried least most largest doubtful leap suspect reach peak".split()  # noqa: SIM905
+    """lower upper slew carried least most largest genuine doubtful leap answered suspect reach
+    peak""".split()  # noqa: SIM905
 )
 
 Values = dict[str, Any]
@@ -39,7 +40,7 @@ def features(law: Settings, s: State) -> dict[str, bool]:
         "incremental": incremental,
         "normalizes": normalizes,
         "gauges": gauges,
-        "expects": gauges and s.supervisor.tracking,
+        "expects": gauges and s.supervisor.phase != Phase.PROBING,
         "tracking": s.supervisor.tracking,
         "manual": s.feedback.manual,
         "predicts": s.estimate.order > 0,
@@ -48,6 +49,7 @@ def features(law: Settings, s: State) -> dict[str, bool]:
         "feeds": incremental and bool(s.compensator.feedforward.any()),
         "anticipates": bool(s.compensator.anticipation.any()),
         "follows": bool(follows),
+        "fills": bool(law.sizes.tunes),
         "screens": screens,
         "jumps": screens or bool(follows),
         "slews": bool(np.isfinite(law.action.slew).any()),
@@ -60,7 +62,7 @@ def values(law: Settings, s: State) -> Values:
     (n, m, p), w, preview = law.sizes[:3], law.sizes.w, law.sizes.preview
     by_lag, looped = _by_lag(law, s), looped_signals(law.sizes, 1)
     lags = max(map(_lags_used, by_lag.values()))
-    depth = lags + 1 + int(s.compensator.correction.any())
+    depth = lags + 1 + int(s.compensator.correction.any()) + LONG_GAP * law.sizes.tunes
     cancellation, anticipation = (
         _split(s.compensator.cancellation, w),
         _split(s.compensator.anticipation, p),
@@ -68,7 +70,7 @@ def values(law: Settings, s: State) -> Values:
     fed = _lags_used(cancellation)
     changes = max(_lags_used(anticipation), preview) if preview else 0
     sensed = max(n, int(law.action.tracked.max()) + 1)
-    recent = max(depth, fed + 1)
+    recent = max(depth, fed + 1, RECENT + 1)
     return {
         **{"n": n, "m": m, "p": p, "w": w, "sensed": sensed, "readings": sensed + w},
         **{"lags": lags, "depth": depth, "fed": fed, "recent": recent},
@@ -127,13 +129,15 @@ def _memory(s: State) -> Values:
         **{name: getattr(feedback, name) for name in ("control", "integrator", "bias", "ramp")},
         **{"anchor": gauge.anchor, "reach": gauge.reach, "peak": gauge.peak},
         **{"doubtful": s.screen.doubtful, "largest": s.screen.largest},
+        **{"genuine": s.screen.genuine, "answered": disturbances.answered},
         **{"opened": int(s.screen.opened), "doubted": int(s.screen.doubted)},
         **{"suspect": disturbances.doubtful, "leap": disturbances.largest},
         **{"command": s.commands.last, "scheduled": int(s.commands.filled)},
         "expected": s.health.of_outputs("expected"),
         "tripped": int(s.guard.tripped),
         "age": min(s.record.age, OLDEST),
-        "gap": min(s.record.gap, screen.BURST),
+        "gap": min(s.record.gap, LONG_GAP + 1),
+        "since": min(max(s.record.age - s.record.resumed, 0), LONG_GAP),
         "absent": np.minimum(disturbances.absent, screen.BURST + 1).astype(int),
         # The last of the probe is taken back at the next step, unless an operator has replaced it.
         "owed": feedback.backlog - (0.0 if feedback.manual else feedback.excitation),
@@ -146,6 +150,7 @@ def _settings(law: Settings, s: State) -> Values:
     return {
         "tracked": action.tracked,
         "integrator_step": float(action.integrator_step),
+        "errors": np.pad(-action.integrator_step * law.criteria.C, ((0, 0), (law.sizes.m, 0))),
         "initial": action.initial_input,
         "lower": action.lower,
         "upper": action.upper,
@@ -160,9 +165,12 @@ def _settings(law: Settings, s: State) -> Values:
         "FARTHEST": FARTHEST,
         "OLDEST": OLDEST,
         "SHORT_GAP": SHORT_GAP,
+        "LONG_GAP": LONG_GAP,
         "OPENING": screen.OPENING,
         "BURST": screen.BURST,
         "GROSS": GROSS,
+        "REMEMBERED": RECENT,
+        "FADING": float(SETTLING),
         "JUMP": screen.JUMP,
         "YOUTH": screen.YOUTH,
         "RETURNED": screen.RETURNED,

@@ -6,7 +6,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import dmac_blocks as db
-from dmac_blocks.law.auto.design.review import Finding, review
 from rigs import Loop, auto, respond, times
 
 K = np.arange(600)
@@ -86,26 +85,6 @@ def test_new_dynamics_restore_the_margins(seed):
     assert loop.true_peak() < 1.9
 
 
-@pytest.mark.parametrize(
-    ("factor", "load", "finding"),
-    [
-        (1.0, 0.5, Finding.LOAD),
-        (2.5, 0.0, Finding.GAIN),
-        (-1, 0.3, Finding.GAIN),
-        (0, 0, Finding.DEAD_INPUTS),
-    ],
-)
-def test_a_review_finds_what_was_done_to_the_data(factor, load, finding):
-    rng, theta = np.random.default_rng(0), np.array([[[0.3, 1.2], [0.1, -0.4]]])
-    u, y = rng.standard_normal(60), np.zeros(60)
-    acting = np.where(np.arange(60) >= 47, factor * u + load, u)
-    for k in range(2, 60):
-        y[k] = np.sum(theta[0] * np.c_[acting, y][[k - 1, k - 2]]) + 0.01 * rng.normal()
-    found = review(theta, np.array([0.01]), np.c_[u, y], 12, excited=True)
-    assert found.finding == finding
-    assert found.factors == pytest.approx(factor if finding == Finding.GAIN else 1, abs=0.05)
-
-
 @pytest.mark.parametrize(("reading", "count"), [(-9999.0, 3), (850.0, 2), (3.0, 3)])
 def test_a_burst_of_wild_readings_leaves_the_loop_as_brisk(reading, count):
     loops = Loop(), Loop()
@@ -135,14 +114,6 @@ def test_a_reversal_that_drives_the_input_to_its_limit_at_once_is_learned(limit,
     loop.run(400)
     loop.actuator = lambda u: -u
     assert np.abs(loop.run(200).y[-50:] - 1).max() < 0.03
-
-
-@pytest.mark.parametrize("noise", [0.0, 0.005])
-def test_a_step_of_load_beyond_the_actuators_reach_is_no_reversal(noise):
-    loop = Loop(ct.tf(1, [3, 1]), 0.0, noise, input_limits=(-2.4, 2.4))
-    loop.run(400)
-    assert set(loop.run(100, load=-2.0).u[20:]) == {2.4}
-    assert loop.runtime.status.relearns == 0
 
 
 @pytest.mark.parametrize("gain", [3.0, 6.0])

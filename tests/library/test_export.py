@@ -166,6 +166,9 @@ def ordeal(bench):
             log += [run(3, count / 8), run(count, -0.5, reads(np.nan, at)), run(5, 0.2)]
         for count, jump in [(1, 3.0), (1, 20.0), (2, 4.0), (3, 30.0), (11, 30.0)]:
             log += [run(count, 0.2, shifted(jump, at)), run(10, 0.2)]
+    for count in (1, 1, 2, 16, 1, 17):
+        log += [run(count, 0.3, nan), run(1, 0.3)]
+    log += [run(30), run(2, fault=nan), run(1, fault=shifted(30.0)), run(1, fault=nan), run(20)]
     log += [run(1, fault=reads(np.inf, -1)), run(5), run(1, fault=reads(1e200, -1)), run(20)]
     bench.controller.restart()
     log += [run(30, -1.0), run(1, -1.0, reads(60.0)), run(10, -1.0)]

@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 
 import dmac_blocks as db
 from dmac_blocks.law.auto.limits import governor
-from dmac_blocks.numerics.quadratic import least_violation
+from dmac_blocks.numerics.quadratic import by_daqp, by_least_squares, least_violation
 from rigs import Loop, Rig, auto, paper, respond
 
 COMMAND = np.repeat([1.0, 0.5, 1.0], [250, 150, 150])
@@ -30,8 +30,9 @@ def oven(scale=1.0, offset=0.0, noise=0.003, **knobs):
     return np.rec.fromrecords(log, names="T,core,u,health")
 
 
+@pytest.mark.parametrize("solve", [by_daqp, by_least_squares])
 @given(st.integers(0, 10_000))
-def test_the_quadratic_program_agrees_with_a_general_minimiser(seed):
+def test_the_quadratic_program_agrees_with_a_general_minimiser(solve, seed):
     rng = np.random.default_rng(seed)
     effect, centre, costs = rng.normal(size=(9, 3)), rng.normal(size=9), rng.uniform(0, 30, 9)
     bounds = np.array([np.where(rng.random(9) < 0.3, -np.inf, centre - 0.3), centre + 0.3])
@@ -45,9 +46,34 @@ def test_the_quadratic_program_agrees_with_a_general_minimiser(seed):
         jac=lambda x: 2 * (x + effect.T @ (costs * violation(x))),
         tol=1e-12,
     )
-    x, pressed = least_violation(effect, bounds, costs)
+    x, pressed = least_violation(effect, bounds, costs, solve)
     assert_allclose(x, best.x, atol=1e-6)
     assert_array_equal(pressed, violation(x) != 0)
+
+
+def answering(value, status):
+    return lambda H, f, A, *_, **__: (np.full(len(f), value), 0.0, status, {"lam": A[:, 0]})
+
+
+@pytest.mark.parametrize("broken", [answering(0.0, -4), answering(np.nan, 1)], ids=["ends", "NaN"])
+def test_a_failing_solver_is_counted_and_the_limit_is_kept(broken):
+    loop = Loop(output_limits={"y": (None, 1.2)})
+    loop.run(250)
+    before = loop.runtime.status.failures
+    with mock.patch("daqp.solve", broken):
+        run = loop.run(120, 2.0)
+    assert run.y.max() < 1.22 and run.health[-1] == "saturated"
+    assert loop.runtime.status.failures > before + 100
+
+
+def test_a_limit_that_no_solver_keeps_is_not_ok():
+    loop = Loop(output_limits={"y": (None, 1.2)})
+    loop.run(250)
+    before = loop.runtime.status.failures
+    with mock.patch.object(governor, "room", side_effect=np.linalg.LinAlgError):
+        run = loop.run(120, 1.0, load=1.5)
+    assert loop.runtime.status.failures == before + 120
+    assert run.y.max() > 1.3 and "ok" not in run.health[run.y > 1.25]
 
 
 @pytest.mark.parametrize("preview", [0, 10])

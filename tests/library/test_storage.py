@@ -99,10 +99,25 @@ def test_a_version_2_or_3_file_opens_whole(version, tmp_path):
     db.load_runtime(DATA / f"runtime-v{version}.npz").save(tmp_path / "new.npz")
     with np.load(DATA / f"runtime-v{version}.npz") as old, np.load(tmp_path / "new.npz") as new:
         kept = np.concatenate([new[name].ravel() for name in new if name.startswith("state_")])
-        worked_out_afresh = {"state_stray", "state_wander", "state_due"}
+        worked_out_afresh = {"state_stray", "state_wander", "state_due", "state_span"}
         for name in {name for name in old if name.startswith("state_")} - worked_out_afresh:
             assert np.isin(old[name], kept).all(), name
         assert_array_equal(new["operator"], old["operator"])
+
+
+@pytest.mark.parametrize("law", ["", "-paper"])
+def test_a_version_4_file_opens_whole_and_carries_on(law, tmp_path):
+    runtime = db.load_runtime(DATA / f"runtime-v4{law}.npz")
+    runtime.save(tmp_path / "new.npz")
+    with np.load(DATA / f"runtime-v4{law}.npz") as old, np.load(tmp_path / "new.npz") as new:
+        worked_out_afresh = {"state_monitor_swing", "state_health_verdict_dead_inputs"}
+        for name in set(old) - worked_out_afresh - {"version"}:
+            assert_array_equal(new[name], old[name])
+        x = old["state_signals_xi"] if law else old["state_record_past"][0, -2:]
+        more = {} if law else {"disturbance": old["state_record_past"][0, 1]}
+    for _ in range(600):
+        x = SPRING.A @ x + SPRING.B @ runtime.step(0.5, x, **more)
+    assert x[0] == pytest.approx(0.5, abs=0.02)
 
 
 def test_the_version_2_file_carries_on():
@@ -140,7 +155,7 @@ def test_the_stored_fields_are_those_of_their_version(law, tmp_path):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"version": 5}, "format version 5, newer"),
+        ({"version": 6}, "format version 6, newer"),
         ({"format": "other"}, "not a saved dmac-blocks controller"),
         ({"format": None}, "not a saved dmac-blocks controller"),
         ({"state_gain": None}, "damaged: it lacks 'state_gain'"),

@@ -1,4 +1,8 @@
-"""Screen the measured disturbances, and note when they move. Changes `Disturbances`."""
+"""Screen the measured disturbances, and note when they move. Changes `Disturbances`.
+
+Only the plant can tell a step of a disturbance from an error code. So a jump is remembered while
+it is in the record, and for longer only if the model has found that the plant answers such jumps.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +12,7 @@ import numpy as np
 
 from ...numerics.kernels import Array
 from ..sensor import USABLE
-from ..settings import Sizes
+from ..settings import RECENT, Sizes
 from .gauge import DISTINCT, DRIFTING
 from .monitor import ACCUSTOMED
 from .record import Record
@@ -27,7 +31,8 @@ class Disturbances(NamedTuple):
     unfamiliar: int  # likewise, for a move far larger than any before
     absent: Array  # unusable readings in a row
     doubtful: Array  # the jump that was set aside at the last sample, or 0
-    largest: Array  # the largest jump that was real
+    largest: Array  # the largest jump that was real, and is recent or answered
+    answered: Array  # the largest that the model's data bear out
     mean: Array  # a running one
     extent: Array  # the departure from it at the last unfamiliar move
     variance: Array  # of the noise; negative where motion outweighs it
@@ -35,7 +40,7 @@ class Disturbances(NamedTuple):
 
 def fresh(sizes: Sizes) -> Disturbances:
     """Return the state before the first sample."""
-    return Disturbances(0, 0, *np.zeros((6, sizes.w)))
+    return Disturbances(0, 0, *np.zeros((7, sizes.w)))
 
 
 def follow(
@@ -63,7 +68,7 @@ def follow(
     )
     new, newest = _screen(new, d, reading, usable)
     d = np.concatenate((newest, d[2:]))
-    return _note_motion(sizes, new, d, usable, record.age), d, origin
+    return _note_motion(sizes, _forget(new, d[: RECENT + 1]), d, usable, record.age), d, origin
 
 
 def _screen(
@@ -79,11 +84,22 @@ def _screen(
     jump = reading - last
     doubted = usable & (np.abs(jump) > JUMP * largest)
     taken = usable & ~doubted
-    new = old._replace(
-        doubtful=np.select([doubted, taken], [jump, 0.0], old.doubtful),
-        largest=np.where(taken, np.maximum(largest, np.abs(jump)), largest),
-    )
+    new = old._replace(doubtful=np.select([doubted, taken], [jump, 0.0], old.doubtful))
     return new, np.array([np.select([doubted, taken], [last, reading], d[0]), last])
+
+
+def _forget(old: Disturbances, d: Array) -> Disturbances:
+    """Keep the jumps in the recent `d`. Once a far larger has left it, gauge the motion anew."""
+    changes = d[:-1] - d[1:]
+    largest = np.maximum(old.answered, np.abs(changes).max(axis=0))
+    if not (left := old.largest > JUMP * largest).any():
+        return old._replace(largest=largest)
+    return old._replace(
+        largest=largest,
+        mean=np.where(left, d.mean(axis=0), old.mean),
+        extent=np.where(left, np.maximum(largest, np.ptp(d, axis=0)), old.extent),
+        variance=np.where(left, -(changes[:-1] * changes[1:]).mean(axis=0), old.variance),
+    )
 
 
 def _note_motion(
@@ -105,8 +121,9 @@ def _note_motion(
 
 
 def accustomed(old: Disturbances, jumps: Array) -> Disturbances:
-    """Take jumps of this size to be real."""
-    return old._replace(largest=np.maximum(old.largest, jumps))
+    """Take jumps of this size to be real, and keep those that have been seen and are like them."""
+    largest = np.maximum(old.largest, jumps)
+    return old._replace(largest=largest, answered=np.minimum(largest, JUMP * jumps))
 
 
 def wiped(old: Disturbances) -> Disturbances:
@@ -117,7 +134,7 @@ def wiped(old: Disturbances) -> Disturbances:
 def discarded(old: Disturbances) -> Disturbances:
     """Forget the sizes that a wild first sample gave."""
     zeros = np.zeros_like(old.extent)
-    return old._replace(largest=zeros, extent=zeros, variance=zeros)
+    return old._replace(largest=zeros, answered=zeros, extent=zeros, variance=zeros)
 
 
 def restarted(old: Disturbances) -> Disturbances:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...numerics import estimation
 from ...numerics.kernels import Array, absorb, column_norms
-from ..settings import Settings, Sizes, regressors
+from ..settings import Settings, Sizes, by_lag, regressors
 from .design.fit import EXACT, RIDGE, Model, by_column, spreads
 
 # Samples' worth of information beyond which routine ones are passed over. They are mostly noise
@@ -45,6 +45,11 @@ def from_data(sizes: Sizes, factor: Array, samples: float) -> Estimate:
     return fresh(sizes)._replace(factor=factor, samples=samples)
 
 
+def theta(sizes: Sizes, estimate: Estimate) -> Array:
+    """Return the model as sensors × lags × [u; d; ξ]."""
+    return by_lag(sizes, estimate.coefficients, max(estimate.order, 1))
+
+
 def predict(estimate: Estimate, row: Array) -> Array:
     """Return Θ φ, for `row` = [φ; ξ]."""
     return row[: len(estimate.coefficients)].dot(estimate.coefficients)
@@ -66,6 +71,12 @@ def take_in(
     return _with_constant(new, new.factor) if sizes.constant else new
 
 
+def blurred(sizes: Sizes, old: Estimate, noise: Array) -> Estimate:
+    """Add what this much white noise on one sample of ξ would add to the data's moments."""
+    added = by_column(sizes, np.append(np.zeros(sizes.m + sizes.w), noise), 0.0)
+    return old._replace(factor=absorb(old.factor, np.diag(added)[added > 0])) if any(noise) else old
+
+
 def follow_load(old: Estimate, row: Array) -> Estimate:
     """Take a sample into the constant's row of the factor, and no further."""
     factor, pivot = old.factor.copy(), float(old.factor[0, 0])
@@ -80,10 +91,9 @@ def _with_constant(old: Estimate, factor: Array) -> Estimate:
     return old._replace(factor=factor, coefficients=coefficients)
 
 
-def without_constant(old: Estimate) -> Estimate:
-    """Forget the constant, so that the next sample sets it."""
-    factor = estimation.forget_first(old.factor)
-    return old._replace(factor=factor, samples=max(old.samples - 1, 0.0))
+def with_load_of(old: Estimate, row: Array) -> Estimate:
+    """Forget the constant, and set it from this sample alone. However wild, it changes no more."""
+    return _with_constant(old, np.concatenate((row[None], old.factor[1:])))
 
 
 def faded(old: Estimate) -> Estimate:
@@ -94,7 +104,9 @@ def faded(old: Estimate) -> Estimate:
 
 def rescaled(sizes: Sizes, old: Estimate, factors: Array) -> Estimate:
     """[u; d] now act `factors` times as strongly. Keep the data, with what would do the same."""
-    return _scaled(faded(old), by_column(sizes, np.append(1 / factors, np.ones(sizes.n)), 1.0))
+    scale = by_column(sizes, np.append(1 / factors, np.ones(sizes.n)), 1.0)
+    coefficients = old.coefficients / scale[: -sizes.n, None]
+    return _scaled(faded(old), scale)._replace(coefficients=coefficients)
 
 
 def wiped(old: Estimate) -> Estimate:

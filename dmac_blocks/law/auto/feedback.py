@@ -58,20 +58,23 @@ def state_feedback(law: Settings, compensator: Compensator, record: Record, q: A
 
 
 def increment(
-    law: Settings,
-    compensator: Compensator,
-    record: Record,
-    observer: Observer,
-    commands: Commands,
-    q: Array,
+    law: Settings, compensator: Compensator, record: Record, observer: Observer, q: Array
 ) -> Array:
-    """Return the terms of Δu in K, M and G, and those in F for previewed commands."""
+    """Return the terms of Δu in K and M."""
     total = state_feedback(law, compensator, record, q)
-    total += compensator.correction.dot(observer.innovations.ravel())
+    return total + compensator.correction.dot(observer.innovations.ravel())
+
+
+def with_feedforward(
+    law: Settings, compensator: Compensator, record: Record, commands: Commands, total: Array
+) -> Array:
+    """Add to `total` the terms of Δu that need no sensor: in G, and in F for previewed commands."""
     if law.sizes.preview:
-        total += compensator.anticipation @ (commands.schedule[:-1] - commands.schedule[1:]).ravel()
+        coming = commands.schedule[:-1] - commands.schedule[1:]
+        total = total + compensator.anticipation @ coming.ravel()
     if law.sizes.w:
-        total += compensator.cancellation @ increments(record, RECENT)[:, law.sizes.d].ravel()
+        changes = increments(record, RECENT)[:, law.sizes.d]
+        total = total + compensator.cancellation @ changes.ravel()
     return total
 
 
@@ -107,6 +110,12 @@ def act_positionally(
     return Feedback(False, old.ramp, u, q, old.bias, v, np.zeros(len(v)))
 
 
+def nudged(law: Settings, old: Feedback, test: Array, last: Array) -> Feedback:
+    """Add a `test` move to a control that has been clipped already."""
+    u = limited(law.action, old.control + test, last)
+    return old._replace(control=u, excitation=old.excitation + u - old.control)
+
+
 def ramped(old: Feedback) -> Feedback:
     """Go a sample's way from where manual control left off towards the command."""
     if old.manual:
@@ -119,11 +128,19 @@ def by_hand(law: Settings, old: Feedback, u: Array, last: Array) -> Feedback:
     return old._replace(manual=True, control=limited(law.action, u, last))
 
 
-def held(law: Settings, old: Feedback, last: Array, missed: Array | float) -> Feedback:
-    """Repeat the last control over a lost sample, and keep the `missed` increment for later."""
-    return old._replace(
-        control=limited(law.action, old.control, last), backlog=old.backlog + missed
-    )
+def held(law: Settings, old: Feedback, last: Array, backlog: Array) -> Feedback:
+    """Repeat the last control over a lost sample, and keep the `backlog` for later."""
+    return old._replace(control=limited(law.action, old.control, last), backlog=backlog)
+
+
+def made_up(
+    law: Settings, old: Feedback, compensator: Compensator, record: Record, observer: Observer
+) -> Feedback:
+    """Owe the increment at a sample that was filled in: only the sum of them all cancels noise."""
+    missed = increment(law, compensator, record, observer, old.integrator)
+    change = law.criteria.C @ increments(record, 1)[0, law.sizes.xi]
+    q = old.integrator - law.action.integrator_step * change
+    return old._replace(integrator=q, backlog=old.backlog + missed)
 
 
 def taken_over(law: Settings, old: Feedback, compensator: Compensator, record: Record) -> Feedback:

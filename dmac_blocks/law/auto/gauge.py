@@ -56,7 +56,8 @@ def measure(
     command, output, error = r - old.anchor, y - old.anchor, np.abs(r - y)
     reach = np.maximum(old.reach, np.abs(output))
     called_for = np.minimum(error, reach)
-    if supervisor.tracking:  # only commands count, or one upset would lower the gain for good
+    if supervisor.phase != Phase.PROBING:
+        # Only commands count, or one upset would lower the gain for good.
         called_for = np.minimum(called_for, lagging)
     peak = np.maximum(old.peak, called_for)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...numerics.kernels import Array
-from ..health.output import NOISE_BAND
+from ..health.output import NOISE_BAND, REMNANT
 from ..settings import Settings, Sizes
 from .gauge import DRIFTING, Gauge
 
@@ -88,7 +88,13 @@ def nears_a_limit(law: Settings, start: Array, xi: Array) -> bool:
     return bool(np.any((OUTWARDS * room > 0) & ((xi - start) / room > CLOSING)))
 
 
-def is_breached(law: Settings, xi: Array, white_noise: Array, spread: Array) -> bool:
-    """Tell whether a signal is clearly past its output limit."""
-    slack = NOISE_BAND * white_noise + BREACH * spread
-    return bool((OUTWARDS * (xi - law.guard.allowed) > slack).any())
+def breach(
+    law: Settings, xi: Array, white_noise: Array, spread: Array, largest: Array
+) -> tuple[bool, bool]:
+    """Tell whether a signal is past its output limit by more than noise, and whether by far.
+
+    Its `spread` may hold an error code, so it is bounded by its `largest` change, which forgets.
+    """
+    past = OUTWARDS * (xi - law.guard.allowed) - NOISE_BAND * white_noise
+    spread = np.where(largest > 0, np.minimum(spread, PACES * largest), spread)
+    return bool((past > REMNANT * spread).any()), bool((past > BREACH * spread).any())

@@ -1,7 +1,7 @@
 """Watch the prediction errors for a sign that the plant has changed. Changes `Monitor`.
 
 A sample that surprises a trusted model opens an *incident*. Its samples are held back from the fit
-until `steps/incident.py` has reviewed them.
+until `steps/supervise.py` has reviewed them.
 """
 
 from __future__ import annotations
@@ -18,15 +18,18 @@ SURPRISING = 16.0  # squared prediction error, over its expected value, that ope
 ELEVATED = 3.0  # and the running mean of it that does
 TOLERANCE = 0.05  # share of the recent motion that may be mispredicted, or curvature would alarm
 ACCUSTOMED = 200  # samples in which errors of a new size come to be expected
+RELIEVED = 5  # and in which that is forgotten, once they have become far smaller
+REVIEWED = 48  # samples of a move, or of a test move, that are reviewed together
 
 
 class Monitor(NamedTuple):
     """The prediction errors, and the incidents that they have caused."""
 
     incident: int  # samples that are being held back
+    moving: int  # samples since the plant began to be moved, or 0 once those have been reviewed
+    excused: bool  # whether the last move's surprise was put down to a step of load
     surprise: float  # running mean of the squared error over its expected value
-    alarms: float  # recent incidents that left the model as it was
-    swing: float  # the farthest that the outputs swung in any of those, in moves
+    alarms: float  # fades from 1 after an incident that left the model as it was
     error: Array  # ξ - Θ φ, before the update
     white_noise: Array  # running standard deviation of its white part
     variance: Array  # its running mean square, where a disturbance has raised that
@@ -35,7 +38,7 @@ class Monitor(NamedTuple):
 
 def fresh(sizes: Sizes) -> Monitor:
     """Return the monitor before the first sample."""
-    return Monitor(0, 0.0, 0.0, 0.0, *np.zeros((4, sizes.n)))
+    return Monitor(0, 0, False, 0.0, 0.0, *np.zeros((4, sizes.n)))
 
 
 def note_error(old: Monitor, error: Array, change: Array) -> Monitor:
@@ -55,14 +58,30 @@ def check_surprise(old: Monitor, noise: Array, leverage: float) -> Monitor:
     surprise = old.surprise + 0.1 * (mean - old.surprise)
     if old.incident > 0 or max(ratios) > SURPRISING or surprise > ELEVATED:
         return old._replace(incident=old.incident + 1, surprise=surprise)
-    drift = (np.minimum(squares, ELEVATED * old.variance) - old.variance) / ACCUSTOMED
+    span = ACCUSTOMED if surprise > 1 / SURPRISING else RELIEVED
+    drift = (np.minimum(squares, ELEVATED * old.variance) - old.variance) / span
     alarms = max(old.alarms - 1.0 / ACCUSTOMED, 0.0)
     return old._replace(surprise=surprise, alarms=alarms, variance=old.variance + drift)
 
 
-def review_is_due(monitor: Monitor) -> bool:
-    """Review often at first, while a reversed plant can still be caught."""
-    return monitor.incident >= 4 and monitor.incident % (2 if monitor.incident < 16 else 4) == 0
+def moved(old: Monitor, moving: bool) -> Monitor:
+    """Count a sample towards a review, if the plant is `moving` or has been since the last."""
+    return old._replace(moving=old.moving + 1) if moving or old.moving else old
+
+
+def reviewed(old: Monitor) -> Monitor:
+    """Count a move's samples afresh."""
+    return old._replace(moving=0)
+
+
+def excusing(old: Monitor, excused: bool) -> Monitor:
+    """Note whether a move needed a step of load to explain it."""
+    return old._replace(excused=excused)
+
+
+def holding(old: Monitor) -> Monitor:
+    """Begin an incident with no surprise, for the samples of a test move."""
+    return old._replace(incident=1)
 
 
 def is_disturbed(monitor: Monitor, noise: Array) -> bool:
@@ -82,19 +101,18 @@ def dropped(old: Monitor) -> Monitor:
 
 def closed(old: Monitor) -> Monitor:
     """End an incident."""
-    return old._replace(incident=0, surprise=0.0)
+    return old._replace(incident=0, moving=0, surprise=1.0)
 
 
-def false_alarm(old: Monitor, swing: float, variance: Array | None) -> Monitor:
-    """Count an incident that leaves the model as it is. Errors of `variance` become expected."""
-    swing = max(swing, old.swing if old.alarms > 0 else 0.0)
+def false_alarm(old: Monitor, variance: Array | None) -> Monitor:
+    """Note an incident that leaves the model as it is. Errors of `variance` become expected."""
     variance = old.variance if variance is None else variance
-    return old._replace(alarms=old.alarms + 1, swing=swing, variance=variance)
+    return old._replace(alarms=1.0, variance=variance)
 
 
 def wiped(old: Monitor) -> Monitor:
     """Forget what was expected of a model that has been dropped."""
-    return closed(old)._replace(alarms=0.0, variance=np.zeros_like(old.variance))
+    return closed(old)._replace(excused=False, alarms=0.0, variance=np.zeros_like(old.variance))
 
 
 def discarded(old: Monitor) -> Monitor:
@@ -104,6 +122,7 @@ def discarded(old: Monitor) -> Monitor:
 
 
 def restarted(old: Monitor) -> Monitor:
-    """Keep only what is known of the noise, for a new episode."""
+    """Keep only what is known of the noise, and any doubt of the model, for a new episode."""
     zeros = np.zeros_like(old.error)
-    return closed(old)._replace(alarms=0.0, swing=0.0, error=zeros, motion=zeros)
+    doubted = int(old.incident > 0 or old.alarms > 0)  # so its first samples are reviewed
+    return closed(old)._replace(incident=doubted, error=zeros, motion=zeros)

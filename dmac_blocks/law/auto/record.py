@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...numerics.kernels import Array
-from ..sensor import SHORT_GAP
+from ..sensor import LONG_GAP, SHORT_GAP
 from ..settings import RECENT, Settings, Sizes, signal_count
 
 
@@ -18,6 +18,7 @@ class Record(NamedTuple):
     episodes: int  # restarts that kept a model
     gap: int  # unusable samples in a row
     unbroken: int  # samples since the start or the last outage
+    resumed: int  # the age at the end of the last gap that was filled in
     lost: int  # samples that were not finite
     wait: int  # samples until the regressor is fit to learn from
     past: Array  # rows [u; d; ξ], newest first
@@ -27,14 +28,14 @@ class Record(NamedTuple):
 def fresh(sizes: Sizes) -> Record:
     """Return an empty record."""
     count = signal_count(sizes)
-    return Record(0, 0, 0, 0, 0, 0, np.zeros((sizes.lags + 1 + RECENT, count)), np.zeros(count))
+    return Record(0, 0, 0, 0, 0, 0, 0, np.zeros((sizes.lags + 1 + RECENT, count)), np.zeros(count))
 
 
 def begun(sizes: Sizes, old: Record, u: Array, xi: Array) -> Record:
     """Begin an episode, as if the plant had been resting at `xi` under `u`."""
     past = old.past.copy()
     past[:, sizes.u], past[:, sizes.xi] = u, xi
-    new = old._replace(age=1, unbroken=1, gap=0, past=past)
+    new = old._replace(age=1, unbroken=1, resumed=0, gap=0, past=past)
     if old.episodes > 0:  # the markers are spent, so wait until no lag reaches before the start
         return new._replace(wait=sizes.lags - 1)
     return new._replace(origin=past[0].copy()) if sizes.constant else new
@@ -84,10 +85,59 @@ def reinstated(sizes: Sizes, old: Record, xi: Array) -> Record:
     return amended(old, sizes.xi, xi)._replace(gap=0)
 
 
+def can_be_filled(record: Record) -> bool:
+    """Tell whether there is a gap with a reading before it, and it is no outage."""
+    return record.age > 0 and 0 < record.gap <= LONG_GAP
+
+
+def follows_a_run(record: Record) -> bool:
+    """Tell whether more readings than a short gap lacks came before the gap that is now ending."""
+    return record.age - record.gap - record.resumed > SHORT_GAP
+
+
+def filled(law: Settings, old: Record, tracking: bool) -> Record:
+    """Close the gap before the newest sample, by a line between the readings on either side.
+
+    Only a law that selects its order learns from such samples. Even that passes over a line that
+    it can spare: one that follows a run of readings, or a long one once it is `tracking`.
+    """
+    xi, span, past = law.sizes.xi, old.gap + 1, old.past.copy()
+    past[1:span, xi] = past[0, xi] + np.outer(
+        np.arange(1, span) / span, past[span, xi] - past[0, xi]
+    )
+    if law.learning.select_order:
+        wait = span if follows_a_run(old) or (tracking and old.gap > SHORT_GAP) else 0
+    else:
+        wait = old.gap + law.sizes.lags
+    return old._replace(gap=0, resumed=old.age, wait=max(old.wait, wait), past=past)
+
+
+def interpolation_error(sizes: Sizes, record: Record, count: int) -> Array:
+    """Return how far off the `count` samples before the newest may be, which were filled in.
+
+    That is how far the line is from a parabola that bends as the signal does at its start.
+    """
+    line, before = increments(record, count + 2)[-2:, sizes.xi]
+    return np.abs(line - before) * (count + 1) / 8
+
+
+def with_stand_ins(sizes: Sizes, old: Record, gapped: Record, sensors: Array) -> Record:
+    """For the chosen `sensors`, take back the stand-ins that the gap had before it was filled."""
+    past, gap = old.past.copy(), (slice(1, gapped.gap + 1), sizes.xi)
+    past[gap] = np.where(sensors, gapped.past[gap], past[gap])
+    return old._replace(past=past)
+
+
+def rewound(old: Record, now: Record, ago: int) -> Record:
+    """Take the signals as they stood `ago` samples before `now`. The oldest row is repeated."""
+    past = np.concatenate((now.past[ago:], now.past[-1:].repeat(ago, axis=0)))
+    return old._replace(age=now.age - ago, unbroken=now.unbroken - ago, past=past)
+
+
 def after_gap(law: Settings, old: Record) -> Record:
-    """Close the gap before the newest sample."""
+    """Close a gap before the newest sample that cannot be filled in."""
     sizes, short = law.sizes, old.gap <= SHORT_GAP
-    # Long regressors would never be whole under regular losses, so they may use old stand-ins.
+    # Long regressors would take long to be whole again, so they may use old stand-ins.
     wait = max(old.wait, 1 if short and law.learning.select_order else sizes.lags)
     if short:
         return old._replace(gap=0, wait=wait)

@@ -1,4 +1,4 @@
-"""One sample of the self-tuning law: sense, learn, design if that is due, act and judge.
+"""One sample of the self-tuning law: sense, learn, supervise, design if due, act and judge.
 
 Changes the count of samples and the commands. On a trip it also changes the guard, the control and
 health. It leaves the rest to `steps/`.
@@ -18,8 +18,8 @@ from .steps.design import redesign
 from .steps.episode import restart, take_new_limits
 from .steps.govern import govern
 from .steps.judge import judge
-from .steps.learn import learn
 from .steps.sense import measure, sense
+from .steps.supervise import adapt
 
 __all__ = ["State", "control", "fresh", "restart", "step", "take_new_limits"]
 
@@ -44,7 +44,7 @@ def _take_sample(
 
     s, y = sense(law, s, sensed, operator), sensed[law.action.tracked]
     if s.record.gap == 0:
-        s, due = learn(law, measure(law, s, y), operator.frozen)
+        s, due = adapt(law, measure(law, s, y), operator.frozen)
         if due:
             s = redesign(law, s, y)
         if law.guard.limits:

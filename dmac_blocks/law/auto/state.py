@@ -10,10 +10,12 @@ from . import (
     commands,
     disturbances,
     estimator,
+    fallback,
     feedback,
     gauge,
     guard,
     monitor,
+    nudge,
     observer,
     probe,
     record,
@@ -38,6 +40,8 @@ class State(NamedTuple):
     monitor: monitor.Monitor
     supervisor: supervisor.Supervisor
     compensator: compensator.Compensator
+    fallback: fallback.Fallback
+    nudge: nudge.Nudge
     observer: observer.Observer
     governor: governor.Governor
     probe: probe.Probe
@@ -48,6 +52,6 @@ class State(NamedTuple):
 def fresh(sizes: Sizes) -> State:
     """Return the state before the first sample, which is all zeros."""
     sensing = record, commands, disturbances, screen, guard, gauge
-    learning = estimator, monitor, supervisor, compensator
+    learning = estimator, monitor, supervisor, compensator, fallback, nudge
     acting = observer, governor, probe, feedback, watch
     return State(0, *(part.fresh(sizes) for part in (*sensing, *learning, *acting)))

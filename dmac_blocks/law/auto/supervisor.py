@@ -107,15 +107,22 @@ def search_again(old: Supervisor) -> Supervisor:
     return uncounted._replace(phase=_searching(old), tracked_only=False)
 
 
-def gain_changed(old: Supervisor) -> Supervisor:
-    """Note that the plant's gain has changed."""
-    return old._replace(phase=Phase.RETUNING, retuning=SETTLING, relearns=old.relearns + 1)
+def gain_changed(old: Supervisor, factors: Array) -> Supervisor:
+    """Note that the inputs act `factors` times as strongly. R must rise as their square does."""
+    weight = old.weight + max(round(2.0 * np.log(np.abs(factors).max())), 0)
+    retuning = old._replace(phase=Phase.RETUNING, retuning=SETTLING, relearns=old.relearns + 1)
+    return retuning._replace(weight=weight) if old.weight else retuning
 
 
-def plant_changed(old: Supervisor, failing: bool) -> Supervisor:
-    """Note a new plant. The gain stays until there is a better, unless it does more harm."""
-    kept = LoopState.INHERITED if old.growth > UNSTABLE or not failing else LoopState.DESIGNED
-    return old._replace(loop=kept if old.closed else LoopState.OPEN, relearns=old.relearns + 1)
+def plant_changed(old: Supervisor) -> Supervisor:
+    """Note a new plant. The gain stays until there is a better."""
+    loop = LoopState.INHERITED if old.closed else LoopState.OPEN
+    return old._replace(loop=loop, relearns=old.relearns + 1)
+
+
+def returned(old: Supervisor, earlier: Supervisor) -> Supervisor:
+    """Go back to an earlier standing. The counts go on."""
+    return earlier._replace(designs=old.designs, failures=old.failures, relearns=old.relearns)
 
 
 def designing(old: Supervisor, move: Array) -> Supervisor:
@@ -124,7 +131,7 @@ def designing(old: Supervisor, move: Array) -> Supervisor:
 
 
 def failed(old: Supervisor) -> Supervisor:
-    """Count a fit or a design that ended in a numerical error."""
+    """Count a fit, a design or a solve for the output limits that ended in a numerical error."""
     return old._replace(failures=old.failures + 1)
 
 

@@ -37,6 +37,7 @@ class Ruling(enum.Enum):
     APPLY = enum.auto()
     WAIT = enum.auto()  # keep the gain that is in use
     DISCARD = enum.auto()  # and its model too
+    RELEARN = enum.auto()  # the rescaled data contradict each other, so drop them
     WITHDRAW = enum.auto()  # the model behind that gain has been contradicted, so open the loop
 
 
@@ -47,6 +48,7 @@ class Situation(NamedTuple):
     stray: float  # how far the outputs are from where they should be, in moves
     near_limit: bool  # whether a signal is closing on its output limit
     lost: bool  # whether health says that control is lost
+    upset: bool  # whether the error is far larger than a move
     lag: float  # of the design in use
 
 
@@ -79,12 +81,15 @@ def rule(
             old._replace(trusted=max(old.trusted, int(model.spare > SETTLING))),
             Ruling.APPLY,
         )
-    elif old.phase == Phase.TRACKING and _is_suspect(old, found, now):
-        new, ruling = old, Ruling.DISCARD
+    elif old.tracking and _is_suspect(old, found, now):
+        useless = found.lag > now.lag or found.verdict.risk > TOLERATED
+        new, ruling = old, Ruling.RELEARN if old.retuning and useless else Ruling.DISCARD
     else:
         new = _appraise(old, model, found, now)
         ruling = _gate(new, found, now)
-    return new._replace(weight=found.weight) if ruling == Ruling.APPLY else new, ruling
+    # The next search for R must not start from that of an upset, or it may end far too bold.
+    remembered = ruling == Ruling.APPLY and not (old.tracking and now.upset)
+    return new._replace(weight=found.weight) if remembered else new, ruling
 
 
 def _eased(supervisor: Supervisor) -> float:
@@ -123,9 +128,8 @@ def _gate(supervisor: Supervisor, found: Design, now: Situation) -> Ruling:
         contradicted = now.stray < RUNAWAY and risk > TOLERATED and eased == 1
     if risk < accepted:
         return Ruling.APPLY
-    return (
-        Ruling.WITHDRAW if contradicted and supervisor.loop != LoopState.INHERITED else Ruling.WAIT
-    )
+    first = supervisor.phase == Phase.PROBING and supervisor.loop != LoopState.INHERITED
+    return Ruling.WITHDRAW if contradicted and first else Ruling.WAIT
 
 
 def _is_suspect(supervisor: Supervisor, found: Design, now: Situation) -> bool:

@@ -12,6 +12,7 @@ GROSS = 6.0  # bands; a probe does not excuse an error of this size
 HASTE = 3.0  # a runaway uses up the patience this much faster
 EFFORT = 0.05  # share of its range through which an input must move before stillness counts
 NUDGE = 0.02  # or before a reading that does not change at all counts
+CLEARED = 0.5  # share of what raises an alarm below which the alarm ends
 APPROACH = 1000  # samples for which a first approach to the command counts as learning
 ARRIVED = 10  # they run out this much faster once a tracking loop has gone the whole distance
 
@@ -38,8 +39,9 @@ class Circumstances(NamedTuple):
     learning: bool = False  # whether it is not, or a change of gain is being relearned
     governed: bool = False  # whether an output limit changed the control
     clipped: bool = False  # whether the reference is past a limit of its own output
-    breached: bool = False  # whether a signal is clearly past its output limit
-    unanswered: int = 0  # samples for which the full probe has had no response
+    beyond: bool = False  # whether a signal is past its output limit by more than noise
+    breached: bool = False  # whether it is far past
+    unanswered: bool = False  # whether the full probe, or a test move, has had no response
 
 
 class Errors(NamedTuple):
@@ -47,10 +49,12 @@ class Errors(NamedTuple):
 
     miss: float  # the error over its band, with an allowance for the loop's lag
     outside: bool  # whether the error is outside the band itself
-    real: bool  # whether it is more than noise
+    offset: float  # its mean while the output has been still, over the noise and that allowance
     diverging: bool
     moved: bool  # whether the output has left the place where it was still
-    repeated: bool  # whether its reading is exactly the last
+    repeated: bool  # whether its reading is exactly the last, and no mere pause between steps
+    stranded: bool  # whether it repeats further from the command than its steps explain
+    unseen: float  # share of an input's range that may be needed to change that reading
     steady: bool  # whether the command is at rest
     arrived: bool  # whether the output has at some time moved as far as its command
 
@@ -62,9 +66,9 @@ class Verdict(NamedTuple):
     approach: int  # since the start or manual control; 0 once the command has been met
     missed: float  # for which the command has lately been missed
     limited: int  # for which an input has lately been at a limit
-    still: int  # for which the outputs have not moved
-    repeated: float  # for which a reading has not changed at all
-    dead_inputs: bool  # whether the last review of the model found that the inputs do nothing
+    still: int  # for which the outputs have not moved; it waits for the inputs to
+    repeated: float  # for which a reading has not changed at all; likewise
+    disputed: int  # for which an alarm has stood though the signals have not borne it out
 
 
 def worst(a: Errors, b: Errors) -> Errors:
@@ -72,40 +76,82 @@ def worst(a: Errors, b: Errors) -> Errors:
     return Errors(
         max(a.miss, b.miss),
         a.outside or b.outside,
-        a.real or b.real,
+        max(a.offset, b.offset),
         a.diverging or b.diverging,
         a.moved or b.moved,
         a.repeated or b.repeated,
+        a.stranded or b.stranded,
+        max(a.unseen, b.unseen),
         a.steady and b.steady,
         a.arrived and b.arrived,
     )
 
 
+def patience_of(now: Circumstances) -> float:
+    """Return the samples within which a sound loop deals with a load."""
+    return GRACE + 3.0 * now.lag
+
+
+def _head_start(now: Circumstances) -> int:
+    """Return the samples of stillness that count before the inputs have moved.
+
+    That leaves the outputs time to show the move.
+    """
+    return int(min(GRACE, patience_of(now) - GRACE))
+
+
+def is_answered(old: Verdict, now: Circumstances, errors: Errors) -> bool:
+    """Tell whether the outputs account for the inputs' swing so far, so that it proves no fault.
+
+    They do if they move, or if they meet their commands on readings that have lately changed.
+    If they have just answered a move off a limit, that covers the input's way back too.
+    """
+    off_limit = old.condition == Condition.SATURATED and old.limited <= BRIEF
+    if errors.moved or now.manual or (off_limit and old.still < _head_start(now)):
+        return True
+    live = not errors.repeated or old.repeated < _head_start(now)
+    return live and old.missed == 0 and not errors.outside and errors.offset < CLEARED
+
+
 def reach_verdict(
-    old: Verdict, now: Circumstances, errors: Errors, racing: bool, at_limit: bool, effort: float
+    old: Verdict,
+    now: Circumstances,
+    errors: Errors,
+    racing: bool,
+    at_limit: bool,
+    effort: float,
+    shift: float,
 ) -> Verdict:
     """Return the verdict after a sample.
 
     `racing` says that a sensor moves far faster than usual, and `at_limit` that an input is at a
-    limit. `effort` is the inputs' swing, over their range, while the outputs have been still.
+    limit. `effort` is the inputs' swing, over their range, since it was last answered. `shift` is
+    the part of that swing by which they are now to one side: all of a drift, little of a jitter.
     """
-    patience, runaway = GRACE + 3.0 * now.lag, racing or errors.diverging or now.breached
+    patience, runaway = patience_of(now), racing or errors.diverging or now.breached
     missed = _missed(old, now, errors, runaway, patience)
     met = missed == 0 and not (errors.outside or now.manual)
-    approach, dead_inputs = _approach(old, now, errors, met), old.dead_inputs and not met
-    still = 0 if errors.moved or now.manual else old.still + 1
+    approach = _approach(old, now, errors, met)
     # An unsure model holds a signal back while it is still far from its limit.
     held = at_limit or (now.governed and now.tracking) or (now.clipped and not errors.outside)
     limited = min(old.limited + 1, 2 * BRIEF) if held else max(old.limited - 1, 0)
-    repeated = old.repeated + 1.0 if errors.repeated else 0.0
-    if effort <= NUDGE:  # a quiet sensor still gets time to show a move that has yet to come
-        repeated = min(repeated, patience - GRACE)
+    still = 0 if errors.moved or now.manual else old.still + 1
+    if effort <= EFFORT + errors.unseen:
+        still = min(still, _head_start(now))
+    repeated = _repeated(old, now, errors, effort, shift)
 
-    counts = Verdict(old.condition, approach, missed, limited, still, repeated, dead_inputs)
-    condition = _condition(counts, now, errors, runaway, patience)
-    if _no_response(counts, now, errors, effort, patience):
-        condition = Condition.NO_RESPONSE
-    return Verdict(condition, approach, missed, limited, still, repeated, dead_inputs)
+    counts = Verdict(old.condition, approach, missed, limited, still, repeated, old.disputed)
+    found = _condition(counts, now, errors, runaway, patience)
+    shown = _no_response(counts, now, errors, patience) or _unrefuted(old, now, errors)
+    if shown or now.unanswered:
+        found = Condition.NO_RESPONSE
+    stands = _alarm_stands(counts, found, now, errors, runaway, patience)
+    swinging = old.condition == Condition.LOST_CONTROL and errors.moved  # from limit to limit
+    disputed = old.disputed + 1 if stands and not swinging else 0
+    if now.unanswered and not shown:  # the test may be out of date, so the alarm can end with it
+        disputed = 1
+    condition = old.condition if stands else found
+    return Verdict(condition, approach, missed, limited, still, repeated, disputed)
 
 
 def _missed(
@@ -118,6 +164,21 @@ def _missed(
     if now.governed and not runaway:  # an output limit explains the miss
         step = min(step, 0.0)
     return min(max(old.missed + step, 0.0), patience + BRIEF)
+
+
+def _repeated(
+    old: Verdict, now: Circumstances, errors: Errors, effort: float, shift: float
+) -> float:
+    """Count on only while the inputs have done enough to change the reading.
+
+    A coarse reading on its command hides a swing that comes back, such as a probe or another loop's
+    noise. If it is stuck, the integral action takes an input to one side and keeps it there.
+    """
+    if not errors.repeated:
+        return 0.0
+    push = effort if errors.stranded or old.condition == Condition.NO_RESPONSE else shift
+    count = old.repeated + 1.0
+    return count if push > NUDGE + errors.unseen else min(count, float(_head_start(now)))
 
 
 def _approach(old: Verdict, now: Circumstances, errors: Errors, met: bool) -> int:
@@ -135,26 +196,66 @@ def _condition(
     was_lost = counts.condition == Condition.LOST_CONTROL and approach == 0
     if lost and (runaway or (was_lost and counts.limited < 2 * BRIEF)):
         return Condition.LOST_CONTROL
-    if counts.limited > BRIEF and (errors.real or lost or now.clipped):
+    if counts.limited > BRIEF and (errors.offset > 1 or lost or now.clipped):
         return Condition.SATURATED
     if 0 < approach < APPROACH or now.manual or (approach > 0 and 0 < counts.missed < patience):
         return Condition.LEARNING
     if lost and (errors.miss > GROSS or not now.learning):
         return Condition.LOST_CONTROL
-    return Condition.LEARNING if now.learning else Condition.OK
+    if now.learning:
+        return Condition.LEARNING
+    return Condition.SATURATED if now.beyond else Condition.OK
 
 
-def _no_response(
-    counts: Verdict, now: Circumstances, errors: Errors, effort: float, patience: float
-) -> bool:
+def _no_response(counts: Verdict, now: Circumstances, errors: Errors, patience: float) -> bool:
     """Tell whether the inputs have moved and the outputs have not.
 
     So does a loop that cancels a drifting load. But that meets its command, stays off its limits,
     and has a live sensor.
     """
-    amiss = errors.miss > 1 or (counts.limited > BRIEF and errors.real)
-    stuck_sensor = counts.repeated > patience and effort > NUDGE
-    unmoved = counts.still > patience and effort > EFFORT and amiss and not now.governed
-    as_before = counts.condition == Condition.NO_RESPONSE and not errors.moved and now.tracking
-    dead = now.unanswered > GRACE or (counts.dead_inputs and counts.limited > 0)
-    return stuck_sensor or unmoved or as_before or dead
+    amiss = errors.miss > 1 or (counts.limited > BRIEF and errors.offset > 1)
+    unmoved = counts.still > patience and amiss and not now.governed
+    tested = now.unanswered and amiss and counts.still >= _head_start(now)
+    return counts.repeated > patience or unmoved or tested
+
+
+def _unrefuted(old: Verdict, now: Circumstances, errors: Errors) -> bool:
+    """Tell whether the signals have shown no response, and no sign of life since.
+
+    A command that comes to a dead plant's output is no such sign. A move is, and so is the least
+    change of a reading that had stopped, if nothing else is wrong.
+    """
+    undisputed = old.condition == Condition.NO_RESPONSE and old.disputed == 0
+    resumed = old.repeated >= _head_start(now) and not errors.repeated
+    alive = errors.moved or (resumed and old.missed == 0 and old.limited == 0)
+    return undisputed and now.tracking and not alive
+
+
+def _alarm_stands(
+    counts: Verdict,
+    found: Condition,
+    now: Circumstances,
+    errors: Errors,
+    runaway: bool,
+    patience: float,
+) -> bool:
+    """Tell whether the last condition is an alarm that must not yet give way to the one `found`.
+
+    It ends once the command is clearly met. Another alarm takes its place at once if that is
+    graver news, and else once it has been found for as long as the loop's patience.
+    """
+    old = counts.condition
+    if found == old or not _is_alarm(old) or now.manual:
+        return False
+    if _is_alarm(found):
+        graver = found == Condition.NO_RESPONSE or (runaway and found == Condition.LOST_CONTROL)
+        return not graver and counts.disputed < patience
+    approaching = found == Condition.LEARNING and counts.approach > 0
+    if approaching and (old == Condition.NO_RESPONSE or counts.disputed >= patience):
+        return False  # the probe has been answered, or the input has long left its limit
+    pressed = old == Condition.SATURATED and counts.limited > 0 and errors.offset > CLEARED
+    return errors.miss > 1 or counts.missed > min(CLEARED * patience, GRACE) or pressed
+
+
+def _is_alarm(condition: Condition) -> bool:
+    return condition != Condition.LEARNING and condition != Condition.OK

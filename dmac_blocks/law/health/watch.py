@@ -10,11 +10,11 @@ import numpy as np
 from ...numerics.kernels import Array
 from ..settings import Action, Settings, Sizes
 from .output import Output, follow, starting_at
-from .verdict import BRIEF, Circumstances, Condition, Verdict, reach_verdict, worst
+from .verdict import BRIEF, Circumstances, Condition, Verdict, is_answered, reach_verdict, worst
 
 RACING = 4.0  # times its usual pace at which any sensor is running away
 UNLIMITED = 1e300  # a wider range of input is none at all
-_UNJUDGED = Verdict(Condition.LEARNING, 0, 0.0, 0, 0, 0.0, False)
+_UNJUDGED = Verdict(Condition.LEARNING, 0, 0.0, 0, 0, 0.0, 0)
 
 
 class Health(NamedTuple):
@@ -22,9 +22,10 @@ class Health(NamedTuple):
 
     verdict: Verdict
     outputs: tuple[Output, ...]
-    lowest: Array  # each input's least value while the outputs have been still
+    lowest: Array  # each input's least value since the outputs last answered
     highest: Array
     pace: Array  # each sensor's usual largest change in one sample
+    changes: Array  # each sensor's last change
 
     def of_outputs(self, field: str) -> Array:
         """Return one field of `Output` for all of them."""
@@ -34,7 +35,7 @@ class Health(NamedTuple):
 def fresh(sizes: Sizes) -> Health:
     """Return the health before the first sample."""
     inputs, sensors = np.zeros(sizes.m), np.zeros(sizes.n - sizes.features)
-    return Health(_UNJUDGED, (starting_at(0.0),) * sizes.p, inputs, inputs, sensors)
+    return Health(_UNJUDGED, (starting_at(0.0),) * sizes.p, inputs, inputs, sensors, sensors)
 
 
 def judge(
@@ -51,7 +52,7 @@ def judge(
 
     `ahead` is how far each command is known to be about to move.
     """
-    verdict, outputs, lowest, highest, pace = old
+    verdict, outputs, lowest, highest, pace, before = old
     if now.age == 1:
         verdict, pace = verdict._replace(approach=1), np.zeros_like(pace)
         outputs = tuple(map(starting_at, y.tolist()))
@@ -64,38 +65,40 @@ def judge(
     errors = functools.reduce(worst, shown)
 
     # A sensor, tracked or not, is racing if it moves far faster than commands have ever made it.
-    changes, settled = np.abs(changes), errors.steady and verdict.approach == 0 and now.tracking
-    pace = np.where(pace == 0, changes, pace) if settled else np.maximum(pace, changes)
-    racing = any(changes > RACING * pace)
+    # A far faster change sets the pace only if it carries the last on, unlike an error code.
+    speed, settled = np.abs(changes), errors.steady and verdict.approach == 0 and now.tracking
+    racing = settled and any((speed > RACING * pace) & (pace > 0))
+    if not (settled and pace.all()):
+        onward = np.minimum(speed, RACING * np.sign(changes) * before)
+        onward = np.where(speed <= RACING * pace, speed, onward)
+        pace = np.where(settled & (pace > 0), pace, np.maximum(pace, onward))
 
-    moved = errors.moved or now.manual
-    lowest, highest = (u, u) if moved else (np.minimum(lowest, u), np.maximum(highest, u))
-    effort = 0.0 if moved else _effort(law.action, lowest, highest)
+    answered = is_answered(verdict, now, errors)
+    lowest, highest = (u, u) if answered else (np.minimum(lowest, u), np.maximum(highest, u))
+    effort, shift = (0.0, 0.0) if answered else _effort(law.action, lowest, highest, u)
     at_limit = any(u <= law.action.lower) or any(u >= law.action.upper)
-    verdict = reach_verdict(verdict, now, errors, racing, at_limit, effort)
-    return Health(verdict, outputs, lowest, highest, pace)
+    verdict = reach_verdict(verdict, now, errors, racing, at_limit, effort, shift)
+    return Health(verdict, outputs, lowest, highest, pace, changes)
 
 
-def _effort(action: Action, lowest: Array, highest: Array) -> float:
-    """Return the widest swing of an input over its range, or with no limits over its own size."""
+def _effort(action: Action, lowest: Array, highest: Array, u: Array) -> tuple[float, float]:
+    """Return the widest swing of an input, and the most by which one is nearer one end of its own.
+
+    Each is over the input's range, or with no limits over its own size.
+    """
     span = action.upper - action.lower
     span = np.where(span < UNLIMITED, span, np.abs(lowest) + np.abs(highest) + 1e-100)
-    return float(max((highest - lowest) / span))
+    return float(max((highest - lowest) / span)), float(max(abs(2.0 * u - lowest - highest) / span))
 
 
 def without_sample(old: Health, gap: int) -> Health:
     """Return the health after `gap` lost samples in a row."""
-    return _with(old, condition=Condition.LOST_CONTROL) if gap > BRIEF else old
+    return _with(old, condition=Condition.LOST_CONTROL, disputed=0) if gap > BRIEF else old
 
 
 def tripped(old: Health) -> Health:
     """Return the health after a trip."""
     return _with(old, condition=Condition.TRIPPED)
-
-
-def reviewed(old: Health, dead_inputs: bool) -> Health:
-    """Note whether a review of the model has found that the inputs do nothing."""
-    return _with(old, dead_inputs=dead_inputs)
 
 
 def restarted(old: Health) -> Health:

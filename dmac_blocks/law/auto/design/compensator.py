@@ -53,6 +53,19 @@ def withdrawn(sizes: Sizes, old: Compensator) -> Compensator:
     return fresh(sizes)._replace(lag=old.lag)
 
 
+def rescaled(sizes: Sizes, old: Compensator, factors: Array) -> Compensator:
+    """[u; d] now act `factors` times as strongly. Return what makes the same loop as before."""
+    weaker, signals = 1 / factors[sizes.u, None], np.tile([*factors, *[1.0] * sizes.n], sizes.lags)
+    return old._replace(
+        gain=weaker * old.gain * np.append(signals[sizes.m :], np.ones(sizes.p)),
+        feedforward=weaker * old.feedforward,
+        anticipation=weaker * old.anticipation,
+        cancellation=weaker * old.cancellation * np.tile(factors[sizes.d], RECENT),
+        correction=weaker * old.correction,
+        predictor=old.predictor * signals,
+    )
+
+
 def in_plant_units(law: Settings, model: Model, found: Design) -> Compensator:
     """Return the feedback, the command's feedforward and the observer of a design for `model`."""
     (n, m, p), w, count = law.sizes[:3], law.sizes.w, signal_count(law.sizes)

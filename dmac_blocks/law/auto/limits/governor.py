@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....numerics.kernels import Array
-from ....numerics.quadratic import least_violation
+from ....numerics.quadratic import Solver, least_violation
 from ...settings import Settings, Sizes
 from ..design.compensator import Compensator
 from ..estimator import Estimate
@@ -90,9 +90,13 @@ def correct(
     supervisor: Supervisor,
     move: Array,
     spread: Array,
+    solve: Solver,
 ) -> Governor:
-    """Find c for this sample. Errors count in `move`s, and the sensors have had this `spread`."""
-    if not (np.any(room[0] > 0) or np.any(room[1] < 0)):
+    """Find c for this sample. Errors count in `move`s, and the sensors have had this `spread`.
+
+    Raise `LinAlgError` if `solve` fails, or the `room` is NaN.
+    """
+    if np.all(room[0] <= 0) and np.all(room[1] >= 0):
         return fresh(law.sizes)
     (_, m, p), action, limited = law.sizes[:3], law.action, slice(law.sizes.m, -law.sizes.m)
     half = 0.5 * (action.upper - action.lower)
@@ -104,7 +108,8 @@ def correct(
     if relieved:
         shifts = SPARE * half * outlook.pulses[-1, :, 0]
         effect = np.hstack([commanded[-1], shifts]) / units[:, None]
-        relief = least_violation(effect, room[:, -1] / units, np.full(len(units), HARD))[0][:p]
+        hard = np.full(len(units), HARD)
+        relief = least_violation(effect, room[:, -1] / units, hard, solve)[0][:p]
         lasting = action.integrator_step * compensator.gain[:, -p:] @ (relief * move)
         room = room - outlook.lasting @ lasting
         room[:, -1] -= commanded[-1] @ relief
@@ -116,8 +121,7 @@ def correct(
     costs = np.outer(outlook.spans, np.full(len(units), HARD))
     costs[-1], costs[:, limited] = 0.0, firm * outlook.spans[:, None]
     effect = (outlook.stretched * push / units[:, None, None]).reshape(costs.size, -1)
-    c, pressed = least_violation(effect, (room / units).reshape(2, -1), costs.ravel())
+    c, pressed = least_violation(effect, (room / units).reshape(2, -1), costs.ravel(), solve)
     # The inputs' limits alone are left to clipping, as they are with no output limits.
     needed = relieved or pressed.reshape(costs.shape)[:, limited].any()
-    found = lasting + push * c[:m]
-    return Governor(True, found) if needed and np.isfinite(found).all() else fresh(law.sizes)
+    return Governor(True, lasting + push * c[:m]) if needed else fresh(law.sizes)

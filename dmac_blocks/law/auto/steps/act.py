@@ -1,4 +1,4 @@
-"""Set the control: by hand, held over a lost sample, or by feedback with the probe.
+"""Set the control: by hand, held over a lost sample, or by feedback and what is added to it.
 
 Changes the feedback, and writes the control into the record. Calls `excite.py`.
 """
@@ -9,9 +9,9 @@ import numpy as np
 
 from ....numerics.kernels import Array
 from ...actuator import dither
-from ...sensor import SHORT_GAP
 from ...settings import Operator, Settings
-from .. import commands, feedback, record, supervisor
+from .. import commands, feedback, nudge, record, supervisor
+from ..drift import drift
 from ..feedback import Feedback
 from ..state import State
 from .excite import excite
@@ -24,7 +24,7 @@ def act(law: Settings, s: State, y: Array, operator: Operator) -> State:
     if operator.manual is not None:
         new = feedback.by_hand(law, old, operator.manual, last)
     elif s.record.gap > 0:
-        new = feedback.held(law, old, last, _missed_increment(law, s))
+        new = feedback.held(law, old, last, _backlog_in_gap(law, s))
     elif old.manual:
         new = feedback.taken_over(law, old, s.compensator, s.record)
     else:
@@ -32,6 +32,8 @@ def act(law: Settings, s: State, y: Array, operator: Operator) -> State:
         if not operator.frozen:
             s, v = excite(law, s, y, dither(law.excitation, s.sample))
         new = _feed_back(law, s, y, v, last, operator.frozen)
+        if s.nudge.left:
+            new = feedback.nudged(law, new, nudge.signal(s.nudge), last)
     return s._replace(feedback=new, record=record.amended(s.record, law.sizes.u, new.control))
 
 
@@ -41,7 +43,13 @@ def _feed_back(law: Settings, s: State, y: Array, v: Array, last: Array, frozen:
         change = r - s.commands.last if s.record.age > 1 else np.zeros_like(r)
         change, q = feedback.within_reach(law, s.gauge.move, change, old.integrator)
         added = s.compensator.feedforward.dot(change) + s.governor.correction
-        demand = _increment(law, s, q) + (last - old.excitation + old.backlog + added)
+        if not frozen and _may_drift(law, s):
+            added += drift(
+                law, s.compensator, last, s.record.past[0, law.sizes.xi], s.estimate.spread
+            )
+        demand = feedback.increment(law, s.compensator, s.record, s.observer, q)
+        demand = feedback.with_feedforward(law, s.compensator, s.record, s.commands, demand)
+        demand = demand + (last - old.excitation + old.backlog + added)
     else:
         demand = feedback.state_feedback(law, s.compensator, s.record, old.integrator) + old.bias
 
@@ -55,13 +63,15 @@ def _feed_back(law: Settings, s: State, y: Array, v: Array, last: Array, frozen:
     return feedback.act_positionally(law, old, demand, v, last, error, s.compensator.gain)
 
 
-def _missed_increment(law: Settings, s: State) -> Array | float:
-    """Return the increment at a stand-in, since only the sum of them all cancels sensor noise."""
-    bridged = s.record.age > 0 and s.record.gap <= SHORT_GAP and not s.screen.doubted
-    if bridged and law.action.incremental and s.supervisor.closed and not s.feedback.manual:
-        return _increment(law, s, s.feedback.integrator)
-    return 0.0
+def _may_drift(law: Settings, s: State) -> bool:
+    """Tell whether there are spare inputs, and a gain that comes with a trusted model of them."""
+    spare = law.sizes.m > law.sizes.p and s.supervisor.tracking
+    return spare and s.compensator.lag > 0 and bool(s.compensator.predictor.any())
 
 
-def _increment(law: Settings, s: State, q: Array) -> Array:
-    return feedback.increment(law, s.compensator, s.record, s.observer, s.commands, q)
+def _backlog_in_gap(law: Settings, s: State) -> Array:
+    """Add this sample's feedforward to the backlog. `catch_up.py` will add its feedback."""
+    owed, fills = s.feedback.backlog, record.can_be_filled(s.record) and not s.screen.doubted
+    if fills and law.action.incremental and s.supervisor.closed and not s.feedback.manual:
+        return feedback.with_feedforward(law, s.compensator, s.record, s.commands, owed)
+    return owed

@@ -1,7 +1,8 @@
-"""Now and then: review any incident, fit a model, design for it, rule on that, and install it.
+"""Now and then: fit a model, design for it, rule on that, and install it.
 
 Changes the estimate, the supervisor and the compensator. A new compensator also gets its observer
-run over the past, and tells the disturbances which jumps the data hold. Calls `incident.py`.
+run over the past, and tells the disturbances which jumps the data hold. Data that
+contradict each other after a rescaling go to `switch.py`.
 """
 
 from __future__ import annotations
@@ -18,10 +19,11 @@ from ..design.colour import first_rows
 from ..design.feedforward import feed_forward
 from ..design.fit import Model, fit, spreads
 from ..design.tuning import FIRST_WEIGHT, Design, Task, design, holding_design
+from ..fallback import Standing
 from ..state import State, fresh
 from ..supervisor import LoopState, Phase
-from ..trust import TOLERATED, USABLE, Ruling, Situation
-from .incident import close_incident
+from ..trust import RUNAWAY, TOLERATED, USABLE, Ruling, Situation
+from . import switch
 
 COARSE, MEDIUM, FINE = 1.0, 0.5, 0.25  # steps in log R; the finest moves the peak by about 1 %
 TIMING = 0.125  # and this one moves the response time by about 3 %
@@ -32,10 +34,6 @@ def redesign(law: Settings, s: State, y: Array) -> State:
     """Do whatever `learn` found to be due. `y` is the tracked outputs."""
     with OneThread():
         try:
-            if s.monitor.incident > 0:
-                s, changed = close_incident(law, s)
-                if not changed:
-                    return s
             situation, earlier = _situation(law, s, y), s.estimate
             s, model = _refit(law, s)
             return s if model is None else _design(law, s, model, situation, earlier)
@@ -73,7 +71,7 @@ def _refit(law: Settings, s: State) -> tuple[State, Model | None]:
         return s._replace(supervisor=supervisor.designing(standing, s.gauge.move)), model
     s = s._replace(supervisor=supervisor.distrusting(standing))
     unfounded = law.criteria.gate and standing.designs > 0 and standing.loop != LoopState.INHERITED
-    return _withdraw(law, s) if unfounded else s, None
+    return _withdraw(law, s) if unfounded and standing.phase == Phase.PROBING else s, None
 
 
 def _first_rows(law: Settings, s: State) -> Array | None:
@@ -100,6 +98,8 @@ def _design(
     s = s._replace(supervisor=standing)
     if ruling == Ruling.APPLY:
         return _install(law, s, model, found)
+    if ruling == Ruling.RELEARN:
+        return switch.relearn(law, s, Standing.TESTED, held=1)
     if ruling == Ruling.DISCARD:
         return s._replace(estimate=estimator.with_model_of(s.estimate, earlier))
     held = holding_design(law, model, task) if trust.needs_holding(standing) else None
@@ -119,6 +119,7 @@ def _situation(law: Settings, s: State, y: Array) -> Situation:
         stray=gauge.stray(s.gauge, y),
         near_limit=guard.nears_a_limit(law, s.record.origin[xi], s.record.past[0, xi]),
         lost=s.health.verdict.condition == Condition.LOST_CONTROL,
+        upset=any(s.gauge.move > RUNAWAY * s.gauge.size),
         lag=s.compensator.lag,
     )
 

@@ -17,6 +17,7 @@ from .. import (
     feedback,
     guard,
     monitor,
+    nudge,
     observer,
     probe,
     record,
@@ -52,7 +53,7 @@ def _start(law: Settings, s: State, xi: Array) -> State:
 
 
 def begin_again(law: Settings, s: State, xi: Array) -> State:
-    """Drop everything that was measured from a wild first sample, and begin at `xi`."""
+    """Drop everything that was measured with a wild sample or burst, and begin at `xi`."""
     last = s.record.past[1, law.sizes.u]
     s = s._replace(
         record=record.discarded(s.record),
@@ -94,6 +95,7 @@ def restart(law: Settings, s: State) -> State:
         screen=screen.restarted(s.screen),
         guard=guard.restarted(s.guard),
         monitor=monitor.restarted(s.monitor),
+        nudge=nudge.fresh(law.sizes),
         observer=observer.fresh(law.sizes),
         governor=governor.fresh(law.sizes),
         probe=probe.restarted(s.probe),

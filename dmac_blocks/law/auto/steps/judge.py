@@ -6,9 +6,10 @@ import numpy as np
 
 from ....numerics.kernels import Array
 from ...health import watch
-from ...health.verdict import USUAL_LAG, Circumstances
+from ...health.verdict import GRACE, USUAL_LAG, Circumstances
 from ...settings import Settings
 from .. import commands, guard
+from ..monitor import REVIEWED
 from ..state import State
 from ..supervisor import Phase
 
@@ -18,7 +19,11 @@ def judge(law: Settings, s: State, y: Array) -> State:
     if s.record.gap > 0:
         return s._replace(health=watch.without_sample(s.health, s.record.gap))
     sizes, xi, tracking = law.sizes, s.record.past[:2, law.sizes.xi], s.supervisor.tracking
-    limited = law.guard.limits and tracking
+    beyond = breached = False
+    if law.guard.limits and tracking:
+        scales = s.monitor.white_noise, s.estimate.spread, s.screen.largest
+        beyond, breached = guard.breach(law, xi[0], *scales)
+    at_limit = s.health.verdict.limited > 0
     now = Circumstances(
         age=s.record.age,
         manual=s.feedback.manual,
@@ -26,15 +31,25 @@ def judge(law: Settings, s: State, y: Array) -> State:
         ramping=s.feedback.ramp > 0,
         tracking=tracking,
         learning=s.supervisor.phase != Phase.TRACKING,
-        governed=s.governor.active,
+        governed=is_governed(law, s),
         clipped=s.commands.clipped,
-        breached=limited
-        and guard.is_breached(law, xi[0], s.monitor.white_noise, s.estimate.spread),
-        unanswered=s.probe.unanswered,
+        beyond=beyond,
+        breached=breached,
+        unanswered=s.probe.unanswered > GRACE or (s.nudge.unanswered and at_limit),
     )
     r, ahead = commands.in_force(sizes, s.commands), commands.impending(sizes, s.commands)
-    health = watch.judge(law, s.health, now, r, y, xi[0] - xi[1], s.feedback.control, ahead)
+    # A test move is no sign that the feedback has left its limit, and has its own verdict.
+    u = s.record.past[REVIEWED + 1 - s.nudge.left, sizes.u] if s.nudge.left else s.feedback.control
+    health = watch.judge(law, s.health, now, r, y, xi[0] - xi[1], u, ahead)
     return s._replace(health=health)
+
+
+def is_governed(law: Settings, s: State) -> bool:
+    """Tell whether an output limit explains a miss. It does not if the inputs have run out."""
+    if not s.governor.active or s.nudge.left:
+        return False
+    u = s.feedback.control
+    return not (s.supervisor.tracking and all((u <= law.action.lower) | (u >= law.action.upper)))
 
 
 def allowed_lag(law: Settings, designed: float) -> float:

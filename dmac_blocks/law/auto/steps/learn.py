@@ -1,7 +1,8 @@
 """Take a sample into the estimator, or hold it back if it surprises a trusted model.
 
 Changes the estimate and the monitor. It also advances the counts of samples in the supervisor and
-the record, and tells the gauge when a frozen controller passes a sample over.
+the record, and tells the gauge when a frozen controller passes a sample over. Freezing also ends a
+test move.
 """
 
 from __future__ import annotations
@@ -9,7 +10,8 @@ from __future__ import annotations
 from ....numerics.estimation import leverage
 from ....numerics.kernels import Array
 from ...settings import Settings, regressors
-from .. import estimator, gauge, monitor, record, supervisor
+from .. import estimator, gauge, monitor, nudge, record, supervisor
+from ..design.fit import RIDGE
 from ..estimator import MEMORY
 from ..state import State
 from ..supervisor import SETTLING, Phase
@@ -24,7 +26,7 @@ MOVE = 2 * SETTLING  # samples for which a move is learned from
 
 
 def learn(law: Settings, s: State, frozen: bool) -> tuple[State, bool]:
-    """Also return whether a design, or the review of an incident, is due."""
+    """Also return whether a design is due."""
     if s.record.age == 1:
         return s, s.record.episodes == 0
     sizes, past, waits = law.sizes, s.record.past, s.record.wait > 0
@@ -36,8 +38,11 @@ def learn(law: Settings, s: State, frozen: bool) -> tuple[State, bool]:
     if s.supervisor.phase == Phase.RETUNING:
         s = s._replace(supervisor=supervisor.count_retuning(s.supervisor))
     if frozen:  # what it misses will be worth learning
-        return s._replace(monitor=monitor.dropped(watched), gauge=gauge.excited(s.gauge)), False
-    if waits and watched.incident == 0:
+        s = s._replace(monitor=monitor.dropped(watched), nudge=nudge.ended(s.nudge))
+        return s._replace(gauge=gauge.excited(s.gauge)), False
+    # Outputs this far off are an error code, whose very rounding would swamp the data.
+    remote = s.supervisor.tracking and any(RIDGE * s.gauge.move > s.gauge.size)
+    if (waits or remote) and watched.incident == 0:
         return s._replace(monitor=watched), False
     if not s.supervisor.tracking:
         s = s._replace(supervisor=supervisor.count_search(s.supervisor, s.feedback.manual))
@@ -49,7 +54,8 @@ def learn(law: Settings, s: State, frozen: bool) -> tuple[State, bool]:
     elif s.supervisor.tracking and law.learning.relearn:
         watched = monitor.check_surprise(watched, s.estimate.noise, news)
         if watched.incident > 0:
-            return s._replace(monitor=watched), monitor.review_is_due(watched)
+            return s._replace(monitor=watched), False
+        watched = monitor.moved(watched, s.gauge.steady == 0 or s.disturbances.acting > 0)
         useful, forgetting = _is_useful(s, watched, news > routine), 1.0
 
     estimate = s.estimate

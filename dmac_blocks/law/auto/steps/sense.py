@@ -1,8 +1,8 @@
 """Screen a sample, record it, and bring up to date all that follows the signals.
 
 Changes the record, the screen, the disturbances, the observer, the gauge, the guard and the last
-command. It calls `episode.py` at the start of an episode, and `learn.py` for a sample that was set
-aside and turns out to be real.
+command. It calls `episode.py` at the start of an episode, `catch_up.py` after lost samples, and
+`learn.py` for a sample that was set aside and turns out to be real.
 """
 
 from __future__ import annotations
@@ -10,19 +10,23 @@ from __future__ import annotations
 import numpy as np
 
 from ....numerics.kernels import Array
-from ...sensor import is_usable
+from ...sensor import SHORT_GAP, is_usable
 from ...settings import Operator, Settings
-from .. import commands, disturbances, estimator, gauge, guard, observer, record, screen
+from .. import commands, disturbances, estimator, fallback, gauge, guard, observer, record, screen
 from ..state import State
+from ..supervisor import Phase
 from . import episode
+from .catch_up import catch_up
 from .learn import learn
 
 
 def sense(law: Settings, s: State, sensed: Array, operator: Operator) -> State:
     """Put the sample at the head of the record, or a stand-in. Then `record.gap` is not zero."""
-    sizes, screens = law.sizes, law.learning.reject_outliers
+    sizes = law.sizes
     needed, measured_disturbances = sensed[: len(sensed) - sizes.w], sensed[len(sensed) - sizes.w :]
     xi = needed[: sizes.n] if is_usable(needed) else None
+    # After a doubted sample the reading may have jumped, and a line would not be its path.
+    fills = record.can_be_filled(s.record) and not s.screen.doubted
     if xi is not None and s.screen.doubted:
         s = _settle_doubt(law, s, xi, operator.frozen)
 
@@ -32,21 +36,45 @@ def sense(law: Settings, s: State, sensed: Array, operator: Operator) -> State:
         s = episode.begin(law, s, xi, operator.applied)
     if xi is None:
         s = _bridge(law, s._replace(record=record.count_lost(s.record)))
-    elif screens and (s := _screen(law, s, xi)).screen.doubted:
+    elif fills:
+        s = _fill(law, s, xi, operator)
+    elif (s := _screen(law, s, xi, operator.frozen)).screen.doubted:
         s = _bridge(law, s)
     elif s.record.gap > 0:
         s = s._replace(record=record.after_gap(law, s.record))
 
     if sizes.w and s.record.age > 0:
         s = _follow_disturbances(law, s, measured_disturbances)
-    if law.action.incremental and s.supervisor.closed:
+    if xi is not None and law.action.incremental and s.supervisor.closed:
         s = s._replace(observer=observer.observe(sizes, s.observer, s.compensator, s.record))
     return s
 
 
-def _screen(law: Settings, s: State, xi: Array) -> State:
+def _fill(law: Settings, s: State, xi: Array, operator: Operator) -> State:
+    """Fill in the lost samples before `xi`, unless that shows it to be wild."""
+    gapped, filled = s.record, record.filled(law, s.record, s.supervisor.tracking)
+    s = _screen(law, s._replace(record=filled), xi, operator.frozen)
+    if s.screen.doubted:
+        return _bridge(law, s._replace(record=gapped))
+    if s.record.age == 1:  # the screen has begun the episode again
+        return s
+    error = record.interpolation_error(law.sizes, s.record, gapped.gap)
+    if gapped.gap <= SHORT_GAP and record.follows_a_run(gapped) and s.estimate.order > 0:
+        # The gain for an exact model amplifies a line's error, but that model's predictions hold.
+        miss = np.abs(xi - _predicted(law, s.estimate, gapped))
+        s = s._replace(record=record.with_stand_ins(law.sizes, s.record, gapped, miss < error))
+        error = np.fmin(miss, error)
+    return catch_up(law, s, gapped.gap, error, operator)
+
+
+def _screen(law: Settings, s: State, xi: Array, frozen: bool) -> State:
+    if not law.learning.reject_outliers:
+        return s
     if (examined := screen.examine(law.sizes, s.screen, s.record)) is not s.screen:
         s = s._replace(screen=examined)
+    learning = s.supervisor.phase == Phase.PROBING and not frozen
+    if learning and screen.ends_a_burst(law.sizes, examined, s.record):
+        return episode.begin_again(law, s._replace(screen=screen.forgotten(examined)), xi)
     if examined.opened or examined.doubted or s.record.age < screen.OPENING:
         return s
     opened, wild = screen.judge_opening(law.sizes, examined, s.record)
@@ -66,11 +94,13 @@ def _settle_doubt(law: Settings, s: State, xi: Array, frozen: bool) -> State:
 
 
 def _bridge(law: Settings, s: State) -> State:
-    predicted = None
-    if s.estimate.order > 0:
-        row = record.regression_row(law.sizes, s.record)
-        predicted = estimator.predict(s.estimate, row) + s.record.origin[law.sizes.xi]
+    predicted = _predicted(law, s.estimate, s.record) if s.estimate.order > 0 else None
     return s._replace(record=record.bridged(law.sizes, s.record, predicted))
+
+
+def _predicted(law: Settings, estimate: estimator.Estimate, signals: record.Record) -> Array:
+    row = record.regression_row(law.sizes, signals)
+    return estimator.predict(estimate, row) + signals.origin[law.sizes.xi]
 
 
 def _follow_disturbances(law: Settings, s: State, reading: Array) -> State:
@@ -91,7 +121,7 @@ def measure(law: Settings, s: State, y: Array) -> State:
         np.abs(r - s.health.of_outputs("expected")),
         commands.impending(sizes, s.commands),
     )
-    noise = np.abs(law.criteria.C).dot(s.estimate.noise)
+    noise = np.abs(law.criteria.C).dot(fallback.noise(s.fallback, s.estimate))
     new = gauge.measure(law, old, s.supervisor, r, y, lagging, ahead, noise)
     s = s._replace(gauge=gauge.excited(new) if anchors else new)
     if law.guard.limits or law.guard.trips:

@@ -11,22 +11,33 @@ from unittest import mock
 
 import numpy as np
 
+from dmac_blocks.law.auto import fallback
 from dmac_blocks.law.auto.design import regulator
 
 from ...output import table
-from . import batch
+from . import batch, frozen
 from .awkward import AWKWARD
 from .case import Case
 from .generator import FIRST_FRESH_SEED, family, random_case
 from .hard import HARD
 from .named import NAMED
 from .processes import processes
+from .unchanging import single_loops
+from .upsets import FAULTS, LOADS, Fault
 from .workers import in_parallel
 
 _LAW = "dmac_blocks.law.auto."
 WAVE = "tank under a wave"
 EVERY = 6  # "batch" is one in this many of the processes of the "whole batch"
 RARE = 8  # times as many random processes as random plants, since few of them are ever misjudged
+
+LOOPS = 12  # single loops of `frozen.py`, which meet these upsets
+UPSETS = {
+    "loads": ("sine, period 28", "sine, period 180", "sweep, period 300 to 15"),
+    "faults": ("sensors reversed", "actuators full on", "actuators reversed"),
+    "weak reversal": ("for good",),
+}
+WEAK_REVERSAL = Fault(actuator=lambda u, _: -0.4 * u[-1])
 
 
 class Removal(NamedTuple):
@@ -41,7 +52,7 @@ class Mechanism(NamedTuple):
 
     name: str
     removal: Removal
-    study: str  # "batch", "whole batch", "random", "process", "wild sample", or a case
+    study: str  # "batch", "whole batch", "random", "process", "wild sample", an upset or a case
     measure: str = "passed"
 
 
@@ -56,6 +67,18 @@ def _no_prior(data: Any, order: int, ranges: Any) -> Any:
 def _alike(model: Any, Q: Any) -> Any:
     inputs = model.theta.shape[2] - len(Q)
     return np.ones(inputs), np.eye(inputs)
+
+
+def _no_rival(sizes: Any, rival: Any, occasion: Any) -> Any:
+    return np.ones_like(rival.factors)
+
+
+def _any_lead(leads: Any) -> float:
+    return np.inf  # so a rival takes over whenever it fits, though a load might fit as well
+
+
+def _no_trial(law: Any, s: Any, window: Any, excited: bool) -> Any:
+    return s._replace(fallback=fallback.fresh(law.sizes))
 
 
 def _patch(name: str, value: Any) -> Removal:
@@ -93,7 +116,10 @@ MECHANISMS = (
     Mechanism("holding gain", _patch("steps.design.holding_design", lambda *_: None), "quadrotor"),
     Mechanism("withdrawal", _patch("steps.design._withdraw", lambda law, s: s), "process"),
     Mechanism("tracked sensors only", _patch("trust.FRUITLESS", np.inf), "Burgers"),
-    Mechanism("gain review", _patch("design.review.DECISIVE", np.inf), "batch", "reversed sign"),
+    Mechanism("rescaling", _patch("evidence.believed", _no_rival), "batch", "reversed sign"),
+    Mechanism("scoring", _patch("design.rivals._combined", _any_lead), "loads", "unharmed"),
+    Mechanism("way back", _patch("steps.supervise.try_rival", _no_trial), "faults", "unscarred"),
+    Mechanism("test move", _patch("steps.retry.may_test", lambda *_: False), "weak reversal"),
     Mechanism("widening probe", _patch("probe.WIDENS", np.inf), "dead-band oven"),
 )
 
@@ -105,6 +131,22 @@ def _case(study: str, index: int) -> Case:
     return dataclasses.replace(case, samples=min(case.samples, 3000))
 
 
+def _upset(study: str, index: int, solver: str) -> dict[str, float]:
+    """Give one of the single loops one of the study's upsets."""
+    plant = single_loops(LOOPS)[index // len(UPSETS[study])]
+    name, runtime = (
+        UPSETS[study][index % len(UPSETS[study])],
+        plant.untuned(index, solver).runtime(),
+    )
+    rig = frozen.learned(plant, runtime, index)
+    if study == "loads":
+        return {"unharmed": frozen.under_load(rig, LOADS[name]) <= frozen.WORSE}
+    if study == "faults":
+        return {"unscarred": not frozen.after_fault(rig, FAULTS[name], frozen.BRIEF).scarred}
+    errors = rig.run(np.full(2 * batch.SPAN, frozen.HIGH), fault=WEAK_REVERSAL)
+    return {"passed": errors[-30:].max() < batch.SETTLED}
+
+
 def _run(removal: Removal, study: str, index: int, solver: str) -> dict[str, float]:
     with contextlib.ExitStack() as stack:
         for name, value in removal.patches.items():
@@ -112,6 +154,8 @@ def _run(removal: Removal, study: str, index: int, solver: str) -> dict[str, flo
         if study in ("batch", "whole batch"):
             runtime = batch.untuned(index, solver).replace(**removal.switches).runtime()
             return batch.measure(processes()[index], runtime, index, ["reversed sign"])
+        if study in UPSETS:
+            return _upset(study, index, solver)
         case = _case(study, index)
         controller = case.untuned(index, solver).replace(**removal.switches)
         if controller.options.probe_size == 0:  # something must excite the plant
@@ -123,6 +167,8 @@ def _run(removal: Removal, study: str, index: int, solver: str) -> dict[str, flo
 
 _TITLES = {
     "passed": "runs that pass",
+    "unharmed": "runs that are not harmed",
+    "unscarred": "runs that are not scarred",
     "reversed sign": "survive a reversed sign",
     "designs": "median Riccati solves",
     "peak": "peak, 9 in 10",
@@ -136,7 +182,7 @@ _TITLES = {
 
 def _summary(rows: list[dict[str, float]], measure: str) -> str:
     values = [row[measure] for row in rows]
-    if measure in ("passed", "reversed sign"):
+    if measure in ("passed", "unharmed", "unscarred", "reversed sign"):
         return f"{sum(values):.0f}/{len(values)}"
     share = 90 if "9 in 10" in _TITLES[measure] else 50
     return f"{np.percentile(values, share, method='nearest'):.4g}"
@@ -149,6 +195,7 @@ def report(seeds: int, plants: int, solver: str, jobs: int) -> None:
     counts["whole batch"], counts["random"] = range(len(processes())), range(max(plants, 1))
     members = (i for i in itertools.count() if family(FIRST_FRESH_SEED + i) == "process")
     counts["process"] = list(itertools.islice(members, max(RARE * plants, 1)))
+    counts |= {study: range(LOOPS * len(names)) for study, names in UPSETS.items()}
     counts["wild sample"] = range(max(plants // 4, 1))
 
     def results(removal: Removal, study: str) -> list[dict[str, float]]:
