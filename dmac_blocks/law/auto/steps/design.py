@@ -1,8 +1,8 @@
 """Now and then: fit a model, design for it, rule on that, and install it.
 
 Changes the estimate, the supervisor and the compensator. A new compensator also gets its observer
-run over the past, and tells the disturbances which jumps the data hold. Data that
-contradict each other after a rescaling go to `switch.py`.
+run over the past, and tells the disturbances which jumps the data hold. Data that contradict each
+other after a rescaling go to `switch.py`.
 """
 
 from __future__ import annotations

@@ -36,7 +36,8 @@ def adapt(law: Settings, s: State, frozen: bool) -> tuple[State, bool]:
     if frozen or not law.learning.relearn:
         return s, due
     s, changed = _supervise(law, retry.waited(law, s))
-    return s, changed or (due and s.monitor.incident == 0)
+    holding = s.supervisor.tracking and s.monitor.incident > 0
+    return s, changed or (due and not holding)
 
 
 def _supervise(law: Settings, s: State) -> tuple[State, bool]:

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 
 from ....numerics.kernels import Array
-from ...settings import Settings
+from ...settings import RECENT, Settings
 from .. import estimator, fallback, feedback, monitor, nudge, observer, supervisor
 from ..design import compensator
 from ..design.fit import spreads
@@ -89,7 +89,7 @@ def put_aside(s: State, rival: Standing) -> State:
 def _close(law: Settings, s: State, count: int = 1) -> State:
     """Close the incident. Of its last `count` samples, the first sets the constant."""
     sizes, estimate = law.sizes, s.estimate
-    agos = reversed(range(min(count, s.record.unbroken - sizes.lags)))
+    agos = reversed(range(min(count, RECENT, s.record.unbroken - sizes.lags)))
     for k, row in enumerate(regression_row(sizes, s.record, ago) for ago in agos):
         if k > 0:
             estimate = estimator.take_in(sizes, estimate, row, 1.0)
