@@ -34,7 +34,7 @@ RARE = 8  # times as many random processes as random plants, since few of them a
 LOOPS = 12  # single loops of `frozen.py`, which meet these upsets
 UPSETS = {
     "loads": ("sine, period 28", "sine, period 180", "sweep, period 300 to 15"),
-    "faults": ("sensors reversed", "actuators full on", "actuators reversed"),
+    "faults": ("sensors noisy", "sensors lag, in a move", "8 samples' delay, in a move"),
     "weak reversal": ("for good",),
 }
 WEAK_REVERSAL = Fault(actuator=lambda u, _: -0.4 * u[-1])
@@ -142,7 +142,7 @@ def _upset(study: str, index: int, solver: str) -> dict[str, float]:
     if study == "loads":
         return {"unharmed": frozen.under_load(rig, LOADS[name]) <= frozen.WORSE}
     if study == "faults":
-        return {"unscarred": not frozen.after_fault(rig, FAULTS[name], frozen.BRIEF).scarred}
+        return {"unscarred": not frozen.after_fault(rig, FAULTS[name], frozen.LONG).scarred}
     errors = rig.run(np.full(2 * batch.SPAN, frozen.HIGH), fault=WEAK_REVERSAL)
     return {"passed": errors[-30:].max() < batch.SETTLED}
 
