@@ -50,6 +50,11 @@ def theta(sizes: Sizes, estimate: Estimate) -> Array:
     return by_lag(sizes, estimate.coefficients, max(estimate.order, 1))
 
 
+def variation(sizes: Sizes, estimate: Estimate) -> Array:
+    """Return the RMS variation of each of [u; d; ξ] in the data."""
+    return spreads(sizes, estimate.factor) / np.sqrt(max(estimate.samples, 1.0))
+
+
 def predict(estimate: Estimate, row: Array) -> Array:
     """Return Θ φ, for `row` = [φ; ξ]."""
     return row[: len(estimate.coefficients)].dot(estimate.coefficients)

@@ -158,6 +158,6 @@ def _install(law: Settings, s: State, model: Model, found: Design) -> State:
     recent = s.record.past[: RECENT + 1, sizes.d]
     new = feed_forward(law, new, model, found, recent, s.disturbances.variance)
     # A jump within what the data hold is not wild.
-    varied = spreads(sizes, s.estimate.factor)[sizes.d] / np.sqrt(max(s.estimate.samples, 1.0))
+    varied = estimator.variation(sizes, s.estimate)[sizes.d]
     jumps = varied * np.isin(np.arange(sizes.w), model.supported)
     return s._replace(compensator=new, disturbances=disturbances.accustomed(s.disturbances, jumps))

@@ -13,7 +13,6 @@ from ....numerics.kernels import Array
 from ...settings import RECENT, Settings
 from .. import estimator, fallback, feedback, monitor, nudge, observer, supervisor
 from ..design import compensator
-from ..design.fit import spreads
 from ..fallback import Fallback, Standing
 from ..monitor import REVIEWED
 from ..record import regression_row
@@ -33,7 +32,7 @@ def refine(law: Settings, s: State) -> State:
     Those are of larger moves than the plant now makes, as a warm start's may be.
     """
     sizes, estimate = law.sizes, s.estimate
-    varied = spreads(sizes, estimate.factor)[sizes.xi] / np.sqrt(max(estimate.samples, 1.0))
+    varied = estimator.variation(sizes, estimate)[sizes.xi]
     if any(np.abs(law.criteria.C) @ varied > s.gauge.size):
         return relearn(law, s, Standing.TESTED)
     return _close(law, s._replace(estimate=estimator.faded(estimate)), s.monitor.incident)
