@@ -3,6 +3,10 @@
 from datetime import datetime, timedelta
 
 import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import dmac_blocks as db
 
 COUNT = 120
 U = np.repeat([3.5, 12.25, 0.5, 7.0], COUNT // 4)
@@ -26,3 +30,13 @@ def edited(at, *new, drop=1):
     rows = lines()
     rows[at : at + drop] = new
     return "\n".join(["time,u,y", *rows])
+
+
+def read(folder, data, names, **options):
+    (folder / "log.csv").write_bytes(data.encode() if isinstance(data, str) else data)
+    return db.read_log(folder / "log.csv", names, **options)
+
+
+def assert_whole(log, dt):
+    assert log.dt == pytest.approx(dt, rel=1e-4)
+    assert_array_equal(list(log.signals.values()), [U, Y])
