@@ -101,6 +101,10 @@ def real_array(what: str, value: Any) -> Array:
         raise ValueError(f"{what} must be real numbers in a regular shape; got {value!r}") from None
 
 
+class ShapeError(ValueError):
+    """An array has the wrong size."""
+
+
 def _finite(what: str, array: Array) -> Array:
     if not np.isfinite(array).all():
         raise ValueError(f"{what} must be finite; it holds NaN or infinity")
@@ -111,7 +115,7 @@ def vector(what: str, value: Any, size: int, *, infinite: bool = False) -> Array
     """Return `size` numbers, from that many or from a scalar."""
     array = real_array(what, value)
     if array.shape not in ((), (size,)):
-        raise ValueError(f"{what} must be a scalar or have shape ({size},); got {array.shape}")
+        raise ShapeError(f"{what} must be a scalar or have shape ({size},); got {array.shape}")
     _finite(what, np.where(np.isinf(array), 0.0, array) if infinite else array)
     return array if array.ndim else array.repeat(size)
 
@@ -130,7 +134,7 @@ def matrix(what: str, value: Any, rows: int, columns: int) -> Array:
     if array.ndim < 2 and array.size == rows * columns and 1 in (rows, columns):
         array = array.reshape(rows, columns)
     if array.shape != (rows, columns):
-        raise ValueError(f"{what} must have shape ({rows}, {columns}); got {array.shape}")
+        raise ShapeError(f"{what} must have shape ({rows}, {columns}); got {array.shape}")
     return array
 
 
@@ -140,7 +144,7 @@ def weight(what: str, value: Any, size: int, *, definite: bool) -> Array:
     if array.shape in ((), (size,)):
         array = np.diag(np.full(size, array))
     if array.shape != (size, size):
-        raise ValueError(
+        raise ShapeError(
             f"{what} must be a scalar, a diagonal of shape ({size},) or a matrix of shape "
             f"({size}, {size}); got {array.shape}"
         )

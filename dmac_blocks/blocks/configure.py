@@ -129,8 +129,8 @@ def configure(recipe: Recipe, named: Signals, dt: float) -> Settings:
             raise ValueError(f"{name} needs normalize=True and incremental=True, as in auto_dmac")
     try:
         learning, criteria = _learning(recipe, sizes, dt), _criteria(recipe, named, sizes, dt)
-    except ValueError as error:
-        if not (features and "shape" in str(error)):
+    except checks.ShapeError as error:
+        if not features:
             raise
         raise ValueError(f"{error}. With the features, ξ has {sizes.n} entries") from None
     estimator, length = _estimator(recipe, sizes, learning)
@@ -262,7 +262,6 @@ def _criteria(recipe: Recipe, named: Signals, sizes: Sizes, dt: float) -> Criter
         float(options.redesign_threshold),
         float(options.sensitivity or SENSITIVITY * options.normalize),
         float(options.response_time or 0.0) / dt,
-        options.output_scale is not None,
         scale,
     )
 

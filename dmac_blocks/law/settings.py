@@ -116,9 +116,17 @@ class Criteria(NamedTuple):
     threshold: float  # novelty that the data must gain before a redesign; 0 for every sample
     peak: float  # of the sensitivity, to design for; 0 leaves R as it is given
     delay: float  # wanted response time in samples; 0 leaves it open
-    scaled: bool  # whether `output_scale` is given
     output_scale: Array  # zeros if it is taken from the signals
     quick: Solver | None = None  # tried before `dlqr`
+
+    @property
+    def scaled(self) -> bool:
+        """Whether `output_scale` is given."""
+        return bool(self.output_scale[0])
+
+    def on_outputs(self, sizes: Array) -> Array:
+        """Return the most that the outputs move when each sensor moves by these `sizes`."""
+        return np.abs(self.C).dot(sizes)
 
 
 class Action(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 from ...numerics import estimation
 from ...numerics.kernels import Array, absorb, column_norms
 from ..settings import Settings, Sizes, by_lag, regressors
-from .design.fit import EXACT, RIDGE, Model, by_column, spreads
+from .design.fit import EXACT, RIDGE, Model, by_column, spreads, with_noise
 
 # Samples' worth of information beyond which routine ones are passed over. They are mostly noise
 # that has been round the loop, and would bias the model.
@@ -77,9 +77,8 @@ def take_in(
 
 
 def blurred(sizes: Sizes, old: Estimate, noise: Array) -> Estimate:
-    """Add what this much white noise on one sample of ξ would add to the data's moments."""
-    added = by_column(sizes, np.append(np.zeros(sizes.m + sizes.w), noise), 0.0)
-    return old._replace(factor=absorb(old.factor, np.diag(added)[added > 0])) if any(noise) else old
+    """Count this much white noise on one sample of ξ."""
+    return old._replace(factor=with_noise(sizes, old.factor, noise)) if any(noise) else old
 
 
 def follow_load(old: Estimate, row: Array) -> Estimate:

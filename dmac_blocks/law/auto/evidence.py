@@ -15,6 +15,7 @@ from .design.rivals import Rescaled
 
 LEAD = 5.0  # that a model needs, to take another's place
 KNOWN = 4.0  # standard deviations by which a factor must differ from 1, and from 0
+LIKELY = KNOWN / 2  # and those that will do where a mistake costs little
 FAINTEST = 0.08  # a smaller factor is a dead actuator
 MILD = 0.3  # share by which mere curvature changes a gain, or mispredicts the motion
 
@@ -49,7 +50,7 @@ def believed(sizes: Sizes, rival: Rescaled, occasion: Occasion) -> Array:
 
 def confirmed(sizes: Sizes, rival: Rescaled) -> Array:
     """Tell which inputs are seen to act much as the model says."""
-    return (np.abs(rival.factors - 1) + 0.5 * KNOWN * rival.errors < MILD)[sizes.u]
+    return (np.abs(rival.factors - 1) + LIKELY * rival.errors < MILD)[sizes.u]
 
 
 def is_sharp(sizes: Sizes, rival: Rescaled) -> bool:
@@ -57,14 +58,9 @@ def is_sharp(sizes: Sizes, rival: Rescaled) -> bool:
     return all(KNOWN * rival.errors[sizes.u] < MILD / 2)
 
 
-def contradicted(sizes: Sizes, rival: Rescaled) -> Array:
-    """Tell which inputs clearly do not act as the model says."""
-    return (np.abs(rival.factors - 1) > np.maximum(KNOWN * rival.errors, MILD))[sizes.u]
-
-
-def doubtful(sizes: Sizes, rival: Rescaled) -> Array:
-    """Tell which probably do not."""
-    return (np.abs(rival.factors - 1) > np.maximum(0.5 * KNOWN * rival.errors, MILD))[sizes.u]
+def contradicted(sizes: Sizes, rival: Rescaled, deviations: float = KNOWN) -> Array:
+    """Tell which inputs do not act as the model says, by so many standard `deviations`."""
+    return (np.abs(rival.factors - 1) > np.maximum(deviations * rival.errors, MILD))[sizes.u]
 
 
 def dead(sizes: Sizes, rival: Rescaled) -> Array:

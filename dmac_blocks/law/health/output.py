@@ -76,7 +76,7 @@ def follow(
     )
 
     expected += (r - expected) / now.lag
-    probed = farthest if now.learning or now.age < patience_of(now) else old.probed
+    probed = farthest if now.learning or now.age < patience_of(now.lag) else old.probed
     # A failing loop's ringing must not pass for noise, or for the steps of a coarse sensor.
     calm = errors.miss < 1 or not now.tracking
     noise, resolution = _noise(old, y, now.age, calm), _resolution(old, y, calm)
@@ -105,7 +105,7 @@ def _farthest(old: Output, now: Circumstances, y: float) -> float:
     An upset is forgotten more slowly than a sound loop recovers from it.
     """
     gone, kept = abs(y - old.first), old.scale if now.learning else max(old.probed, old.scale)
-    faded = old.farthest - max(old.farthest - max(kept, gone), 0.0) / patience_of(now)
+    faded = old.farthest - max(old.farthest - max(kept, gone), 0.0) / patience_of(now.lag)
     return max(faded, gone) if 0 < FAR * abs(y - old.last) < gone else faded
 
 

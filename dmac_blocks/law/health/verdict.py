@@ -87,9 +87,9 @@ def worst(a: Errors, b: Errors) -> Errors:
     )
 
 
-def patience_of(now: Circumstances) -> float:
-    """Return the samples within which a sound loop deals with a load."""
-    return GRACE + 3.0 * now.lag
+def patience_of(lag: float) -> float:
+    """Return the samples within which a sound loop with this `lag` deals with a load."""
+    return GRACE + 3.0 * lag
 
 
 def _head_start(now: Circumstances) -> int:
@@ -97,7 +97,7 @@ def _head_start(now: Circumstances) -> int:
 
     That leaves the outputs time to show the move.
     """
-    return int(min(GRACE, patience_of(now) - GRACE))
+    return int(min(GRACE, patience_of(now.lag) - GRACE))
 
 
 def is_answered(old: Verdict, now: Circumstances, errors: Errors) -> bool:
@@ -128,7 +128,7 @@ def reach_verdict(
     limit. `effort` is the inputs' swing, over their range, since it was last answered. `shift` is
     the part of that swing by which they are now to one side: all of a drift, little of a jitter.
     """
-    patience, runaway = patience_of(now), racing or errors.diverging or now.breached
+    patience, runaway = patience_of(now.lag), racing or errors.diverging or now.breached
     missed = _missed(old, now, errors, runaway, patience)
     met = missed == 0 and not (errors.outside or now.manual)
     approach = _approach(old, now, errors, met)

@@ -106,6 +106,12 @@ def by_column(sizes: Sizes, values: Array, others: float) -> Array:
     return laid
 
 
+def with_noise(sizes: Sizes, factor: Array, noise: Array) -> Array:
+    """Add what white noise on the sensors, of these norms, would add to the data's moments."""
+    added = by_column(sizes, np.append(np.zeros(sizes.m + sizes.w), noise), 0.0)
+    return absorb(factor, np.diag(added)[added > 0])
+
+
 def fit(
     law: Settings,
     factor: Array,
@@ -219,10 +225,8 @@ class _Data:
         self.colour = COLOUR
 
     def blur(self, share: float) -> None:
-        """Add what white noise on the sensors would add to the data's moments."""
-        noise = share * self.norms * (np.arange(len(self.norms)) >= self.sizes.m)
-        added = by_column(self.sizes, noise, 0.0)
-        self.factor = absorb(self.factor, np.diag(added)[added > 0])
+        """Give each sensor this `share` of its spread as noise."""
+        self.factor = with_noise(self.sizes, self.factor, share * self.norms[self.sizes.m :])
 
     def least_squares(self, order: int) -> Model:
         n, size = self.sizes.n, regressors(self.sizes, order)

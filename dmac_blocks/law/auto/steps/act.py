@@ -14,6 +14,7 @@ from .. import commands, feedback, nudge, record, supervisor
 from ..drift import drift
 from ..feedback import Feedback
 from ..state import State
+from .catch_up import will_fill
 from .excite import excite
 
 
@@ -71,7 +72,7 @@ def _may_drift(law: Settings, s: State) -> bool:
 
 def _backlog_in_gap(law: Settings, s: State) -> Array:
     """Add this sample's feedforward to the backlog. `catch_up.py` will add its feedback."""
-    owed, fills = s.feedback.backlog, record.can_be_filled(s.record) and not s.screen.doubted
-    if fills and law.action.incremental and s.supervisor.closed and not s.feedback.manual:
+    owed = s.feedback.backlog
+    if will_fill(s) and law.action.incremental and s.supervisor.closed and not s.feedback.manual:
         return feedback.with_feedforward(law, s.compensator, s.record, s.commands, owed)
     return owed

@@ -19,6 +19,14 @@ from .design import redesign
 from .supervise import adapt
 
 
+def will_fill(s: State) -> bool:
+    """Tell whether there is a gap that the next reading can fill in.
+
+    After a doubted sample the reading may have jumped, and a line would not be its path.
+    """
+    return record.can_be_filled(s.record) and not s.screen.doubted
+
+
 def catch_up(law: Settings, s: State, count: int, error: Array, operator: Operator) -> State:
     """Take in the `count` samples before the newest, oldest first. They may be off by `error`."""
     now, designed = s.record, False

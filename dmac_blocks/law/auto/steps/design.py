@@ -45,7 +45,7 @@ def redesign(law: Settings, s: State, y: Array) -> State:
 def supports_a_gain(law: Settings, factor: Array, samples: float) -> bool:
     """Tell whether these data alone give a gain that could be applied."""
     s, sensors = fresh(law.sizes), spreads(law.sizes, factor)[law.sizes.xi] / np.sqrt(samples)
-    move = np.abs(law.criteria.C) @ sensors
+    move = law.criteria.on_outputs(sensors)
     s = s._replace(
         estimate=estimator.from_data(law.sizes, factor, samples),
         gauge=s.gauge._replace(move=move, size=move),

@@ -51,7 +51,7 @@ def _effect(law: Settings, s: State, y: Array) -> probe.Effect:
     taken, bent = guard.crowding(law, s.guard, xi, s.monitor.white_noise, closed)
     return probe.Effect(
         size=s.gauge.size,
-        noise=np.abs(law.criteria.C) @ s.estimate.noise,
+        noise=law.criteria.on_outputs(s.estimate.noise),
         bend=np.abs(law.criteria.C @ (xi[0] - 2.0 * xi[1] + xi[2])),
         error=np.abs(s.commands.last - s.health.of_outputs("last")),
         stray=min(gauge.stray(s.gauge, y), wander),

@@ -10,7 +10,7 @@ import numpy as np
 from ....numerics.kernels import Array
 from ....numerics.threads import OneThread
 from ...health.output import BAND
-from ...health.verdict import GRACE
+from ...health.verdict import patience_of
 from ...settings import RECENT, Settings, by_lag
 from .. import commands, monitor, nudge
 from ..fallback import Standing
@@ -45,8 +45,8 @@ def error(law: Settings, s: State) -> float:
 
 
 def is_ringing(law: Settings, s: State) -> bool:
-    """Tell whether the loop swings too wildly for a test to show anything."""
-    if not (_is_stuck(law, s) and (_is_surprised(s) or s.gauge.steady > RECENT)):
+    """Tell whether a loop that is stuck swings too wildly for a test to show anything."""
+    if not (_is_surprised(s) or s.gauge.steady > RECENT):
         return False
     u = s.record.past[:RECENT, law.sizes.u]
     ways = u - np.minimum.accumulate(u), np.maximum.accumulate(u) - u
@@ -54,25 +54,25 @@ def is_ringing(law: Settings, s: State) -> bool:
     return any(swings > WILD_SWING * (law.action.upper - law.action.lower))
 
 
-def is_in_doubt(law: Settings, s: State) -> bool:
+def is_in_doubt(law: Settings, s: State, stuck: bool) -> bool:
     """Tell whether a test is called for, by a rival that has had none or by a dead end.
 
     A command that the model itself shows to be out of reach casts no doubt on it.
     """
     untested = s.fallback.rival == Standing.UNTESTED
-    return (untested or (_is_surprised(s) and _is_stuck(law, s))) and may_test(law, s)
+    return (untested or (stuck and _is_surprised(s))) and may_test(law, s)
 
 
 def _is_surprised(s: State) -> bool:
     return s.fallback.on_trial or s.monitor.alarms > 0 or s.monitor.incident > 0
 
 
-def _is_stuck(law: Settings, s: State) -> bool:
+def is_stuck(law: Settings, s: State) -> bool:
     """Tell whether the command has long been missed, with no progress, and a try is allowed."""
     missed = s.health.verdict.missed
     if missed == 0 or s.nudge.wait > 0 or not s.supervisor.tracking:
         return False
-    if missed < GRACE + 3.0 * allowed_lag(law, s.compensator.lag):
+    if missed < patience_of(allowed_lag(law, s.compensator.lag)):
         return False
     errors = _errors(law, s)
     newer, older = errors.reshape(2, -1).mean(axis=1)
@@ -107,7 +107,7 @@ def pinned(law: Settings, s: State) -> Array:
 
 def _audible(law: Settings, s: State) -> float:
     """Return the least error, in moves, for which a test would stand clear of the noise."""
-    noise = np.abs(law.criteria.C) @ s.estimate.noise / s.gauge.size
+    noise = law.criteria.on_outputs(s.estimate.noise) / s.gauge.size
     return float(np.clip(AUDIBLE * noise.max(), BAND, 1.0))
 
 

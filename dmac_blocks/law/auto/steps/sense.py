@@ -16,7 +16,7 @@ from .. import commands, disturbances, estimator, fallback, gauge, guard, observ
 from ..state import State
 from ..supervisor import Phase
 from . import episode
-from .catch_up import catch_up
+from .catch_up import catch_up, will_fill
 from .learn import learn
 
 
@@ -25,8 +25,7 @@ def sense(law: Settings, s: State, sensed: Array, operator: Operator) -> State:
     sizes = law.sizes
     needed, measured_disturbances = sensed[: len(sensed) - sizes.w], sensed[len(sensed) - sizes.w :]
     xi = needed[: sizes.n] if is_usable(needed) else None
-    # After a doubted sample the reading may have jumped, and a line would not be its path.
-    fills = record.can_be_filled(s.record) and not s.screen.doubted
+    fills = will_fill(s)
     if xi is not None and s.screen.doubted:
         s = _settle_doubt(law, s, xi, operator.frozen)
 
@@ -121,7 +120,7 @@ def measure(law: Settings, s: State, y: Array) -> State:
         np.abs(r - s.health.of_outputs("expected")),
         commands.impending(sizes, s.commands),
     )
-    noise = np.abs(law.criteria.C).dot(fallback.noise(s.fallback, s.estimate))
+    noise = law.criteria.on_outputs(fallback.noise(s.fallback, s.estimate))
     new = gauge.measure(law, old, s.supervisor, r, y, lagging, ahead, noise)
     s = s._replace(gauge=gauge.excited(new) if anchors else new)
     if law.guard.limits or law.guard.trips:

@@ -11,23 +11,20 @@ and `retry.py`, and leaves what follows from a decision to `switch.py`.
 from __future__ import annotations
 
 import numpy as np
-from scipy.signal import detrend
 
 from ....numerics.threads import OneThread
 from ...settings import RECENT, Settings
 from .. import estimator, evidence, fallback, monitor, nudge, supervisor
-from ..design.rivals import FITS, Rescaled, Review, Window
-from ..evidence import MILD, Occasion
+from ..design.rivals import Rescaled, Review, Window
+from ..evidence import KNOWN, LIKELY, Occasion
 from ..fallback import Standing
-from ..monitor import ELEVATED, REVIEWED, TOLERANCE
+from ..monitor import REVIEWED, TOLERANCE
+from ..residue import LOOK_BACK, QUIET, Residue, residue
 from ..state import State
 from ..trust import WAITED
 from . import retry, switch
 from .learn import learn
 from .trial import try_rival
-
-LOOK_BACK = 8  # samples, beyond the order, by which a change may precede the first surprise
-QUIET = 6  # samples with constant residuals that show a surprise to have passed
 
 
 def adapt(law: Settings, s: State, frozen: bool) -> tuple[State, bool]:
@@ -42,9 +39,9 @@ def adapt(law: Settings, s: State, frozen: bool) -> tuple[State, bool]:
 
 def _supervise(law: Settings, s: State) -> tuple[State, bool]:
     """Also return whether the data need refitting, as do the functions below."""
-    if retry.is_ringing(law, s):
+    if (stuck := retry.is_stuck(law, s)) and retry.is_ringing(law, s):
         return switch.relearn(law, retry.counted(law, s), Standing.UNTESTED), True
-    if retry.is_in_doubt(law, s):
+    if retry.is_in_doubt(law, s, stuck):
         return retry.test(law, s), False
     if not (span := _span(s)):
         return s, False
@@ -116,7 +113,7 @@ def _after_test(law: Settings, s: State, review: Review, rival: Rescaled) -> tup
     right_way = rival.fits & (rival.factors[sizes.u] > 0) & ~dead
     right = evidence.confirmed(sizes, rival) | (pinned & right_way)
     impatient = s.nudge.tries > 1 and (s.fallback.on_trial or not pinned.any())
-    wrong = (evidence.doubtful if impatient else evidence.contradicted)(sizes, rival)
+    wrong = evidence.contradicted(sizes, rival, LIKELY if impatient else KNOWN)
     if any(wrong & ~right & ~dead):
         return switch.relearn(law, s, Standing.UNTESTED, held=RECENT), True
     s = s._replace(nudge=nudge.concluded(s.nudge, all(right), any(dead)))
@@ -125,34 +122,40 @@ def _after_test(law: Settings, s: State, review: Review, rival: Rescaled) -> tup
 
 def _unexplained(law: Settings, s: State, review: Review, excited: bool) -> tuple[State, bool]:
     """Deal with an incident that no rival explains, or wait for more of it."""
-    held, floor = s.monitor.incident, np.maximum(s.estimate.noise**2, s.monitor.variance)
-    residuals, xi = review.residuals[:, -held:], s.record.past[: held + 1, law.sizes.xi]
-    variance, lately = residuals.var(axis=1), residuals[:, -max(held // 3, QUIET) :].var(axis=1)
-    motion = np.mean(np.diff(xi, axis=0) ** 2, axis=0)
-    usual = floor + TOLERANCE**2 * motion
-    passed = review.fits or np.mean(lately / usual) < FITS
-    over = held >= (RECENT - LOOK_BACK if excited else RECENT // 2)
-    # A load outlasts a move, and an error of the model does not. A wave only pauses at its crests.
-    gone = held >= RECENT // 2 and (passed or (over and all(lately < MILD**2 * variance)))
-
     fed = not review.fits and s.disturbances.acting > 0  # that may go on for good, so do not wait
     if fed and not any(evidence.contradicted(law.sizes, review.rescaled)):
         return switch.refine(law, switch.put_aside(s, Standing.TESTED)), True
-    curved = any(detrend(residuals).var(axis=1) > FITS * floor)  # a straight ramp is a load
-    if not review.fits and excited and (gone or over) and curved:
-        if all(variance < MILD**2 * motion + ELEVATED * usual):
-            calm = not monitor.is_disturbed(s.monitor, s.estimate.noise)
-            if calm and (gone or s.gauge.steady == 0):
-                return switch.refine(law, s), True
-        elif not evidence.is_sharp(law.sizes, review.rescaled):
-            if gone or retry.error(law, s) > 1:
-                return switch.relearn(law, s, Standing.TESTED), True
-            if retry.may_test(law, s):
-                return retry.test(law, s), False
-    if review.fits and excited and over:  # a step of load may come with one move, but not with each
+
+    left = _residue(law, s, review, excited)
+    if excited and review.fits and left.over:
+        # A step of load may come with one move, but not with each.
         s = s._replace(monitor=monitor.excusing(s.monitor, not s.monitor.excused))
         if not s.monitor.excused:
             return switch.refine(law, s), True
-    if over or (passed and not excited):
-        return switch.keep(law, s, None if passed else variance), False
+    if excited and not review.fits and (found := _after_move(law, s, review, left)):
+        return found
+    if left.over or (left.passed and not excited):
+        return switch.keep(law, s, None if left.passed else left.variance), False
     return s, False
+
+
+def _after_move(
+    law: Settings, s: State, review: Review, left: Residue
+) -> tuple[State, bool] | None:
+    """Act on an error that came with a move, unless it may be a load."""
+    if not (left.curved and (left.gone or left.over)):
+        return None
+    if left.mild:
+        calm = not monitor.is_disturbed(s.monitor, s.estimate.noise)
+        return (switch.refine(law, s), True) if calm and (left.gone or not s.gauge.steady) else None
+    if evidence.is_sharp(law.sizes, review.rescaled):
+        return None
+    if left.gone or retry.error(law, s) > 1:
+        return switch.relearn(law, s, Standing.TESTED), True
+    return (retry.test(law, s), False) if retry.may_test(law, s) else None
+
+
+def _residue(law: Settings, s: State, review: Review, excited: bool) -> Residue:
+    held, floor = s.monitor.incident, np.maximum(s.estimate.noise**2, s.monitor.variance)
+    xi = s.record.past[: held + 1, law.sizes.xi]
+    return residue(review, held, floor, np.mean(np.diff(xi, axis=0) ** 2, axis=0), excited)

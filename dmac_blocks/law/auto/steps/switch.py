@@ -7,8 +7,6 @@ calls `episode.py`.
 
 from __future__ import annotations
 
-import numpy as np
-
 from ....numerics.kernels import Array
 from ...settings import RECENT, Settings
 from .. import estimator, fallback, feedback, monitor, nudge, observer, supervisor
@@ -33,7 +31,7 @@ def refine(law: Settings, s: State) -> State:
     """
     sizes, estimate = law.sizes, s.estimate
     varied = estimator.variation(sizes, estimate)[sizes.xi]
-    if any(np.abs(law.criteria.C) @ varied > s.gauge.size):
+    if any(law.criteria.on_outputs(varied) > s.gauge.size):
         return relearn(law, s, Standing.TESTED)
     return _close(law, s._replace(estimate=estimator.faded(estimate)), s.monitor.incident)
 

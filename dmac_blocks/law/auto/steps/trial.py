@@ -10,7 +10,7 @@ import math
 from ...settings import Settings
 from .. import estimator, evidence, fallback
 from ..design.rivals import Review, Window
-from ..evidence import LEAD
+from ..evidence import LEAD, LIKELY
 from ..fallback import Standing
 from ..monitor import REVIEWED
 from ..state import State
@@ -43,7 +43,8 @@ def _search_is_hopeless(law: Settings, s: State, proven: Review) -> bool:
     """A load that goes on can keep a search from finding a gain, and flatter its model too."""
     if s.supervisor.loop != LoopState.INHERITED or s.supervisor.probed <= WAITED:
         return False
-    return s.supervisor.probed > LONGEST or not any(evidence.doubtful(law.sizes, proven.rescaled))
+    doubted = any(evidence.contradicted(law.sizes, proven.rescaled, LIKELY))
+    return s.supervisor.probed > LONGEST or not doubted
 
 
 def _needed(law: Settings, s: State, proven: Review, excited: bool, whole_move: bool) -> float:
