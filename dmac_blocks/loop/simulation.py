@@ -95,8 +95,10 @@ def simulate(
     compiled, done = _compiled_run(network, time, u, x, y, recorder), 0
     try:
         # Compiled code takes the samples that it can. Python takes the rest, and raises any error.
-        while (k := compiled.carry_on(done, x) if compiled else done) < len(time):
-            done = k
+        while True:
+            k = done = compiled.carry_on(done, x) if compiled else done
+            if k == len(time):
+                break
             signals = network.signals(time[k], x, u[k])
             y[k], done = signals[network.shown], k + 1
             recorder.keep(k, x)
