@@ -77,6 +77,15 @@ def measure(
     return Gauge(0 if moving else old.steady + 1, old.anchor, reach, goal, centre, peak, move, size)
 
 
+def after_search(old: Gauge) -> Gauge:
+    """Forget how far the first search let the outputs stray, or that would lower the gain for good.
+
+    An output with no command to speak of keeps it, for want of another scale.
+    """
+    commanded = old.size == np.abs(old.goal)
+    return old._replace(peak=np.where(commanded, np.minimum(old.peak, old.size), old.peak))
+
+
 def excited(old: Gauge) -> Gauge:
     """Note that something other than the command has moved the plant."""
     return old._replace(steady=0)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import enum
 from typing import NamedTuple
 
 import numpy as np
@@ -27,18 +26,7 @@ EVIDENT, PROMPT = 2.5, 6
 URGENT = 2.0  # risk that is accepted on an unstable plant
 STEEP = 0.05  # growth a sample beyond which the risk accepted for a holding gain rises in step
 HOPEFUL_LAG, HOPEFUL_RISK = 500.0, 10.0  # a design within these, and no absurd peak, shows promise
-RISKIER, SLOWER = 1.5, 3.0  # factors by which an untrusted design may be worse than the one in use
 FRUITLESS = 60  # samples without such a design, after which other sensors are tried
-
-
-class Ruling(enum.Enum):
-    """What is to be done with a new design."""
-
-    APPLY = enum.auto()
-    WAIT = enum.auto()  # keep the gain that is in use
-    DISCARD = enum.auto()  # and its model too
-    RELEARN = enum.auto()  # the rescaled data contradict each other, so drop them
-    WITHDRAW = enum.auto()  # the model behind that gain has been contradicted, so open the loop
 
 
 class Situation(NamedTuple):
@@ -47,9 +35,7 @@ class Situation(NamedTuple):
     first_sample: bool
     stray: float  # how far the outputs are from where they should be, in moves
     near_limit: bool  # whether a signal is closing on its output limit
-    lost: bool  # whether health says that control is lost
     upset: bool  # whether the error is far larger than a move
-    lag: float  # of the design in use
 
 
 def choose_sensors(law: Settings, old: Supervisor) -> tuple[Supervisor, Array]:
@@ -74,22 +60,16 @@ def has_moved(law: Settings, supervisor: Supervisor, model: Model) -> bool:
 
 def rule(
     law: Settings, old: Supervisor, model: Model, found: Design, now: Situation
-) -> tuple[Supervisor, Ruling]:
-    """Note how far a design's model is trusted, and rule on the design."""
-    if not law.criteria.gate:
-        new, ruling = (
-            old._replace(trusted=max(old.trusted, int(model.spare > SETTLING))),
-            Ruling.APPLY,
-        )
-    elif old.tracking and _is_suspect(old, found, now):
-        useless = found.lag > now.lag or found.verdict.risk > TOLERATED
-        new, ruling = old, Ruling.RELEARN if old.retuning and useless else Ruling.DISCARD
-    else:
+) -> tuple[Supervisor, bool]:
+    """Note how far a design's model is trusted, and tell whether the design is to be applied."""
+    if law.criteria.gate:
         new = _appraise(old, model, found, now)
-        ruling = _gate(new, found, now)
+        applied = found.verdict.risk < _accepted(new, found.verdict.peak, now)
+    else:
+        new, applied = old._replace(trusted=max(old.trusted, int(model.spare > SETTLING))), True
     # The next search for R must not start from that of an upset, or it may end far too bold.
-    remembered = ruling == Ruling.APPLY and not (old.tracking and now.upset)
-    return new._replace(weight=found.weight) if remembered else new, ruling
+    remembered = applied and not (old.tracking and now.upset)
+    return new._replace(weight=found.weight) if remembered else new, applied
 
 
 def _eased(supervisor: Supervisor) -> float:
@@ -114,36 +94,15 @@ def _appraise(old: Supervisor, model: Model, found: Design, now: Situation) -> S
     return new
 
 
-def _gate(supervisor: Supervisor, found: Design, now: Situation) -> Ruling:
-    (peak, risk, _), eased = found.verdict, _eased(supervisor)
+def _accepted(supervisor: Supervisor, peak: float, now: Situation) -> float:
+    """Return the risk below which a design with this sensitivity `peak` is applied."""
     if supervisor.tracking:
-        return Ruling.APPLY if risk < TOLERATED else Ruling.WAIT
+        return TOLERATED
     if needs_holding(supervisor):
-        accepted = URGENT if peak < PLAUSIBLE_PEAK else USABLE
-        contradicted = peak > ABSURD_PEAK
-    else:
-        pressed = now.stray > RUNAWAY or now.near_limit or supervisor.loop == LoopState.DESIGNED
-        patient = min(USABLE * eased**2, TOLERATED)
-        accepted = TOLERATED if pressed and peak < ABSURD_PEAK else patient
-        contradicted = now.stray < RUNAWAY and risk > TOLERATED and eased == 1
-    if risk < accepted:
-        return Ruling.APPLY
-    first = supervisor.phase == Phase.PROBING and supervisor.loop != LoopState.INHERITED
-    return Ruling.WITHDRAW if contradicted and first else Ruling.WAIT
-
-
-def _is_suspect(supervisor: Supervisor, found: Design, now: Situation) -> bool:
-    """Tell whether a design is so much worse than the one that works that its data are to blame.
-
-    A load that gets into the fit can pass for a mode that the inputs hardly reach, which calls
-    for a huge gain, or for an inverse response, which calls for none.
-    """
-    risk = found.verdict.risk
-    riskier = risk > max(USABLE, RISKIER * supervisor.risk) and not now.lost
-    collapsed = found.lag > SLOWER * now.lag and found.weight > supervisor.weight + np.log(
-        SLOWER**2
-    )
-    return supervisor.closed and now.lag > 0 and risk > TRUSTED and bool(riskier or collapsed)
+        return URGENT if peak < PLAUSIBLE_PEAK else USABLE
+    pressed = now.stray > RUNAWAY or now.near_limit or supervisor.loop == LoopState.DESIGNED
+    patient = min(USABLE * _eased(supervisor) ** 2, TOLERATED)
+    return TOLERATED if pressed and peak < ABSURD_PEAK else patient
 
 
 def _responds_promptly(model: Model) -> bool:

@@ -16,8 +16,11 @@ from ...settings import Settings, Sizes, regressors, signal_columns, signal_coun
 from .colour import COLOUR, whitened
 from .prior import posterior
 
-RIDGE = 1e-5  # regularisation under `normalize`, relative to each signal's spread
+RIDGE = 1e-9  # regularisation under `normalize`, relative to each signal's spread
 EXACT = 1e-4  # relative residual below which a model counts as exact
+# Slow modes that lie close together can hide below that, and a model without them rings. So more
+# lags are tried if they leave only this much, which lags that merely fit curvature do not.
+ROUNDING = 10 * RIDGE
 # A model that is not exact is fitted as if each sensor had at least this much noise, relative to
 # its spread. On clean data, many lags with huge coefficients would otherwise fit the curvature.
 BLUR = 1e-3
@@ -32,6 +35,7 @@ AMPLE = 20
 HURRY = 1.04  # the growth in one sample that makes it so
 CLEAR = 0.02  # unexplained share of a sensor's variance below which the poles mean something
 STRICT = 4.0  # over its spare samples, adds to an order's score if no lag is needed for the noise
+STILL = 2e-5  # share of its level within which a disturbance has not moved
 SUPPORT = 10.0  # by which a disturbance must lower the log prediction error, summed over rows
 
 
@@ -144,6 +148,16 @@ def fit(
     return model
 
 
+def completed(law: Settings, factor: Array, rows: float, model: Model) -> Model | None:
+    """Return a model with more lags that leaves only rounding, if there is one."""
+    if not law.criteria.normalize or model.unexplained > EXACT:
+        return None
+    data = _Data(law, factor, rows, model.sensors, model.supported)
+    order = data.best_order(floor=ROUNDING)
+    longer = order > model.order and data.is_exact(order, ROUNDING)
+    return data.least_squares(order) if longer else None
+
+
 def _blurred(data: _Data, share: float, ranges: Array) -> Model:
     """Add that share of noise to the data, and fit under the prior."""
     data.blur(share)
@@ -163,7 +177,7 @@ def _with_supported_disturbances(
     """Leave out each disturbance that has not moved, or that does not help to predict."""
     first = law.sizes.constant
     own = factor[:, first + law.sizes.m :][:, : law.sizes.w]
-    moved = column_norms(own[first:]) > 2 * RIDGE * np.abs(own[0]) * first + 1e-90
+    moved = column_norms(own[first:]) > STILL * np.abs(own[0]) * first + 1e-90
     data = _Data(law, factor, rows, sensors, np.flatnonzero(moved))
     for j in data.fed:
         if (order := data.best_order()) and data.is_exact(order):
@@ -195,27 +209,27 @@ class _Data:
             half = 0.5 * (law.action.upper - law.action.lower)
             self.units = np.append(np.minimum(half, 4.0 * law.action.slew), self.own[m:])
 
-    def scores(self, strictness: float = 0.0) -> Array:
+    def scores(self, strictness: float = 0.0, floor: float = EXACT) -> Array:
         """Return the log of the final prediction error by order, or infinity if unknown."""
         lags, n = self.sizes.lags, self.sizes.n
         orders = np.arange(1 if self.law.learning.select_order else lags, lags + 1)
         sizes = regressors(self.sizes, 1) + (orders - 1) * (signal_count(self.sizes) + 1)
         sizes = sizes[self.rows - sizes >= SPARE_ROWS]
         left, spare = (self.factor[::-1, -n:] ** 2).cumsum(axis=0)[::-1][sizes], self.rows - sizes
-        variances = np.maximum(left, (EXACT * self.norms[-n:]) ** 2) / spare[:, None]
+        variances = np.maximum(left, (floor * self.norms[-n:]) ** 2) / spare[:, None]
         scores = np.full(lags + 1, np.inf)
         penalties = np.log1p(sizes / spare) + strictness / spare
         scores[orders[: len(sizes)]] = np.log(variances).sum(axis=1) / n + penalties
         return scores
 
-    def best_order(self, strictness: float = 0.0) -> int:
+    def best_order(self, strictness: float = 0.0, floor: float = EXACT) -> int:
         """Return the order with the least final prediction error, or 0 if none can be judged."""
-        return int(self.scores(strictness).argmin())
+        return int(self.scores(strictness, floor).argmin())
 
-    def is_exact(self, order: int) -> bool:
+    def is_exact(self, order: int, floor: float = EXACT) -> bool:
         n = self.sizes.n
         left = column_norms(self.factor[regressors(self.sizes, order) :, -n:])
-        return bool((left <= EXACT * self.norms[-n:]).all())
+        return bool((left <= floor * self.norms[-n:]).all())
 
     def weigh(self, rows: Array) -> None:
         """Take these rows in place of the factor, for generalised least squares."""

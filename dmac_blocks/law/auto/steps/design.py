@@ -1,8 +1,7 @@
 """Now and then: fit a model, design for it, rule on that, and install it.
 
 Changes the estimate, the supervisor and the compensator. A new compensator also gets its observer
-run over the past, and tells the disturbances which jumps the data hold. Data that contradict each
-other after a rescaling go to `switch.py`.
+run over the past, and tells the disturbances which jumps the data hold.
 """
 
 from __future__ import annotations
@@ -17,13 +16,11 @@ from .. import disturbances, estimator, gauge, guard, monitor, observer, supervi
 from ..design import compensator
 from ..design.colour import first_rows
 from ..design.feedforward import feed_forward
-from ..design.fit import Model, fit, spreads
+from ..design.fit import Model, completed, fit, spreads
 from ..design.tuning import FIRST_WEIGHT, Design, Task, design, holding_design
-from ..fallback import Standing
 from ..state import State, fresh
-from ..supervisor import LoopState, Phase
-from ..trust import RUNAWAY, TOLERATED, USABLE, Ruling, Situation
-from . import switch
+from ..supervisor import Phase
+from ..trust import RUNAWAY, TOLERATED, USABLE, Situation
 
 COARSE, MEDIUM, FINE = 1.0, 0.5, 0.25  # steps in log R; the finest moves the peak by about 1 %
 TIMING = 0.125  # and this one moves the response time by about 3 %
@@ -34,9 +31,8 @@ def redesign(law: Settings, s: State, y: Array) -> State:
     """Do whatever `learn` found to be due. `y` is the tracked outputs."""
     with OneThread():
         try:
-            situation, earlier = _situation(law, s, y), s.estimate
             s, model = _refit(law, s)
-            return s if model is None else _design(law, s, model, situation, earlier)
+            return s if model is None else _design(law, s, model, _situation(law, s, y))
         except np.linalg.LinAlgError:  # the gain stays, and so does all that was done before
             failed, spent = supervisor.failed(s.supervisor), estimator.spent(s.estimate)
             return s._replace(supervisor=failed, estimate=spent, monitor=monitor.dropped(s.monitor))
@@ -69,9 +65,7 @@ def _refit(law: Settings, s: State) -> tuple[State, Model | None]:
     s = s._replace(estimate=estimator.with_model(law, estimate, model))
     if trust.has_moved(law, standing, model):
         return s._replace(supervisor=supervisor.designing(standing, s.gauge.move)), model
-    s = s._replace(supervisor=supervisor.distrusting(standing))
-    unfounded = law.criteria.gate and standing.designs > 0 and standing.loop != LoopState.INHERITED
-    return _withdraw(law, s) if unfounded and standing.phase == Phase.PROBING else s, None
+    return s._replace(supervisor=supervisor.distrusting(standing)), None
 
 
 def _first_rows(law: Settings, s: State) -> Array | None:
@@ -80,32 +74,34 @@ def _first_rows(law: Settings, s: State) -> Array | None:
     return first_rows(law, s.record.past - s.record.origin, s.record.age - 1, s.estimate.samples)
 
 
-def _design(
-    law: Settings, s: State, model: Model, situation: Situation, earlier: estimator.Estimate
-) -> State:
-    task = _task(law, s, situation.lost)
+def _design(law: Settings, s: State, model: Model, situation: Situation) -> State:
+    task = _task(law, s)
     found = design(law, model, task)
-    if s.supervisor.closed and _risk(found) > TOLERATED and _first_rows(law, s) is not None:
-        # Whitening stresses slow errors, so curvature can pass for a mode out of the inputs' reach.
-        plain = fit(law, s.estimate.factor, s.estimate.samples, s.gauge.size, model.sensors)
-        if plain is not None and _risk(other := design(law, plain, task)) < _risk(found):
-            model, found = plain, other
-            s = s._replace(estimate=estimator.with_model(law, s.estimate, model))
+    second = _second_opinion(law, s, model, found)
+    if second is not None and _risk(other := design(law, second, task)) < _risk(found):
+        model, found = second, other
+        s = s._replace(estimate=estimator.with_model(law, s.estimate, model))
     if found is None:
         return s._replace(supervisor=supervisor.without_gain(s.supervisor))
 
-    standing, ruling = trust.rule(law, s.supervisor, model, found, situation)
+    standing, applied = trust.rule(law, s.supervisor, model, found, situation)
     s = s._replace(supervisor=standing)
-    if ruling == Ruling.APPLY:
+    if applied:
         return _install(law, s, model, found)
-    if ruling == Ruling.RELEARN:
-        return switch.relearn(law, s, Standing.TESTED, held=1)
-    if ruling == Ruling.DISCARD:
-        return s._replace(estimate=estimator.with_model_of(s.estimate, earlier))
     held = holding_design(law, model, task) if trust.needs_holding(standing) else None
-    if held is not None and trust.may_hold(standing, held):
-        return _install(law, s, model, held)
-    return _withdraw(law, s) if ruling == Ruling.WITHDRAW else s
+    return _install(law, s, model, held) if held and trust.may_hold(standing, held) else s
+
+
+def _second_opinion(law: Settings, s: State, model: Model, found: Design | None) -> Model | None:
+    """Return another fit to the same data, if its gain may be the safer.
+
+    Whitening stresses slow errors, so curvature can pass for a mode out of the inputs' reach. More
+    lags can find a slow mode of the plant, but also a wave in the load, which is out of reach too.
+    """
+    data = s.estimate.factor, s.estimate.samples
+    if s.supervisor.closed and _risk(found) > TOLERATED and _first_rows(law, s) is not None:
+        return completed(law, *data, model) or fit(law, *data, s.gauge.size, model.sensors)
+    return completed(law, *data, model)
 
 
 def _risk(found: Design | None) -> float:
@@ -118,13 +114,12 @@ def _situation(law: Settings, s: State, y: Array) -> Situation:
         first_sample=s.record.age == 1,
         stray=gauge.stray(s.gauge, y),
         near_limit=guard.nears_a_limit(law, s.record.origin[xi], s.record.past[0, xi]),
-        lost=s.health.verdict.condition == Condition.LOST_CONTROL,
         upset=any(s.gauge.move > RUNAWAY * s.gauge.size),
-        lag=s.compensator.lag,
     )
 
 
-def _task(law: Settings, s: State, lost: bool) -> Task:
+def _task(law: Settings, s: State) -> Task:
+    lost = s.health.verdict.condition == Condition.LOST_CONTROL
     standing, spread = s.supervisor, s.estimate.spread
     settled = standing.phase == Phase.TRACKING and not lost
     strides = [FINE if settled else COARSE if standing.risk > USABLE else MEDIUM]
@@ -136,20 +131,10 @@ def _task(law: Settings, s: State, lost: bool) -> Task:
     return Task(s.gauge.move, spread, noise, weight, strides, standing.tracking, bool(confined))
 
 
-def _withdraw(law: Settings, s: State) -> State:
-    """Open the loop."""
-    opened = supervisor.with_loop(s.supervisor, LoopState.OPEN)
-    return s._replace(
-        compensator=compensator.withdrawn(law.sizes, s.compensator), supervisor=opened
-    )
-
-
 def _install(law: Settings, s: State, model: Model, found: Design) -> State:
     """Put `found` in the loop."""
     sizes, new = law.sizes, compensator.in_plant_units(law, model, found)
-    s = s._replace(
-        compensator=new, supervisor=supervisor.with_loop(s.supervisor, LoopState.DESIGNED)
-    )
+    s = s._replace(compensator=new, supervisor=supervisor.installed(s.supervisor))
     if not found.whitening.any():
         return s
     s = s._replace(observer=observer.replayed(sizes, new, s.record, model.order))

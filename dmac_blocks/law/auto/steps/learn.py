@@ -1,8 +1,8 @@
 """Take a sample into the estimator, or hold it back if it surprises a trusted model.
 
 Changes the estimate and the monitor. It also advances the counts of samples in the supervisor and
-the record, and tells the gauge when a frozen controller passes a sample over. Freezing also ends a
-test move.
+the record, and tells the gauge when the first search ends, or a frozen controller passes a sample
+over. Freezing also ends a test move.
 """
 
 from __future__ import annotations
@@ -11,7 +11,6 @@ from ....numerics.estimation import leverage
 from ....numerics.kernels import Array
 from ...settings import Settings, regressors
 from .. import estimator, gauge, monitor, nudge, record, supervisor
-from ..design.fit import RIDGE
 from ..estimator import MEMORY
 from ..state import State
 from ..supervisor import SETTLING, Phase
@@ -22,6 +21,7 @@ CALM = 3.0  # factor on the redesign threshold, unless an unstable plant is stil
 CONFIRMING, SURE = 0.15, 0.2
 REFITS = 8.0  # samples at most between fits, while a disturbance first shows its effect
 RESIZED = 1.5  # factor by which a move must change to call for a new gain
+REMOTE = 1e5  # moves; outputs this far off are an error code, whose rounding would swamp the data
 MOVE = 2 * SETTLING  # samples for which a move is learned from
 
 
@@ -40,12 +40,11 @@ def learn(law: Settings, s: State, frozen: bool) -> tuple[State, bool]:
     if frozen:  # what it misses will be worth learning
         s = s._replace(monitor=monitor.dropped(watched), nudge=nudge.ended(s.nudge))
         return s._replace(gauge=gauge.excited(s.gauge)), False
-    # Outputs this far off are an error code, whose very rounding would swamp the data.
-    remote = s.supervisor.tracking and any(RIDGE * s.gauge.move > s.gauge.size)
+    remote = s.supervisor.tracking and any(s.gauge.move > REMOTE * s.gauge.size)
     if (waits or remote) and watched.incident == 0:
         return s._replace(monitor=watched), False
     if not s.supervisor.tracking:
-        s = s._replace(supervisor=supervisor.count_search(s.supervisor, s.feedback.manual))
+        s = _count_search(s)
 
     (news, routine), forgetting, useful = _news(law, s, row), law.learning.forgetting, True
     if s.supervisor.tracking and s.disturbances.unfamiliar > 0 and watched.incident == 0:
@@ -67,6 +66,13 @@ def learn(law: Settings, s: State, frozen: bool) -> tuple[State, bool]:
         estimate = estimator.follow_load(estimate, row)
     s = s._replace(monitor=watched, estimate=estimate)
     return s, _design_is_due(law, s)
+
+
+def _count_search(s: State) -> State:
+    standing = supervisor.count_search(s.supervisor, s.feedback.manual)
+    if standing.tracking and s.supervisor.phase == Phase.PROBING:
+        s = s._replace(gauge=gauge.after_search(s.gauge))
+    return s._replace(supervisor=standing)
 
 
 def _news(law: Settings, s: State, row: Array) -> tuple[float, float]:
