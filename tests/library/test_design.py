@@ -19,7 +19,7 @@ from dmac_blocks.law.auto.design.loop import Loop
 from dmac_blocks.law.auto.record import regression_row
 from dmac_blocks.law.vector import layout
 from dmac_blocks.numerics.gains import riccati
-from rigs import SPRING, auto, paper
+from rigs import LAG, SPRING, Rig, auto, paper, respond
 
 
 def random_model(seed, n, m, order):
@@ -219,3 +219,24 @@ def test_a_true_wild_pole_is_kept(seed):
     A = np.array([[0.5, 1.0], [0.0, 1.8]])
     radius = fitted_radius(lambda x, u: A @ x + [0, u[0]], lambda x: -1.5 * x[1], seed, 0.01)
     assert radius == pytest.approx(1.8, rel=0.01)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_slow_modes_that_lie_close_together_are_all_found(seed):
+    s = ct.tf("s")
+    plant = ct.ss(1 / ((60 * s + 1) * (25 * s + 1) * (8 * s + 1) * (40 * s**2 + s + 1)), **LAG)
+    controller = auto(dt=1.0, measurements="y", tracked="y", seed=seed)
+    run = respond(controller, 500, 1.0, plant, 0)
+    learned = controller.history(run)[-1].model().poles()
+    assert np.abs(np.subtract.outer(np.exp(plant.poles()), learned)).min(axis=1).max() < 1e-3
+    assert np.abs(run.outputs["y"][-50:] - 1).max() < 0.01
+
+
+def test_a_start_in_motion_does_not_slow_the_loop_afterwards():
+    def error(speed):
+        rig = Rig(auto())
+        rig.x = np.array([0.0, speed])
+        rig.run(300, 0.5)
+        return np.abs(rig.run(100, 0.25)[0] - 0.25).sum()
+
+    assert error(8.0) < 1.1 * error(0.0)

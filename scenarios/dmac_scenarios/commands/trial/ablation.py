@@ -86,6 +86,7 @@ def _patch(name: str, value: Any) -> Removal:
 
 
 _NO_WHITENING = _patch("steps.design.first_rows", lambda *_: None)
+_NO_COMPLETION = _patch("steps.design.completed", lambda *_: None)
 _NO_REFIT = _patch("design.fit.WILD", np.inf)
 _NO_BLUR = Removal(patches={**_NO_REFIT.patches, _LAW + "design.fit.BLUR": 1e-9})
 MECHANISMS = (
@@ -110,6 +111,7 @@ MECHANISMS = (
     Mechanism("prompt response", _patch("trust.EVIDENT", 0.0), "process", "peak"),
     Mechanism("sparse prior", _patch("design.fit._Data.with_prior", _no_prior), "cart and pole"),
     Mechanism("whitened start", _NO_WHITENING, "whole batch", "start"),
+    Mechanism("completion", _NO_COMPLETION, "close modes", "lag"),
     Mechanism("blur", _NO_BLUR, "Van der Pol", "lag"),
     Mechanism("wild-pole refit", _NO_REFIT, "Van der Pol, μ = 5"),
     Mechanism("holding gain", _patch("steps.design.holding_design", lambda *_: None), "quadrotor"),

@@ -34,6 +34,16 @@ def _ill_conditioned() -> Case:
     return Case(plant=plant, dt=1.0, limits=(-15, 15), step=[1.0, 0.5], noise=0.002, **signals)
 
 
+def _close_modes() -> Case:
+    """Return an exact sensor on an integrator, three lags and a resonance, all slow."""
+    s = ct.tf("s")
+    lags = (27 * s + 1) * (6.5 * s + 1) * (1.7 * s + 1)
+    plant = ct.tf2ss(1 / (80 * s * lags * ((s / 0.155) ** 2 + 1.4 * s + 1)), method="scipy")
+    outputs, inputs = plant.output_labels, plant.input_labels
+    signals: Any = {"measurements": outputs, "tracked": outputs, "controls": inputs}
+    return Case(plant=plant, dt=1.0, limits=(-20, 20), step=1.0, **signals)
+
+
 def _wide_limits() -> Case:
     """Return the mass-damper-spring with 300 times its input range."""
     case = NAMED["mass-damper-spring"]()
@@ -57,6 +67,7 @@ def _relaxation() -> Case:
 AWKWARD = {
     "tank under a wave": _tank_under_a_wave,
     "ill-conditioned": _ill_conditioned,
+    "close modes": _close_modes,
     "wide limits": _wide_limits,
     "Van der Pol, μ = 5": _relaxation,
 }
