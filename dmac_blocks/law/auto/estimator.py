@@ -10,7 +10,7 @@ import numpy as np
 from ...numerics import estimation
 from ...numerics.kernels import Array, absorb, column_norms
 from ..settings import Settings, Sizes, by_lag, regressors
-from .design.fit import EXACT, RIDGE, Model, by_column, spreads, with_noise
+from .design.fit import EXACT, ROUNDING, Model, by_column, ridge, spreads, with_noise
 
 # Samples' worth of information beyond which routine ones are passed over. They are mostly noise
 # that has been round the loop, and would bias the model.
@@ -124,8 +124,7 @@ def _scaled(old: Estimate, scale: Array | float) -> Estimate:
 
 def regularized(sizes: Sizes, old: Estimate) -> Estimate:
     """Top up the factor's regularisation, to keep it in proportion to the data."""
-    wanted = RIDGE * by_column(sizes, spreads(sizes, old.factor), 1.0)
-    wanted[: sizes.constant] = 0.0
+    wanted = ridge(sizes, ROUNDING / 10, spreads(sizes, old.factor))
     short = wanted > 1.3 * old.ridge  # with some slack, so that most designs need no top-up
     if not short.any():
         return old

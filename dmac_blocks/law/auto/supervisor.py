@@ -145,9 +145,9 @@ def distrusting(old: Supervisor) -> Supervisor:
     return old._replace(trusted=0, growth=0.0)
 
 
-def installed(old: Supervisor) -> Supervisor:
-    """Note that a gain for the present data is in the loop."""
-    return old._replace(loop=LoopState.DESIGNED)
+def with_loop(old: Supervisor, loop: LoopState) -> Supervisor:
+    """Note that a gain has been installed or withdrawn."""
+    return old._replace(loop=loop)
 
 
 def must_stay(supervisor: Supervisor) -> bool:

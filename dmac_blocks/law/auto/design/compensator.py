@@ -48,6 +48,11 @@ def given(old: Compensator, gain: Array) -> Compensator:
     return old._replace(gain=gain)
 
 
+def withdrawn(sizes: Sizes, old: Compensator) -> Compensator:
+    """Open the loop. Health goes on allowing for the last design's lag."""
+    return fresh(sizes)._replace(lag=old.lag)
+
+
 def rescaled(sizes: Sizes, old: Compensator, factors: Array) -> Compensator:
     """[u; d] now act `factors` times as strongly. Return what makes the same loop as before."""
     weaker, signals = 1 / factors[sizes.u, None], np.tile([*factors, *[1.0] * sizes.n], sizes.lags)

@@ -16,11 +16,11 @@ from ...settings import Settings, Sizes, regressors, signal_columns, signal_coun
 from .colour import COLOUR, whitened
 from .prior import posterior
 
-RIDGE = 1e-9  # regularisation under `normalize`, relative to each signal's spread
+RIDGE = 1e-5  # regularisation under `normalize`, relative to each signal's spread
 EXACT = 1e-4  # relative residual below which a model counts as exact
 # Slow modes that lie close together can hide below that, and a model without them rings. So more
 # lags are tried if they leave only this much, which lags that merely fit curvature do not.
-ROUNDING = 10 * RIDGE
+ROUNDING = 1e-8  # so the factor itself has only a tenth of this for a ridge
 # A model that is not exact is fitted as if each sensor had at least this much noise, relative to
 # its spread. On clean data, many lags with huge coefficients would otherwise fit the curvature.
 BLUR = 1e-3
@@ -35,7 +35,6 @@ AMPLE = 20
 HURRY = 1.04  # the growth in one sample that makes it so
 CLEAR = 0.02  # unexplained share of a sensor's variance below which the poles mean something
 STRICT = 4.0  # over its spare samples, adds to an order's score if no lag is needed for the noise
-STILL = 2e-5  # share of its level within which a disturbance has not moved
 SUPPORT = 10.0  # by which a disturbance must lower the log prediction error, summed over rows
 
 
@@ -110,6 +109,13 @@ def by_column(sizes: Sizes, values: Array, others: float) -> Array:
     return laid
 
 
+def ridge(sizes: Sizes, share: float, norms: Array) -> Array:
+    """Return each column's regularisation, for signals of these `norms`. The constant has none."""
+    found = share * by_column(sizes, norms, 1.0)
+    found[: sizes.constant] = 0.0
+    return found
+
+
 def with_noise(sizes: Sizes, factor: Array, noise: Array) -> Array:
     """Add what white noise on the sensors, of these norms, would add to the data's moments."""
     added = by_column(sizes, np.append(np.zeros(sizes.m + sizes.w), noise), 0.0)
@@ -129,6 +135,8 @@ def fit(
     `moves` is how far each tracked output is expected to go, and `sensors` which to use. `first`
     holds the rows behind the factor, while they are few.
     """
+    if law.criteria.normalize:
+        factor = absorb(factor, np.diag(ridge(law.sizes, RIDGE, spreads(law.sizes, factor))))
     data = _with_supported_disturbances(law, factor, rows, sensors)
     order, selects = data.best_order(), law.learning.select_order
     if not law.criteria.normalize:
@@ -177,7 +185,7 @@ def _with_supported_disturbances(
     """Leave out each disturbance that has not moved, or that does not help to predict."""
     first = law.sizes.constant
     own = factor[:, first + law.sizes.m :][:, : law.sizes.w]
-    moved = column_norms(own[first:]) > STILL * np.abs(own[0]) * first + 1e-90
+    moved = column_norms(own[first:]) > 2 * RIDGE * np.abs(own[0]) * first + 1e-90
     data = _Data(law, factor, rows, sensors, np.flatnonzero(moved))
     for j in data.fed:
         if (order := data.best_order()) and data.is_exact(order):
@@ -233,9 +241,8 @@ class _Data:
 
     def weigh(self, rows: Array) -> None:
         """Take these rows in place of the factor, for generalised least squares."""
-        ridge = RIDGE * by_column(self.sizes, self.norms, 1.0)
-        ridge[: self.sizes.constant] = 0.0
-        self.factor = absorb(np.diag(ridge), whitened(self.law, rows[:, self.columns]))
+        empty = np.diag(ridge(self.sizes, RIDGE, self.norms))
+        self.factor = absorb(empty, whitened(self.law, rows[:, self.columns]))
         self.colour = COLOUR
 
     def blur(self, share: float) -> None:

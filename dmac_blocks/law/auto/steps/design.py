@@ -19,7 +19,7 @@ from ..design.feedforward import feed_forward
 from ..design.fit import Model, completed, fit, spreads
 from ..design.tuning import FIRST_WEIGHT, Design, Task, design, holding_design
 from ..state import State, fresh
-from ..supervisor import Phase
+from ..supervisor import LoopState, Phase
 from ..trust import RUNAWAY, TOLERATED, USABLE, Situation
 
 COARSE, MEDIUM, FINE = 1.0, 0.5, 0.25  # steps in log R; the finest moves the peak by about 1 %
@@ -65,7 +65,9 @@ def _refit(law: Settings, s: State) -> tuple[State, Model | None]:
     s = s._replace(estimate=estimator.with_model(law, estimate, model))
     if trust.has_moved(law, standing, model):
         return s._replace(supervisor=supervisor.designing(standing, s.gauge.move)), model
-    return s._replace(supervisor=supervisor.distrusting(standing)), None
+    s = s._replace(supervisor=supervisor.distrusting(standing))
+    unfounded = law.criteria.gate and standing.loop == LoopState.DESIGNED
+    return _withdraw(law, s) if unfounded and standing.phase == Phase.PROBING else s, None
 
 
 def _first_rows(law: Settings, s: State) -> Array | None:
@@ -131,10 +133,20 @@ def _task(law: Settings, s: State) -> Task:
     return Task(s.gauge.move, spread, noise, weight, strides, standing.tracking, bool(confined))
 
 
+def _withdraw(law: Settings, s: State) -> State:
+    """Open the loop, since a gain that was fitted to noise can hold the input in a dead band."""
+    opened = supervisor.with_loop(s.supervisor, LoopState.OPEN)
+    return s._replace(
+        compensator=compensator.withdrawn(law.sizes, s.compensator), supervisor=opened
+    )
+
+
 def _install(law: Settings, s: State, model: Model, found: Design) -> State:
     """Put `found` in the loop."""
     sizes, new = law.sizes, compensator.in_plant_units(law, model, found)
-    s = s._replace(compensator=new, supervisor=supervisor.installed(s.supervisor))
+    s = s._replace(
+        compensator=new, supervisor=supervisor.with_loop(s.supervisor, LoopState.DESIGNED)
+    )
     if not found.whitening.any():
         return s
     s = s._replace(observer=observer.replayed(sizes, new, s.record, model.order))
