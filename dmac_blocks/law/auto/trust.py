@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import enum
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,14 @@ URGENT = 2.0  # risk that is accepted on an unstable plant
 STEEP = 0.05  # growth a sample beyond which the risk accepted for a holding gain rises in step
 HOPEFUL_LAG, HOPEFUL_RISK = 500.0, 10.0  # a design within these, and no absurd peak, shows promise
 FRUITLESS = 60  # samples without such a design, after which other sensors are tried
+
+
+class Ruling(enum.Enum):
+    """What is to be done with a new design."""
+
+    APPLY = enum.auto()
+    WAIT = enum.auto()  # keep the gain that is in use
+    WITHDRAW = enum.auto()  # the model behind that gain has been contradicted, so open the loop
 
 
 class Situation(NamedTuple):
@@ -60,16 +69,19 @@ def has_moved(law: Settings, supervisor: Supervisor, model: Model) -> bool:
 
 def rule(
     law: Settings, old: Supervisor, model: Model, found: Design, now: Situation
-) -> tuple[Supervisor, bool]:
-    """Note how far a design's model is trusted, and tell whether the design is to be applied."""
-    if law.criteria.gate:
-        new = _appraise(old, model, found, now)
-        applied = found.verdict.risk < _accepted(new, found.verdict.peak, now)
+) -> tuple[Supervisor, Ruling]:
+    """Note how far a design's model is trusted, and rule on the design."""
+    if not law.criteria.gate:
+        new, ruling = (
+            old._replace(trusted=max(old.trusted, int(model.spare > SETTLING))),
+            Ruling.APPLY,
+        )
     else:
-        new, applied = old._replace(trusted=max(old.trusted, int(model.spare > SETTLING))), True
+        new = _appraise(old, model, found, now)
+        ruling = _gate(new, found, now)
     # The next search for R must not start from that of an upset, or it may end far too bold.
-    remembered = applied and not (old.tracking and now.upset)
-    return new._replace(weight=found.weight) if remembered else new, applied
+    remembered = ruling == Ruling.APPLY and not (old.tracking and now.upset)
+    return new._replace(weight=found.weight) if remembered else new, ruling
 
 
 def _eased(supervisor: Supervisor) -> float:
@@ -94,15 +106,22 @@ def _appraise(old: Supervisor, model: Model, found: Design, now: Situation) -> S
     return new
 
 
-def _accepted(supervisor: Supervisor, peak: float, now: Situation) -> float:
-    """Return the risk below which a design with this sensitivity `peak` is applied."""
+def _gate(supervisor: Supervisor, found: Design, now: Situation) -> Ruling:
+    (peak, risk, _), eased = found.verdict, _eased(supervisor)
     if supervisor.tracking:
-        return TOLERATED
+        return Ruling.APPLY if risk < TOLERATED else Ruling.WAIT
     if needs_holding(supervisor):
-        return URGENT if peak < PLAUSIBLE_PEAK else USABLE
-    pressed = now.stray > RUNAWAY or now.near_limit or supervisor.loop == LoopState.DESIGNED
-    patient = min(USABLE * _eased(supervisor) ** 2, TOLERATED)
-    return TOLERATED if pressed and peak < ABSURD_PEAK else patient
+        accepted = URGENT if peak < PLAUSIBLE_PEAK else USABLE
+        contradicted = peak > ABSURD_PEAK
+    else:
+        pressed = now.stray > RUNAWAY or now.near_limit or supervisor.loop == LoopState.DESIGNED
+        patient = min(USABLE * eased**2, TOLERATED)
+        accepted = TOLERATED if pressed and peak < ABSURD_PEAK else patient
+        contradicted = now.stray < RUNAWAY and risk > TOLERATED and eased == 1
+    if risk < accepted:
+        return Ruling.APPLY
+    first = supervisor.phase == Phase.PROBING and supervisor.loop != LoopState.INHERITED
+    return Ruling.WITHDRAW if contradicted and first else Ruling.WAIT
 
 
 def _responds_promptly(model: Model) -> bool:

@@ -20,7 +20,7 @@ from ..design.fit import Model, completed, fit, spreads
 from ..design.tuning import FIRST_WEIGHT, Design, Task, design, holding_design
 from ..state import State, fresh
 from ..supervisor import LoopState, Phase
-from ..trust import RUNAWAY, TOLERATED, USABLE, Situation
+from ..trust import RUNAWAY, TOLERATED, USABLE, Ruling, Situation
 
 COARSE, MEDIUM, FINE = 1.0, 0.5, 0.25  # steps in log R; the finest moves the peak by about 1 %
 TIMING = 0.125  # and this one moves the response time by about 3 %
@@ -86,12 +86,14 @@ def _design(law: Settings, s: State, model: Model, situation: Situation) -> Stat
     if found is None:
         return s._replace(supervisor=supervisor.without_gain(s.supervisor))
 
-    standing, applied = trust.rule(law, s.supervisor, model, found, situation)
+    standing, ruling = trust.rule(law, s.supervisor, model, found, situation)
     s = s._replace(supervisor=standing)
-    if applied:
+    if ruling == Ruling.APPLY:
         return _install(law, s, model, found)
     held = holding_design(law, model, task) if trust.needs_holding(standing) else None
-    return _install(law, s, model, held) if held and trust.may_hold(standing, held) else s
+    if held is not None and trust.may_hold(standing, held):
+        return _install(law, s, model, held)
+    return _withdraw(law, s) if ruling == Ruling.WITHDRAW else s
 
 
 def _second_opinion(law: Settings, s: State, model: Model, found: Design | None) -> Model | None:
@@ -134,7 +136,7 @@ def _task(law: Settings, s: State) -> Task:
 
 
 def _withdraw(law: Settings, s: State) -> State:
-    """Open the loop, since a gain that was fitted to noise can hold the input in a dead band."""
+    """Open the loop. A gain that was fitted to noise, for one, can hold an input in a dead band."""
     opened = supervisor.with_loop(s.supervisor, LoopState.OPEN)
     return s._replace(
         compensator=compensator.withdrawn(law.sizes, s.compensator), supervisor=opened
