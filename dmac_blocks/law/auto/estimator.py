@@ -142,6 +142,11 @@ def with_model(law: Settings, old: Estimate, model: Model) -> Estimate:
     return spent(new)._replace(spread=spread)
 
 
+def with_model_of(old: Estimate, earlier: Estimate) -> Estimate:
+    """Go back to an earlier model."""
+    return old._replace(order=earlier.order, coefficients=earlier.coefficients, noise=earlier.noise)
+
+
 def spent(old: Estimate) -> Estimate:
     """Count the information afresh."""
     return old._replace(information=0.0)

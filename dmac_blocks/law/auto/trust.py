@@ -27,6 +27,7 @@ EVIDENT, PROMPT = 2.5, 6
 URGENT = 2.0  # risk that is accepted on an unstable plant
 STEEP = 0.05  # growth a sample beyond which the risk accepted for a holding gain rises in step
 HOPEFUL_LAG, HOPEFUL_RISK = 500.0, 10.0  # a design within these, and no absurd peak, shows promise
+RISKIER, SLOWER = 1.5, 3.0  # factors by which an untrusted design may be worse than the one in use
 FRUITLESS = 60  # samples without such a design, after which other sensors are tried
 
 
@@ -35,6 +36,8 @@ class Ruling(enum.Enum):
 
     APPLY = enum.auto()
     WAIT = enum.auto()  # keep the gain that is in use
+    DISCARD = enum.auto()  # and its model too
+    RELEARN = enum.auto()  # the rescaled data contradict each other, so drop them
     WITHDRAW = enum.auto()  # the model behind that gain has been contradicted, so open the loop
 
 
@@ -44,7 +47,9 @@ class Situation(NamedTuple):
     first_sample: bool
     stray: float  # how far the outputs are from where they should be, in moves
     near_limit: bool  # whether a signal is closing on its output limit
+    lost: bool  # whether health says that control is lost
     upset: bool  # whether the error is far larger than a move
+    lag: float  # of the design in use
 
 
 def choose_sensors(law: Settings, old: Supervisor) -> tuple[Supervisor, Array]:
@@ -76,6 +81,9 @@ def rule(
             old._replace(trusted=max(old.trusted, int(model.spare > SETTLING))),
             Ruling.APPLY,
         )
+    elif old.tracking and _is_suspect(old, found, now):
+        useless = found.lag > now.lag or found.verdict.risk > TOLERATED
+        new, ruling = old, Ruling.RELEARN if old.retuning and useless else Ruling.DISCARD
     else:
         new = _appraise(old, model, found, now)
         ruling = _gate(new, found, now)
@@ -122,6 +130,20 @@ def _gate(supervisor: Supervisor, found: Design, now: Situation) -> Ruling:
         return Ruling.APPLY
     first = supervisor.phase == Phase.PROBING and supervisor.loop != LoopState.INHERITED
     return Ruling.WITHDRAW if contradicted and first else Ruling.WAIT
+
+
+def _is_suspect(supervisor: Supervisor, found: Design, now: Situation) -> bool:
+    """Tell whether a design is so much worse than the one that works that its data are to blame.
+
+    A load that gets into the fit can pass for a mode that the inputs hardly reach, which calls
+    for a huge gain, or for an inverse response, which calls for none.
+    """
+    risk = found.verdict.risk
+    riskier = risk > max(USABLE, RISKIER * supervisor.risk) and not now.lost
+    collapsed = found.lag > SLOWER * now.lag and found.weight > supervisor.weight + np.log(
+        SLOWER**2
+    )
+    return supervisor.closed and now.lag > 0 and risk > TRUSTED and bool(riskier or collapsed)
 
 
 def _responds_promptly(model: Model) -> bool:

@@ -1,7 +1,8 @@
 """Now and then: fit a model, design for it, rule on that, and install it.
 
 Changes the estimate, the supervisor and the compensator. A new compensator also gets its observer
-run over the past, and tells the disturbances which jumps the data hold.
+run over the past, and tells the disturbances which jumps the data hold. Data that contradict each
+other after a rescaling go to `switch.py`.
 """
 
 from __future__ import annotations
@@ -18,9 +19,11 @@ from ..design.colour import first_rows
 from ..design.feedforward import feed_forward
 from ..design.fit import Model, completed, fit, spreads
 from ..design.tuning import FIRST_WEIGHT, Design, Task, design, holding_design
+from ..fallback import Standing
 from ..state import State, fresh
 from ..supervisor import LoopState, Phase
 from ..trust import RUNAWAY, TOLERATED, USABLE, Ruling, Situation
+from . import switch
 
 COARSE, MEDIUM, FINE = 1.0, 0.5, 0.25  # steps in log R; the finest moves the peak by about 1 %
 TIMING = 0.125  # and this one moves the response time by about 3 %
@@ -31,8 +34,9 @@ def redesign(law: Settings, s: State, y: Array) -> State:
     """Do whatever `learn` found to be due. `y` is the tracked outputs."""
     with OneThread():
         try:
+            situation, earlier = _situation(law, s, y), s.estimate
             s, model = _refit(law, s)
-            return s if model is None else _design(law, s, model, _situation(law, s, y))
+            return s if model is None else _design(law, s, model, situation, earlier)
         except np.linalg.LinAlgError:  # the gain stays, and so does all that was done before
             failed, spent = supervisor.failed(s.supervisor), estimator.spent(s.estimate)
             return s._replace(supervisor=failed, estimate=spent, monitor=monitor.dropped(s.monitor))
@@ -76,8 +80,10 @@ def _first_rows(law: Settings, s: State) -> Array | None:
     return first_rows(law, s.record.past - s.record.origin, s.record.age - 1, s.estimate.samples)
 
 
-def _design(law: Settings, s: State, model: Model, situation: Situation) -> State:
-    task = _task(law, s)
+def _design(
+    law: Settings, s: State, model: Model, situation: Situation, earlier: estimator.Estimate
+) -> State:
+    task = _task(law, s, situation.lost)
     found = design(law, model, task)
     second = _second_opinion(law, s, model, found)
     if second is not None and _risk(other := design(law, second, task)) < _risk(found):
@@ -90,6 +96,10 @@ def _design(law: Settings, s: State, model: Model, situation: Situation) -> Stat
     s = s._replace(supervisor=standing)
     if ruling == Ruling.APPLY:
         return _install(law, s, model, found)
+    if ruling == Ruling.RELEARN:
+        return switch.relearn(law, s, Standing.TESTED, held=1)
+    if ruling == Ruling.DISCARD:
+        return s._replace(estimate=estimator.with_model_of(s.estimate, earlier))
     held = holding_design(law, model, task) if trust.needs_holding(standing) else None
     if held is not None and trust.may_hold(standing, held):
         return _install(law, s, model, held)
@@ -118,12 +128,13 @@ def _situation(law: Settings, s: State, y: Array) -> Situation:
         first_sample=s.record.age == 1,
         stray=gauge.stray(s.gauge, y),
         near_limit=guard.nears_a_limit(law, s.record.origin[xi], s.record.past[0, xi]),
+        lost=s.health.verdict.condition == Condition.LOST_CONTROL,
         upset=any(s.gauge.move > RUNAWAY * s.gauge.size),
+        lag=s.compensator.lag,
     )
 
 
-def _task(law: Settings, s: State) -> Task:
-    lost = s.health.verdict.condition == Condition.LOST_CONTROL
+def _task(law: Settings, s: State, lost: bool) -> Task:
     standing, spread = s.supervisor, s.estimate.spread
     settled = standing.phase == Phase.TRACKING and not lost
     strides = [FINE if settled else COARSE if standing.risk > USABLE else MEDIUM]

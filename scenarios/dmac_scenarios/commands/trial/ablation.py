@@ -35,6 +35,11 @@ LOOPS = 12  # single loops of `frozen.py`, which meet these upsets
 UPSETS = {
     "loads": ("sine, period 28", "sine, period 180", "sweep, period 300 to 15"),
     "faults": ("sensors noisy", "sensors lag, in a move", "8 samples' delay, in a move"),
+    "sticking": (
+        "one sensor stuck, in a move",
+        "one actuator stuck, in a move",
+        "backlash, in a move",
+    ),
     "weak reversal": ("for good",),
 }
 WEAK_REVERSAL = Fault(actuator=lambda u, _: -0.4 * u[-1])
@@ -87,6 +92,7 @@ def _patch(name: str, value: Any) -> Removal:
 
 _NO_WHITENING = _patch("steps.design.first_rows", lambda *_: None)
 _NO_COMPLETION = _patch("steps.design.completed", lambda *_: None)
+_NO_SUSPICION = _patch("trust._is_suspect", lambda *_: False)
 _NO_REFIT = _patch("design.fit.WILD", np.inf)
 _NO_BLUR = Removal(patches={**_NO_REFIT.patches, _LAW + "design.fit.BLUR": 1e-9})
 MECHANISMS = (
@@ -109,6 +115,7 @@ MECHANISMS = (
     Mechanism("bolder least R", _patch("design.tuning.BOLDEST", 3.5), WAVE, "lag"),
     Mechanism("opening probe", _patch("probe.OPENS", 1.0), "wide limits", "peak"),
     Mechanism("prompt response", _patch("trust.EVIDENT", 0.0), "process", "peak"),
+    Mechanism("suspect designs", _NO_SUSPICION, "sticking", "unscarred"),
     Mechanism("sparse prior", _patch("design.fit._Data.with_prior", _no_prior), "cart and pole"),
     Mechanism("whitened start", _NO_WHITENING, "whole batch", "start"),
     Mechanism("completion", _NO_COMPLETION, "close modes", "lag"),
@@ -142,7 +149,7 @@ def _upset(study: str, index: int, solver: str) -> dict[str, float]:
     rig = frozen.learned(plant, runtime, index)
     if study == "loads":
         return {"unharmed": frozen.under_load(rig, LOADS[name]) <= frozen.WORSE}
-    if study == "faults":
+    if study in ("faults", "sticking"):
         return {"unscarred": not frozen.after_fault(rig, FAULTS[name], frozen.LONG).scarred}
     errors = rig.run(np.full(2 * batch.SPAN, frozen.HIGH), fault=WEAK_REVERSAL)
     return {"passed": errors[-30:].max() < batch.SETTLED}
