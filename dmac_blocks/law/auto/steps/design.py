@@ -17,7 +17,7 @@ from .. import disturbances, estimator, gauge, guard, monitor, observer, supervi
 from ..design import compensator
 from ..design.colour import first_rows
 from ..design.feedforward import feed_forward
-from ..design.fit import Model, completed, fit, spreads
+from ..design.fit import Model, completed, fit
 from ..design.tuning import FIRST_WEIGHT, Design, Task, design, holding_design
 from ..fallback import Standing
 from ..state import State, fresh
@@ -44,10 +44,10 @@ def redesign(law: Settings, s: State, y: Array) -> State:
 
 def supports_a_gain(law: Settings, factor: Array, samples: float) -> bool:
     """Tell whether these data alone give a gain that could be applied."""
-    s, sensors = fresh(law.sizes), spreads(law.sizes, factor)[law.sizes.xi] / np.sqrt(samples)
-    move = law.criteria.on_outputs(sensors)
+    s, estimate = fresh(law.sizes), estimator.from_data(law.sizes, factor, samples)
+    move = law.criteria.on_outputs(estimator.variation(law.sizes, estimate)[law.sizes.xi])
     s = s._replace(
-        estimate=estimator.from_data(law.sizes, factor, samples),
+        estimate=estimate,
         gauge=s.gauge._replace(move=move, size=move),
         supervisor=s.supervisor._replace(risk=np.inf),
     )
