@@ -12,8 +12,6 @@ from .blocks.runtime import Runtime, load_runtime
 from .law.parts import Estimator
 from .logs.reading import Log, read_log
 from .loop.classical import integral_lqr
-from .loop.divergence import DivergenceError
-from .loop.sampling import compilable, sample
 from .loop.simulation import simulate
 from .loop.system import SampledLoop, sampled_loop
 from .studies.comparison import Comparison, compare
@@ -22,6 +20,8 @@ from .studies.metrics import Metrics, metrics
 from .studies.sweep_results import Sweep
 from .studies.sweeping import sweep
 from .studies.tables import write_log
+from .systems.divergence import DivergenceError
+from .systems.sampling import compilable, sample
 
 __all__ = [
     "DMAC",

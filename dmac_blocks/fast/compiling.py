@@ -33,7 +33,7 @@ def share(*modules: ModuleType) -> None:
 
 # numba checks only the file of a cached function, not those of its callees. It does key the cache
 # on closure variables, so each cached function closes over this digest of all that may compile.
-_PATTERNS = "numerics/*.py", "law/*.py", "law/*/*.py", "fast/*.py", "loop/hold.py"
+_PATTERNS = "numerics/*.py", "law/*.py", "law/*/*.py", "fast/*.py", "systems/hold.py"
 _FILES = sorted(path for each in _PATTERNS for path in Path(__file__).parents[1].glob(each))
 SOURCE = hashlib.sha256(b"".join(path.read_bytes() for path in _FILES)).hexdigest()
 

@@ -1,1 +1,1 @@
-"""The sampled-data loop: hold, plant, samplers and their wiring."""
+"""The sampled-data loop: its wiring, and its runs."""

@@ -15,9 +15,9 @@ from ..blocks.signals import Signals, signals
 from ..numerics.gains import augment, careful_riccati
 from ..numerics.kernels import Array
 from ..numerics.lqr import state_scales
-from .hold import dead_times
-from .realization import as_system
-from .sampling import sample
+from ..systems.hold import dead_times
+from ..systems.realization import as_system
+from ..systems.sampling import sample
 
 
 class _Design(NamedTuple):

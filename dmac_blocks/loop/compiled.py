@@ -20,12 +20,12 @@ from ..fast.paper import CONTROL, sample
 from ..fast.plants import PLANT, StaleError, plant_function
 from ..numerics.dither import gaussian
 from ..numerics.kernels import Array
-from . import hold as holding
-from .flows import Integrator
-from .hold import make_hold, remember, write_held
+from ..systems import hold as holding
+from ..systems.flows import Integrator
+from ..systems.hold import make_hold, remember, write_held
+from ..systems.sampling import Sampler
 from .network import Network
 from .recording import Recorder
-from .sampling import Sampler
 
 share(holding)
 FIRST_CHUNK, PAUSE = 1000, 0.05  # samples, and then seconds, between chances to interrupt

@@ -13,7 +13,8 @@ import numpy as np
 from .. import protocol
 from ..blocks.own_parts import EstimatorDivergedError
 from ..numerics.kernels import Array
-from .divergence import DivergenceError
+from ..systems.divergence import DivergenceError
+from ..systems.ordering import check_not_direct
 
 
 class Port(NamedTuple):
@@ -30,12 +31,16 @@ class Node:
     block: Any
     role: str
     sources: list[Port | str]
+    ideal: Any = None  # the continuous controller that the block stands for
+    doubted: bool = False  # it reads a later node, and only trial points say that it may
 
 
 class Network:
     """Blocks around one vector of signals: the loop's inputs, then every block's outputs.
 
-    The first node is the plant. Only blocks without feedthrough read a later node.
+    The first node is the plant. The nodes are evaluated in `order`, and a block reads a later one
+    only at an input without feedthrough. `follows` gives the reference of each output that is known
+    to follow one.
     """
 
     def __init__(
@@ -45,20 +50,26 @@ class Network:
         outputs: dict[str, Port],
         dt: float,
         bound: float,
+        order: list[int],
+        follows: dict[str, str],
     ) -> None:
+        self.order, self.follows = order, follows
         self.nodes, self.inputs, self.outputs = nodes, inputs, outputs
         self.dt, self.bound, self.plant = dt, bound, nodes[0].block
         self._offsets = list(accumulate([len(inputs), *(node.block.noutputs for node in nodes)]))
         states = list(accumulate([0, *(int(node.block.nstates) for node in nodes)]))
         self.nstates, self.states = states[-1], [slice(*pair) for pair in pairwise(states)]
         self.reads = [np.array([self.place(s) for s in node.sources], dtype=int) for node in nodes]
+        self.writes = [slice(*pair) for pair in pairwise(self._offsets)]
         self.shown = np.array([self.place(port) for port in outputs.values()])
         self._plan = [
-            (node.block, self.states[i], self.reads[i], slice(*self._offsets[i : i + 2]))
-            for i, node in enumerate(nodes)
+            (nodes[i].block, self.states[i], self.reads[i], self.writes[i]) for i in order
+        ]
+        self._doubted = [
+            step for i, step in zip(order, self._plan, strict=True) if nodes[i].doubted
         ]
         # A sensor may drop out as NaN, so only the plant and the controllers can diverge.
-        self._watched = [node.role in ("plant", "controller") for node in nodes]
+        self._watched = [nodes[i].role in ("plant", "controller") for i in order]
 
     def place(self, source: Port | str) -> int:
         """Return a signal's position in the signal vector."""
@@ -84,13 +95,23 @@ class Network:
             for label in node.block.state_labels
         ]
 
+    @cached_property
+    def controls(self) -> list[str]:
+        """The plant's inputs that a controller drives."""
+        return [
+            label
+            for label, port in self.outputs.items()
+            if label in self.plant.input_labels and self.nodes[port.node].role == "controller"
+        ]
+
     def without_previews(self) -> Network:
         """Return the loop proper. The blocks that show previewed references come last."""
         nodes = [node for node in self.nodes if node.role != "preview"]
         if len(nodes) == len(self.nodes):
             return self
         outputs = {label: port for label, port in self.outputs.items() if port.node < len(nodes)}
-        return Network(nodes, self.inputs, outputs, self.dt, self.bound)
+        order = [i for i in self.order if i < len(nodes)]
+        return Network(nodes, self.inputs, outputs, self.dt, self.bound, order, self.follows)
 
     def use(self, params: Any) -> None:
         """Give every block its own parameters, overridden by `params`."""
@@ -109,6 +130,8 @@ class Network:
                 raise DivergenceError(t, "estimator", f"has no finite estimate: {error}") from error
             if watched:
                 self._check(t, values, block, "output_labels")
+        for block, state, reads, writes in self._doubted:
+            check_not_direct(block, t, x[state], signals[reads], signals[writes])
         return signals
 
     def next_state(self, t: float, x: Array, signals: Array) -> Array:

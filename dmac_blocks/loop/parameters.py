@@ -10,7 +10,7 @@ import control as ct
 
 from .. import checks, protocol
 from ..numerics.kernels import Array
-from .divergence import DivergenceError
+from ..systems.divergence import DivergenceError
 from .network import Network
 from .parts import is_ours, leaves
 

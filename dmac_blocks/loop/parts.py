@@ -6,12 +6,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..blocks.multirate import Slowed
-from .sampling import Sampled
+from ..systems.emulation import Emulated
+from ..systems.sampling import Sampled
 
 
 def unwrapped(block: Any) -> Any:
-    """Return the system inside a slowed or sampled block. Its states are the block's first."""
-    if isinstance(block, Slowed):
+    """Return the system inside a slowed or sampled block, whose first states are its own."""
+    if isinstance(block, Slowed | Emulated):
         return unwrapped(block.block)
     return unwrapped(block.sampler.plant) if isinstance(block, Sampled) else block
 

@@ -17,12 +17,12 @@ from ..blocks.validity import is_count
 from ..law.auto.commands import primed
 from ..law.vector import layout
 from ..numerics.kernels import Array
+from ..systems.divergence import DivergenceError
+from ..systems.sampling import Sampled
 from . import parameters, starting
-from .divergence import DivergenceError
 from .network import Network
 from .parts import unwrapped
 from .recording import Recorder
-from .sampling import Sampled
 from .wiring import wire
 
 
@@ -75,7 +75,7 @@ def simulate(
     ['q', 'qdot', 'u']
     """
     name = loop.pop("name", None) or "loop"
-    network = wire(plant, controller, params, **loop)
+    network = wire(plant, controller, params, step_of(timepts), **loop)
     time = _times(timepts, network.dt)
     u = _inputs(inputs, network.inputs, len(time))
     x = starting.initial_state(network, initial_state)
@@ -161,10 +161,19 @@ def _prime(block: DMAC, x: Array, coming: Array) -> None:
     x[:] = where.pack(state._replace(commands=primed(state.commands, coming)))
 
 
-def _times(timepts: ArrayLike, dt: float) -> Array:
+def step_of(timepts: ArrayLike) -> float:
+    """Return the mean step between the times."""
     time = checks.real_array("timepts", timepts)
     if time.ndim != 1 or len(time) < 2:
         raise ValueError(f"timepts must be a list of at least two times; got shape {time.shape}")
+    step = float(f"{(time[-1] - time[0]) / (len(time) - 1):.12g}")
+    if not 0 < step < np.inf:
+        raise ValueError("timepts must be finite and increasing, one sample time apart")
+    return step
+
+
+def _times(timepts: ArrayLike, dt: float) -> Array:
+    time = checks.real_array("timepts", timepts)
     if not abs(time[1:] - time[:-1] - dt).max() <= 1e-5 * dt:
         raise ValueError(f"timepts must be one sample time apart, which is {dt}")
     return time

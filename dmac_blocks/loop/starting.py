@@ -10,9 +10,9 @@ import numpy as np
 from .. import checks, protocol
 from ..blocks.hardware import SIGNAL_MEMORIES
 from ..numerics.kernels import Array
+from ..systems.realization import warn_of_equal_states, warn_of_hidden_states
 from .network import Network
 from .parts import is_ours, unwrapped
-from .realization import warn_of_equal_states, warn_of_hidden_states
 
 
 def initial_state(network: Network, given: Any) -> Array:

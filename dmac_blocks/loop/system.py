@@ -11,8 +11,8 @@ import numpy as np
 
 from .. import checks, protocol
 from ..numerics.kernels import Array
+from ..systems.divergence import DivergenceError
 from . import starting
-from .divergence import DivergenceError
 from .network import Network
 from .outline import boxes, links
 from .wiring import wire

@@ -9,9 +9,9 @@ import control as ct
 import numpy as np
 
 from .. import checks
-from ..loop.divergence import DivergenceError, StallError
-from ..loop.realization import as_system
 from ..loop.simulation import simulate
+from ..systems.divergence import DivergenceError, StallError
+from ..systems.realization import as_system
 from .metrics import Metrics, metrics
 
 

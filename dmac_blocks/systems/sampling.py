@@ -31,7 +31,7 @@ class Sampler:
 
     def __init__(self, plant: Any, hold: Hold, integrator: Integrator, feedthrough: bool) -> None:
         self.plant, self.hold, self.integrator = plant, hold, integrator
-        self.continuous = plant.isctime()
+        self.continuous, self.feedthrough = plant.isctime(), feedthrough
         self.watched = not feedthrough and may_read_input(plant)  # for feedthrough that was missed
         self.size = plant.nstates + hold.depth * len(hold.rest)
         self.affine: Affine | None = None

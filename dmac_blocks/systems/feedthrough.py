@@ -12,23 +12,28 @@ import control as ct
 import numpy as np
 
 
-def has_feedthrough(plant: Any, params: Any = None) -> bool:
+def has_feedthrough(plant: Any, params: Any = None, among: Any = slice(None)) -> bool:
     """Tell from D or the output function's code, or else by trying a few points.
 
     The points are made up, so the function may refuse them in any way. If it refuses them all
     the answer is yes, which is never wrong: it only keeps the last input as a further state.
+    Only the inputs at the positions `among` count.
     """
+    if isinstance(plant, ct.TransferFunction):  # an ideal PID
+        return True
     if isinstance(plant, ct.StateSpace):
-        return bool(np.any(plant.D))
+        return bool(np.any(plant.D[:, among]))
     if not may_read_input(plant):
         return False
     rng, answered = np.random.default_rng(0), False
     for scale in (1.0, -1.0, 1e2, -1e2, 1e-2):
         x, u = scale * rng.random(plant.nstates), scale * rng.random(plant.ninputs)
+        without = u.copy()
+        without[among] = 0.0
         try:
             with np.errstate(all="ignore"):
                 driven, idle = (
-                    np.array(plant.output(0.0, x.copy(), v, params)) for v in (u, 0 * u)
+                    np.array(plant.output(0.0, x.copy(), v, params)) for v in (u, without)
                 )
             if not np.array_equal(driven, idle, equal_nan=True):
                 return True

@@ -1,0 +1,1 @@
+"""Sample python-control systems, and adopt the controllers that users write."""
