@@ -68,6 +68,12 @@ def positive(what: str, value: Any) -> float:
     return result
 
 
+def positive_limit(what: str, value: Any) -> float:
+    """Return a number above zero; infinity stands for no limit."""
+    unlimited = isinstance(value, numbers.Real) and value == math.inf
+    return math.inf if unlimited else positive(what, value)
+
+
 def whole(what: str, value: Any, least: int = 0) -> int:
     """Return an integer of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
@@ -99,6 +105,20 @@ def real_array(what: str, value: Any) -> Array:
         return np.array(unmasked(value), dtype=float, order="C")
     except (TypeError, ValueError):
         raise ValueError(f"{what} must be real numbers in a regular shape; got {value!r}") from None
+
+
+def sample_index(value: Any, count: int) -> int:
+    """Return the position of one of `count` samples; a negative one counts from the end."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]
+    if not isinstance(value, numbers.Integral):
+        raise TypeError(
+            f"the index must be the number of a sample, not a time; got {value!r}. "
+            "np.searchsorted(time, t) gives the sample at the time t"
+        )
+    if not -count <= int(value) < count:
+        raise IndexError(f"there is no sample {value} in a run of {count} samples")
+    return int(value) % count
 
 
 class ShapeError(ValueError):

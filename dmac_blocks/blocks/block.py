@@ -18,7 +18,7 @@ from ..responses import reference_labels, references, rows
 from .configure import Recipe, configure, signals_of
 from .fixed import OPTIONS, SETTINGS, FixedSettings
 from .history import History
-from .labels import find_states, state_labels
+from .labels import find_states, state_labels, theta_labels
 from .own_parts import given_parts, warn_of_idle_settings
 from .runtime import Runtime
 from .signals import port_labels
@@ -129,15 +129,20 @@ class DMAC(FixedSettings, ct.NonlinearIOSystem):
         states = find_states(self, law.sizes, response)
         if not states.same_prior:  # only the first sample's covariance needs it, and is then NaN
             law = law._replace(learning=law.learning._replace(prior=np.nan * law.learning.prior))
-        return History(law, self._signals, self.dt, np.asarray(response.t), states)
+        known = [*(response.input_labels or []), *response.output_labels]
+        own = [name for name in self.input_labels[self._sensed] + self.controls if name in known]
+        signals = dict(zip(own, rows(response, own), strict=True))
+        return History(law, self._signals, self.dt, np.asarray(response.t), states, signals)
 
-    def plot(self, response: ct.TimeResponseData) -> Any:
+    def plot(self, response: ct.TimeResponseData, ax: Any = None) -> Any:
         """Draw the paper's four panels: y and r, u, |error|, and Θ.
 
         Parameters
         ----------
         response : TimeResponseData
             The response of a `sampled_loop` that holds this block.
+        ax : Axes or list of Axes, optional
+            Where to draw the panels. With fewer than four axes, the last panels are left out.
 
         Returns
         -------
@@ -154,7 +159,8 @@ class DMAC(FixedSettings, ct.NonlinearIOSystem):
         run = Trace(
             response.t, commands, rows(response, self.tracked), rows(response, self.controls)
         )
-        return plot_run(run, self.tracked, self.controls, self.history(response).theta)
+        theta, entries = self.history(response).theta, theta_labels(self._law.sizes, self._signals)
+        return plot_run(run, self.tracked, self.controls, theta, entries, ax)
 
     def replace(self, **changes: Any) -> DMAC:
         """Return a controller with some settings changed.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from typing import Any
 
 import control as ct
@@ -10,6 +11,7 @@ import numpy as np
 from .. import checks, naming
 from ..numerics.dither import gaussian, make_key
 from ..numerics.kernels import Array
+from ..systems.hold import MAX_DEPTH
 from .validity import impossible_state, is_count
 
 
@@ -91,6 +93,7 @@ class _Delay(Imperfection):
         return x[-1:] + self.initial
 
 
+PASS_THROUGH = (Noise, _Quantizer)  # on average, their output is their input
 SIGNAL_MEMORIES = (_RateLimit, _Delay)  # their states are past values of a signal
 
 
@@ -123,6 +126,16 @@ def noise(std: float, *, seed: int = 0, dt: float | bool = True, **labels: Any) 
     block.std = float(checks.positive_vector("std", std, 1, zero=True)[0])
     block.key = make_key(checks.whole("seed", seed), purpose=1)
     return block
+
+
+def reseeded(block: Any, seed: int) -> Any:
+    """Return a noise block whose draws depend on `seed` as well as its own; any other as it is."""
+    if not isinstance(block, Noise):
+        return block
+    mixed = np.random.SeedSequence([*block.key, seed]).generate_state(1)[0]
+    other = copy.deepcopy(block)
+    other.key = make_key(int(mixed), purpose=1)
+    return other
 
 
 def quantizer(step: float, *, dt: float | None = None, **labels: Any) -> Imperfection:
@@ -187,7 +200,7 @@ def rate_limit(rate: float, *, dt: float, initial: float = 0.0, **labels: Any) -
     Parameters
     ----------
     rate : float
-        Largest change per unit of time.
+        Largest change per unit of time; infinity for no limit.
     dt : float
         Sample time.
     initial : float
@@ -207,7 +220,7 @@ def rate_limit(rate: float, *, dt: float, initial: float = 0.0, **labels: Any) -
     [2.0, 4.0, 5.0, 5.0]
     """
     block = _RateLimit(1, checks.positive("dt", dt), labels)
-    block.slew = checks.positive("rate", rate) * block.dt
+    block.slew = checks.positive_limit("rate", rate) * block.dt
     block.initial = checks.number("initial", initial)
     return block
 
@@ -220,7 +233,7 @@ def delay(
     Parameters
     ----------
     samples : int
-        At least 1. For part of a sample, use the `delays` of `sampled_loop`.
+        From 1 to 10,000. For part of a sample, use the `delays` of `sampled_loop`.
     dt : float, optional
         Sample time; by default that of the loop.
     initial : float
@@ -239,6 +252,8 @@ def delay(
     >>> ct.input_output_response(block, np.arange(4), [1, 2, 3, 4]).outputs.tolist()
     [0.0, 0.0, 1.0, 2.0]
     """
-    block = _Delay(checks.whole("samples", samples, 1), dt, labels)
+    if checks.whole("samples", samples, 1) > MAX_DEPTH:
+        raise ValueError(f"a delay of {samples} samples is over the {MAX_DEPTH} limit")
+    block = _Delay(int(samples), dt, labels)
     block.initial = checks.number("initial", initial)
     return block

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import functools
-from typing import Any
+from typing import Any, overload
 
 import control as ct
 import numpy as np
 
+from .. import checks, frames
 from ..law import paper_sample
 from ..law.auto.supervisor import Phase
 from ..law.health.verdict import Condition
@@ -16,8 +17,8 @@ from ..law.vector import State, layout
 from ..numerics.estimation import LeastSquares, covariance
 from ..numerics.kernels import Array
 from .common_form import common_form
-from .labels import Recorded
-from .linear import Margins, learned_margins, open_loop, plant, realize
+from .labels import Recorded, theta_labels, xi_labels
+from .linear import Margins, MarginSeries, learned_margins, open_loop, plant, realize
 from .signals import Signals
 
 HEALTH = tuple(condition.name.lower().replace("_", " ") for condition in Condition)
@@ -25,6 +26,8 @@ PHASES = ("probing", "tracking", "relearning")
 _REPORTED = [
     {Phase.PROBING: "probing", Phase.TRACKING: "tracking"}.get(p, "relearning") for p in Phase
 ]
+# A history's arrays with one value a sample, which are columns of its data frame.
+_COLUMNS = ("health", "phase", "order", "risk", "designs", "failures", "lost", "wild", "relearns")
 _PLOTTED = 150  # designs whose margins are drawn; the paper's law makes one at every sample
 
 
@@ -174,7 +177,7 @@ class Snapshot:
 
     @property
     def _xi(self) -> list[str]:
-        return self._named.measurements + [f"feature[{i}]" for i in range(self._law.sizes.features)]
+        return xi_labels(self._law.sizes, self._named)
 
 
 def _reported_risk(risk: Array | float) -> Array:
@@ -199,7 +202,8 @@ class History:
 
     Time is the first axis of every array. Entry k is what the controller holds as sample k
     arrives: qₖ, and the Θ, K and prediction error of sample k - 1. `history[k]` is that
-    entry as a `Snapshot`, with `model()`, `controller()` and `poles()`.
+    entry as a `Snapshot`, with `model()`, `controller()` and `poles()`. A slice of samples is
+    a shorter `History`.
 
     Attributes
     ----------
@@ -219,8 +223,15 @@ class History:
     """
 
     def __init__(
-        self, law: Settings, named: Signals, dt: float, time: Array, states: Recorded
+        self,
+        law: Settings,
+        named: Signals,
+        dt: float,
+        time: Array,
+        states: Recorded,
+        signals: dict[str, Array],
     ) -> None:
+        self._signals = signals
         self._context, self._states, self.time = (law, named, dt), states, time
         read = states.read
 
@@ -242,9 +253,27 @@ class History:
     def __len__(self) -> int:
         return len(self.time)
 
-    def __getitem__(self, sample: int) -> Snapshot:
-        return Snapshot(
-            *self._context, layout(self._states.sizes).unpack(self._states.vector(sample))
+    @overload
+    def __getitem__(self, sample: int) -> Snapshot: ...
+    @overload
+    def __getitem__(self, sample: slice) -> History: ...
+    def __getitem__(self, sample: int | slice) -> Snapshot | History:
+        if not isinstance(sample, slice):
+            vector = self._states.vector(checks.sample_index(sample, len(self)))
+            return Snapshot(*self._context, layout(self._states.sizes).unpack(vector))
+        try:
+            time = self.time[sample]
+        except TypeError:
+            raise TypeError(f"a slice counts whole samples, not times; got {sample}") from None
+        if not len(time):
+            raise IndexError(f"{sample} holds none of the run's {len(self)} samples")
+        signals = {name: values[sample] for name, values in self._signals.items()}
+        return History(*self._context, time, self._states.part(sample), signals)
+
+    def __repr__(self) -> str:
+        return (
+            f"<History of {len(self)} samples, t = {self.time[0]:g} to {self.time[-1]:g}; at the "
+            f"end {self.health[-1]}, {self.phase[-1]}, order {self.order[-1]}>"
         )
 
     @functools.cached_property
@@ -275,12 +304,45 @@ class History:
     def margins(self) -> Margins:
         """The margins over time, worked out on first use, at some 20 ms for each design."""
         changes = self._changes()
-        return Margins(
+        return MarginSeries(
             *np.repeat(self._margins_at(changes), np.diff([*changes, len(self)]), axis=1)
         )
 
-    def plot(self) -> Any:
+    def to_pandas(self, theta: bool = False) -> Any:
+        """Return a data frame with a row for each sample. It needs pandas.
+
+        Parameters
+        ----------
+        theta : bool
+            Add a column for each entry of Θ, such as `q ← u`, or `q ← u[k-1]` for a past value.
+
+        Returns
+        -------
+        pandas.DataFrame
+            It has `time`; the measurements and controls that the response shows, by name; the
+            health and the counts; and `integrator[q]` and `prediction_error[q]` for a signal q.
+        """
+        law, named, _ = self._context
+        columns = {"time": self.time, **self._signals}
+        for name in _COLUMNS:  # a plant may have a signal called "phase"
+            columns[f"dmac_{name}" if name in columns else name] = getattr(self, name)
+        for title, names, values in (
+            ("integrator", named.tracked, self.q),
+            ("prediction_error", xi_labels(law.sizes, named), self.prediction_error),
+        ):
+            columns |= {f"{title}[{s}]": row for s, row in zip(names, values.T, strict=True)}
+        if theta:
+            entries = self.theta.reshape(len(self), -1).T
+            columns |= zip(theta_labels(law.sizes, named), entries, strict=True)
+        return frames.data_frame(columns)
+
+    def plot(self, ax: Any = None) -> Any:
         """Draw the health, phase, prediction error, risk, order and margins.
+
+        Parameters
+        ----------
+        ax : Axes or list of Axes, optional
+            Where to draw the panels. With fewer than nine axes, the last panels are left out.
 
         Returns
         -------
@@ -299,6 +361,7 @@ class History:
             {"health": (HEALTH, self.health), "phase": (PHASES, self.phase)},
             {"|prediction error|": self.prediction_error, "risk": risk},
             {"order": (self.time, self.order)} | {t: (self.time[shown], v) for t, v in found},
+            ax,
         )
 
     def _changes(self) -> Array:

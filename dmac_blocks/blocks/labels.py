@@ -63,6 +63,19 @@ def state_labels(law: Settings, named: Signals, dt: float) -> list[str]:
     return [*where.numbers, *(f"memory[{i}]" for i in arrays), f"memory_{digests}"]
 
 
+def xi_labels(sizes: Sizes, named: Signals) -> list[str]:
+    """Return the names of ξ: the measurements, then any features."""
+    return named.measurements + [f"feature[{i}]" for i in range(sizes.features)]
+
+
+def theta_labels(sizes: Sizes, named: Signals) -> list[str]:
+    """Name each entry of Θ, row by row. In `q ← u[k-1]`, that u predicts the next q."""
+    xi = xi_labels(sizes, named)
+    lagged = [f"[k-{lag}]" if lag else "" for lag in range(sizes.lags)]
+    columns = [name + lag for lag in lagged for name in named.controls + xi]
+    return [f"{row} ← {column}" for row in xi for column in columns[sizes.m :] + named.controls]
+
+
 class Changes(NamedTuple):
     """A block's `designed` states over a run."""
 
@@ -98,6 +111,15 @@ class Recorded(NamedTuple):
             part[:, columns[within] - place.start] = self.changes.rows[:, within]
             part = part[self.changes.at(np.arange(count))]
         return part.reshape(count, *shape)
+
+    def part(self, samples: slice) -> Recorded:
+        """Return the states at some of the samples."""
+        changes = self.changes
+        if changes is not None:
+            rows = changes.at(np.arange(len(self.values))[samples])
+            starts = np.flatnonzero(np.diff(rows, prepend=-1))
+            changes = Changes(starts, changes.rows[rows[starts]])
+        return self._replace(values=self.values[samples], changes=changes)
 
     def vector(self, sample: int) -> Array:
         """Return the whole state at one sample."""

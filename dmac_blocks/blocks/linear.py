@@ -20,7 +20,8 @@ class Margins(NamedTuple):
     """The margins of the learned model under the controller in use, at the plant's inputs.
 
     With several inputs, `gain`, `phase` and `delay` are the worst over the loops, each opened with
-    the others closed. All are NaN while there is no gain. In a `History` each is an array.
+    the others closed. All are NaN while there is no gain. In a `History` each is an array,
+    as in `history.margins.phase[k]`.
 
     Attributes
     ----------
@@ -46,6 +47,18 @@ class Margins(NamedTuple):
     gain: Any = np.nan
     phase: Any = np.nan
     delay: Any = np.nan
+
+
+class MarginSeries(Margins):
+    """The margins over a run. An index could mean a sample or one of the four, so it is refused."""
+
+    __slots__ = ()
+
+    def __getitem__(self, index: Any) -> Any:
+        raise TypeError(
+            "the margins of a run take no index. Use history[k].margins for those of sample k, or "
+            "history.margins.peak, .gain, .phase or .delay for one of them at every sample"
+        )
 
 
 Matrices = tuple[Array, Array, Array, Array]

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..law import paper_sample
 from ..law.actuator import RESOLUTION, STREAMS
+from ..law.health.verdict import Condition
 from ..law.sensor import USABLE
 from ..law.settings import Operator, Settings, Sizes
 from ..law.vector import State, layout
@@ -33,6 +34,7 @@ SAMPLE, AGE, EPISODES, GAP, MANUAL, DESIGNS, FAILURES, HEALTH = map(
     """sample signals_age signals_episodes signals_gap signals_manual regulator_designs
     regulator_failures health_verdict_condition""".split(),  # noqa: SIM905
 )
+LEARNING, OK = float(Condition.LEARNING), float(Condition.OK)
 _ARRAYS = """signals_control signals_acted signals_xi signals_error signals_command
     regulator_estimate regulator_theta regulator_K regulator_q regulator_bias health_lowest
 """.split()  # noqa: SIM905
@@ -104,6 +106,8 @@ def sample(law: Any, x: Array, r: Array, sensed: Array, applied: Array, frozen: 
         control,
         inputs,
     )
+    if x[HEALTH] == OK and x[FAILURES] == x[DESIGNS]:
+        x[HEALTH] = LEARNING
     copy(sensed, before)
     copy(r, x[at[COMMAND] : at[COMMAND] + p])
     return True

@@ -14,7 +14,7 @@ from ..numerics.kernels import Array
 from . import paper
 from .actuator import dither, limited
 from .health import watch
-from .health.verdict import Circumstances
+from .health.verdict import Circumstances, Condition
 from .sensor import SHORT_GAP, is_usable
 from .settings import Operator, Settings, Sizes
 
@@ -84,6 +84,9 @@ def step(law: Settings, s: State, reference: Array, sensed: Array, operator: Ope
     age, manual = old.age + 1, operator.manual is not None
     changes = (xi - before)[: len(xi) - law.sizes.features]
     health = watch.judge(law, s.health, Circumstances(age, manual), reference, y, changes, u)
+    if health.verdict.condition == Condition.OK and regulator.failures == regulator.designs:
+        # With no gain of its own yet, it is not the law that meets the command.
+        health = health._replace(verdict=health.verdict._replace(condition=Condition.LEARNING))
     signals = Signals(age, old.episodes, 0, old.lost, manual, u, last, xi, error, reference)
     return State(s.sample + 1, signals, regulator, health)
 

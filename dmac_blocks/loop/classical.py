@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any, NamedTuple
 
 import control as ct
@@ -117,7 +118,8 @@ def integral_lqr(
     Q, R : array_like
         Weights for [x; q] and u, where x is the model's state.
     integrator_step : float
-        As for `dmac`.
+        As for `dmac`. The gain is designed for a step of 1, so another may make the loop
+        unstable; that gets a warning.
     input_limits : dict or (lower, upper), optional
         As for `dmac`.
     operating_point : (state, input) or OperatingPoint, optional
@@ -177,7 +179,20 @@ def integral_lqr(
         checks.positive("integrator_step", integrator_step),
         naming.limits("input_limits", input_limits, named.controls),
     )
+    _warn_if_unstable(design, sampled.C[followed], model.name)
     return IntegralLQR(design, named, u0[driven], dt=dt, name=name)
+
+
+def _warn_if_unstable(d: _Design, tracked: Array, name: str) -> None:
+    """Check the gain with the integrator that it really has."""
+    A, B = augment(np.hstack([d.A, d.B]), d.integrator_step * tracked)
+    if d.integrator_step != 1 and (radius := np.abs(np.linalg.eigvals(A + B @ d.gain)).max()) >= 1:
+        warnings.warn(
+            f"with integrator_step={d.integrator_step:g} the loop is unstable on model {name!r} "
+            f"itself, with a pole of size {radius:.3g}. The gain is designed for a step of 1; "
+            "leave it at that, and set the integral action by the last entries of Q",
+            stacklevel=3,
+        )
 
 
 def _correction(A: Array, B: Array, C: Array, n: int, process: Any, sensor: Any) -> Array:

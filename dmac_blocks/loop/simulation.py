@@ -10,7 +10,7 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks, protocol
+from .. import protocol
 from ..blocks.block import DMAC, check_state, settings_of
 from ..blocks.hardware import Noise
 from ..blocks.validity import is_count
@@ -19,10 +19,11 @@ from ..law.vector import layout
 from ..numerics.kernels import Array
 from ..systems.divergence import DivergenceError
 from ..systems.sampling import Sampled
-from . import parameters, starting
+from . import fidelity, parameters, starting
 from .network import Network
 from .parts import unwrapped
 from .recording import Recorder
+from .task import input_rows, named_inputs, step_of, times
 from .wiring import wire
 
 
@@ -47,9 +48,10 @@ def simulate(
     plant, controller
         As for `sampled_loop`.
     timepts : array_like
-        Times, one sample apart.
-    inputs : float, array_like or list
+        Times, one sample apart. They set the sample time if no block has one.
+    inputs : float, array_like, list or dict
         The loop's inputs: a constant, one row for each input, or a list of constants and rows.
+        A dict gives them by name, and those left out are zero; "xd" stands for `xd[0]`, `xd[1]`, ….
     initial_state : float, array_like or list
         The plant's state, then the controller's; missing entries are zero. A scalar fills the
         plant's state alone.
@@ -75,9 +77,9 @@ def simulate(
     ['q', 'qdot', 'u']
     """
     name = loop.pop("name", None) or "loop"
-    network = wire(plant, controller, params, step_of(timepts), **loop)
-    time = _times(timepts, network.dt)
-    u = _inputs(inputs, network.inputs, len(time))
+    network = network_for(plant, controller, timepts, inputs, params, **loop)
+    time = times(timepts, network.dt)
+    u = input_rows(inputs, network.inputs, len(time))
     x = starting.initial_state(network, initial_state)
     starting.warn_of_unknown_coordinates(network, x)
     # A plant that was sampled just now is already discretised under its own parameters.
@@ -92,6 +94,7 @@ def simulate(
         parts = time[:count], y[:count], u[:count]
         return recorder.response(name, *parts, params=params, success=success)
 
+    warned = fidelity.warn_of_coarse_sampling(network, time[0], x, u[0])
     compiled, done = _compiled_run(network, time, u, x, y, recorder), 0
     try:
         # Compiled code takes the samples that it can. Python takes the rest, and raises any error.
@@ -106,11 +109,23 @@ def simulate(
     except DivergenceError as error:
         error.response = response(done, False) if done else None
         raise
+    if not warned:  # a nonlinear loop may have come to a place where its gain is higher
+        fidelity.warn_of_coarse_sampling(network, time[-1] + network.dt, x, u[-1])
     for key in sorted(unread):
         warnings.warn(
             f"{parameters.unknown(network, key)}, and the run never read it", stacklevel=2
         )
     return response(done, True)
+
+
+def network_for(
+    plant: Any, controller: Any, timepts: ArrayLike, inputs: Any, params: Any, /, **loop: Any
+) -> Network:
+    """Return the network for a run, whose times and named inputs fill in what `loop` leaves out."""
+    loop = {key: value for key, value in loop.items() if key not in ("name", "states")}
+    if isinstance(inputs, Mapping) and inputs:
+        loop.setdefault("external", list(named_inputs(inputs, len(np.atleast_1d(timepts)))))
+    return wire(plant, controller, params, step_of(timepts), **loop)
 
 
 def _compiled_run(
@@ -137,7 +152,7 @@ def given_ahead(
 
     A controller with `preview` gets the later ones early, and starts with the first ones in hand.
     """
-    u = _inputs(inputs, network.inputs, len(_times(timepts, network.dt)))
+    u = input_rows(inputs, network.inputs, len(times(timepts, network.dt)))
     x, ahead = starting.initial_state(network, initial_state), u.copy()
     for node, place, reads in zip(network.nodes, network.states, network.reads, strict=True):
         block, ratio = unwrapped(node.block), getattr(node.block, "ratio", 1)
@@ -159,40 +174,3 @@ def _prime(block: DMAC, x: Array, coming: Array) -> None:
     where = layout(settings_of(block).sizes)
     state: Any = where.unpack(x)
     x[:] = where.pack(state._replace(commands=primed(state.commands, coming)))
-
-
-def step_of(timepts: ArrayLike) -> float:
-    """Return the mean step between the times."""
-    time = checks.real_array("timepts", timepts)
-    if time.ndim != 1 or len(time) < 2:
-        raise ValueError(f"timepts must be a list of at least two times; got shape {time.shape}")
-    step = float(f"{(time[-1] - time[0]) / (len(time) - 1):.12g}")
-    if not 0 < step < np.inf:
-        raise ValueError("timepts must be finite and increasing, one sample time apart")
-    return step
-
-
-def _times(timepts: ArrayLike, dt: float) -> Array:
-    time = checks.real_array("timepts", timepts)
-    if not abs(time[1:] - time[:-1] - dt).max() <= 1e-5 * dt:
-        raise ValueError(f"timepts must be one sample time apart, which is {dt}")
-    return time
-
-
-def _inputs(inputs: Any, labels: list[str], count: int) -> Array:
-    """Return the inputs with time as the first axis."""
-    if isinstance(inputs, list | tuple) and len(inputs) != count:
-        rows = [checks.real_array("inputs", row) for row in inputs]
-        rows = [
-            row if row.shape[-1:] == (count,) else np.outer(row, np.ones(count)) for row in rows
-        ]
-        inputs = np.vstack(rows)
-    values = checks.real_array("inputs", inputs)
-    if values.ndim == 0:
-        values = np.full((len(labels), count), values)
-    if np.atleast_2d(values).shape != (len(labels), count):
-        raise ValueError(
-            f"inputs must have a row of {count} values for each of {checks.listed(labels)}; "
-            f"got shape {values.shape}"
-        )
-    return checks.matrix("inputs", np.atleast_2d(values).T, count, len(labels))

@@ -12,7 +12,8 @@ import numpy as np
 from .. import checks, protocol
 from ..numerics.kernels import Array
 from ..systems.divergence import DivergenceError
-from . import starting
+from . import fidelity, starting
+from .linearizing import frozen_loop
 from .network import Network
 from .outline import boxes, links
 from .wiring import wire
@@ -106,6 +107,35 @@ class SampledLoop(protocol.Evaluated, ct.InterconnectedSystem):
             sysname=plant.name,
         )
 
+    def linearize_frozen(self, response: ct.TimeResponseData, sample: int = -1) -> ct.StateSpace:
+        """Return the linear closed loop at one sample of a run, with all learning stopped.
+
+        Each DMAC stands as the linear controller that it then has, with no limits and no probe.
+        Noise and quantizers pass their signal unchanged. Every other block is linearised.
+
+        Parameters
+        ----------
+        response : TimeResponseData
+            A response of this loop, or that of `simulate` for the same blocks, with its states.
+        sample : int
+            Which of its samples; by default the last.
+
+        Returns
+        -------
+        StateSpace
+            A discrete system with the loop's inputs and outputs, as deviations from that sample.
+
+        Examples
+        --------
+        >>> ctrl = db.dmac(dt=0.1, measurements=["q", "qdot"], tracked="q", controls="u")
+        >>> loop = db.sampled_loop(dm.van_der_pol(), ctrl)
+        >>> resp = ct.input_output_response(loop, 0.1 * np.arange(200), 1.0)
+        >>> loop.linearize_frozen(resp)["q", "r[0]"].dcgain().round(6).item()
+        1.0
+        """
+        self._network.use(self._overrides(response.params))
+        return frozen_loop(self._network.without_previews(), response, sample, self.name)
+
     def diagram(self, ax: Any = None) -> Any:
         """Draw the loop's blocks and connections.
 
@@ -138,6 +168,7 @@ class SampledLoop(protocol.Evaluated, ct.InterconnectedSystem):
         """python-control calls this as each run begins, so the record of the run starts here."""
         self._network.use(self._overrides(params))
         self._given, self._scalar, self._keeps_states = params or None, False, False
+        self._unchecked = False
         self._run: dict[float, tuple[Array, Array | None, Array]] = {}
         self._last: tuple[Any, Array] | None = None
 
@@ -151,7 +182,7 @@ class SampledLoop(protocol.Evaluated, ct.InterconnectedSystem):
         starting.warn_of_unknown_coordinates(self._network, x)
         # The record is for a DivergenceError. It goes when python-control lets go of the states.
         self._run.clear()
-        self._last, self._keeps_states = None, True
+        self._last, self._keeps_states, self._unchecked = None, True, True
         weakref.finalize(x, self._run.clear)
 
     def _signals(self, t: float, x: Array, u: Array) -> Array:
@@ -170,6 +201,9 @@ class SampledLoop(protocol.Evaluated, ct.InterconnectedSystem):
             raise
 
     def _advance(self, t: float, x: Array, u: Array) -> Array:
+        if self._unchecked:
+            self._unchecked = False
+            fidelity.warn_of_coarse_sampling(self._network, t, x, u)
         try:
             return self._network.next_state(t, x, self._signals(t, x, u))
         except DivergenceError as error:
@@ -194,32 +228,47 @@ def sampled_loop(
     dt: float | None = None,
     bound: float = 1e12,
     name: str | None = None,
+    tracked: Any = None,
+    controls: Any = None,
+    external: Any = None,
     **sampling: Any,
 ) -> SampledLoop:
     """Return the loop of controller, hold, plant and samplers, wired by signal name.
 
-    The loop's inputs are the references, then the plant inputs that no controller drives, then
-    any operator's ports. Its outputs are the plant's, then the controls, then `<name>_measured`
-    and `<name>_applied` for signals with sensors or actuators. A reference that a controller
-    previews adds `r[0]_due`, the command at its own time. The plant's states come first, and a
-    scalar initial state fills those alone.
+    The loop's inputs are the references, any `external` signals, the plant inputs that no
+    controller drives, and any operator's ports. Its outputs are the plant's, then the controllers',
+    then `<name>_measured` and `<name>_applied` for signals with sensors or actuators. A reference
+    that a controller previews adds `r[0]_due`, the command at its own time. The plant's states come
+    first, and a scalar initial state fills those alone.
 
     Parameters
     ----------
     plant : InputOutputSystem
         Any python-control plant: continuous, or discrete with the controller's sample time.
     controller : InputOutputSystem or list
-        A discrete system whose inputs are `r[0]`, `r[1]`, … and plant outputs, and whose outputs
-        are plant inputs. In a list, a controller may also read the outputs of earlier ones.
+        A system that reads references (`r`, or `r[0]`, `r[1]`, …) and the plant's signals, and
+        drives plant inputs; or a list of blocks, in any order, that may also read each other.
+        One with no signal names acts on the error. A continuous one is sampled, with a warning
+        if that makes the loop clearly worse. One from `control.create_statefbk_iosystem` goes
+        in a list with its estimator, if it has one.
     sensors, actuators : dict, optional
         A block, or a list of blocks in series, for each named plant output or input. A measured
         disturbance can have a sensor too.
     dt : float, optional
-        A base sample time. Blocks may then run at any whole multiple of it.
+        A base sample time. Blocks may then run at any whole multiple of it, and continuous
+        controllers run at it.
     bound : float
         A plant signal or control this large, or NaN, raises `DivergenceError`.
     name : str, optional
         The system's name.
+    tracked : list of str or dict, optional
+        The outputs that follow `r[0]`, `r[1]`, …, or the reference of each by name, for a
+        controller that does not say. With it, a state feedback's `xd` and `ud` are made from the
+        references; without, they are inputs of the loop.
+    controls : list of str, optional
+        The plant inputs that a controller with unnamed outputs drives; by default all.
+    external : list of str, optional
+        Further signals that the controllers read, which become inputs of the loop.
     **sampling
         Keywords of `sample`, such as `delays`, `method`, `rtol`, `atol` and `max_step`.
 
@@ -235,7 +284,7 @@ def sampled_loop(
     >>> loop.input_labels, loop.output_labels
     (['r[0]'], ['q', 'qdot', 'u', 'q_measured'])
     """
-    network = wire(
-        plant, controller, sensors=sensors, actuators=actuators, dt=dt, bound=bound, **sampling
-    )
+    blocks: dict[str, Any] = {"sensors": sensors, "actuators": actuators}
+    signals = {"tracked": tracked, "controls": controls, "external": external}
+    network = wire(plant, controller, dt=dt, bound=bound, **blocks, **signals, **sampling)
     return SampledLoop(network, name)

@@ -68,7 +68,7 @@ def wire(
     builder.add_controllers(resting)
     for signal, chain in _chains("actuators", actuators, "input", sampled).items():
         builder.add_actuator(signal, chain)
-    return builder.finish(checks.positive("bound", bound))
+    return builder.finish(checks.positive_limit("bound", bound))
 
 
 def _surroundings(

@@ -11,6 +11,8 @@ from ..numerics.kernels import Array
 from .style import literal, panels
 
 COMMAND: dict[str, Any] = {"color": "black", "linestyle": "--", "linewidth": 1}
+DEPTH = 1e-6  # share of a signal's size below which a log scale shows nothing more of it
+LABELLED = 10  # entries of Θ in the legend
 
 
 class Trace(NamedTuple):
@@ -27,28 +29,66 @@ def _log_size(ax: Any, time: Any, values: Any, **style: Any) -> None:
     ax.semilogy(time, np.where(values == 0, np.nan, np.abs(values)), linewidth=0.8, **style)
 
 
-def plot_run(run: Trace, tracked: Sequence[str], controls: Sequence[str], theta: Array) -> Any:
-    """Draw the paper's four panels."""
-    figure, (outputs, inputs, errors, estimates) = panels(2, 2, width=10)
+def _cut_off(ax: Any, size: float = 0.0) -> None:
+    """End a log scale above the rounding errors of signals of this `size`, if that is known."""
+    values = np.concatenate([[], *(line.get_ydata() for line in ax.lines)])
+    if len(values := values[np.isfinite(values)]):
+        floor = max(DEPTH * min(values.max(), size or np.inf), DEPTH**2 * size)
+        if values.min() < floor:
+            ax.set_ylim(floor, max(min(3 * values.max(), ax.get_ylim()[1]), 100 * floor))
+
+
+def _size(run: Trace) -> float:
+    return float(max(np.abs(run.commands).max(), np.abs(run.outputs[:, 0]).max()))
+
+
+def _entries(ax: Any, time: Array, theta: Array, names: Sequence[str]) -> None:
+    """Draw the entries of Θ that are ever in use. The legend names those that end up largest."""
+    theta = theta.reshape(len(time), -1)
+    used = np.flatnonzero(theta.any(axis=0))
+    named = np.sort(used[np.argsort(-np.abs(theta[-1, used]), kind="stable")[:LABELLED]])
+    lines = dict(zip(used, ax.plot(time, theta[:, used], "0.75", linewidth=0.8), strict=True))
+    for i, line in lines.items():
+        line.set_label(literal(names[i]))
+    for count, i in enumerate(named):
+        lines[i].set(color=f"C{count}", zorder=3)
+    if len(named):
+        title = f"largest of {len(used)}" if len(used) > len(named) else None
+        place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "title": title}
+        ax.legend(handles=[lines[i] for i in named], fontsize="small", **place)
+
+
+def plot_run(
+    run: Trace,
+    tracked: Sequence[str],
+    controls: Sequence[str],
+    theta: Array,
+    entries: Sequence[str],
+    ax: Any = None,
+) -> Any:
+    """Draw the paper's four panels. `entries` names those of Θ, row by row."""
+    figure, axes = panels(2, 2, 11, ax)
+    outputs, inputs, errors, estimates = axes
     for name, signal, r in zip(tracked, run.outputs, run.commands, strict=True):
         outputs.plot(run.time, signal, label=literal(name))
         outputs.plot(run.time, r, label="r" if name == tracked[-1] else None, **COMMAND)
         _log_size(errors, run.time, signal - r)
     for name, signal in zip(controls, run.controls, strict=True):
         inputs.step(run.time, signal, where="post", linewidth=0.8, label=literal(name))
-    theta = theta.reshape(len(run.time), -1)
-    estimates.plot(run.time, theta[:, theta.any(axis=0)], linewidth=0.8)
+    _cut_off(errors, _size(run))
+    _entries(estimates, run.time, theta, entries)
     titles = "output and command", "control", "|error|", "entries of Θ"
-    for letter, ax, title in zip("abcd", figure.axes, titles, strict=True):
+    for letter, ax, title in zip("abcd", axes, titles, strict=True):
         ax.set_title(f"{letter}) {title}", loc="left")
     outputs.legend(loc="lower right")
     inputs.legend(loc="lower right")
     return figure
 
 
-def plot_comparison(runs: Mapping[str, Trace], names: Sequence[str]) -> Any:
+def plot_comparison(runs: Mapping[str, Trace], names: Sequence[str], ax: Any = None) -> Any:
     """Overlay the runs, whose outputs and controls have `names`. Diverged ones set no scale."""
-    figure, axes = panels(len(names) + 1, width=9)
+    (figure, axes), own = panels(len(names) + 1, 1, 9, ax), ax is None
+    before = len(axes[0].lines)
     calmest = sorted(runs, key=lambda name: np.abs(np.diff(runs[name].controls)).sum())  # on top
     for index, (label, run) in sorted(enumerate(runs.items()), key=lambda e: e[1][1].diverged):
         color, diverged = f"C{index}", run.diverged
@@ -62,13 +102,17 @@ def plot_comparison(runs: Mapping[str, Trace], names: Sequence[str]) -> Any:
             steps = "default" if i < len(run.outputs) else "steps-post"
             axes[i].plot(run.time, signal, color=color, drawstyle=steps, label=text, **style)
         _log_size(axes[-1], run.time, np.abs(run.outputs - run.commands).max(axis=0), color=color)
-    handles = sorted(axes[0].lines, key=lambda line: line.get_color())
+    handles = sorted(axes[0].lines[before:], key=lambda line: line.get_color())
     longest = max(runs.values(), key=lambda run: len(run.time))
     for ax, command in zip(axes, longest.commands, strict=False):
         ax.plot(longest.time, command, zorder=3, **COMMAND)
     for ax, name in zip(axes, [*names, "|error|"], strict=True):
         ax.set_ylabel(literal(name))
-    figure.legend(handles=handles, loc="outside lower center", ncols=min(len(handles), 4))
+    _cut_off(axes[-1], _size(longest))
+    if own:
+        figure.legend(handles=handles, loc="outside lower center", ncols=min(len(handles), 4))
+    else:
+        axes[0].legend(handles=handles)
     return figure
 
 
@@ -77,19 +121,21 @@ def plot_history(
     states: Mapping[str, tuple[Sequence[str], Array]],
     sizes: Mapping[str, Array],
     steps: Mapping[str, tuple[Array, Array]],
+    ax: Any = None,
 ) -> Any:
     """Draw a panel for each entry, in the order given.
 
     `states` holds the possible values and a series of them, `sizes` series for a log scale, and
     `steps` series with times of their own.
     """
-    figure, axes = panels(-(-(len(states) + len(sizes) + len(steps)) // 3), 3, width=13)
+    figure, axes = panels(-(-(len(states) + len(sizes) + len(steps)) // 3), 3, 13, ax)
     free = iter(axes)
     for (choices, series), ax in zip(states.values(), free, strict=False):
         ax.step(time, [choices.index(value) for value in series], where="post")
         ax.set_yticks(range(len(choices)), choices)
     for series, ax in zip(sizes.values(), free, strict=False):
         _log_size(ax, time, series)
+        _cut_off(ax)
     for (times, series), ax in zip(steps.values(), free, strict=False):
         ax.step(times, np.where(np.isfinite(series), series, np.nan), where="post")
         if series.dtype.kind == "i":

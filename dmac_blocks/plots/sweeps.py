@@ -9,6 +9,7 @@ import matplotlib as mpl
 import numpy as np
 
 from ..numerics.kernels import Array
+from ..numerics.quantiles import spread
 from .style import literal, panels
 
 
@@ -20,19 +21,29 @@ class Bundle(NamedTuple):
     passed: Array
 
 
-def plot_sweep(time: Array, tracked: Sequence[str], groups: Sequence[Sequence[Bundle]]) -> Any:
-    """Draw a panel for each group and tracked output, with a curve for each bundle."""
+def plot_sweep(
+    time: Array,
+    tracked: Sequence[str],
+    groups: Sequence[Sequence[Bundle]],
+    ordered: bool = True,
+    ax: Any = None,
+) -> Any:
+    """Draw a panel for each group and tracked output, with a curve for each bundle.
+
+    Bundles that are `ordered`, as the values of a parameter are, get a scale of colours.
+    """
     views = [(bundles, j) for bundles in groups for j in range(len(tracked))]
     early = np.concatenate([bundle.traces[:, :, :20] for bundles in groups for bundle in bundles])
     columns = 2 if len(views) % 2 == 0 else 1
-    figure, axes = panels(len(views) // columns, columns, width=13 if columns == 2 else 8.5)
+    figure, axes = panels(len(views) // columns, columns, 13 if columns == 2 else 8.5, ax)
     for ax, (bundles, j) in zip(axes, views, strict=True):
         colors = mpl.colormaps["viridis"](np.linspace(0, 0.9, len(bundles)))
+        if not ordered and len(bundles) <= 10:
+            colors = mpl.colormaps["tab10"](np.arange(len(bundles)))
         good = []
         for (label, traces, passed), color in zip(bundles, colors, strict=True):
             # A diverged run counts as off the top of the scale, not as absent.
-            ranked = np.where(np.isnan(traces[:, j]), np.inf, traces[:, j])
-            low, median, high = np.quantile(ranked, [0.1, 0.5, 0.9], axis=0, method="nearest")
+            low, median, high = spread(traces[:, j])
             text = literal(f"{label}: {passed.sum()}/{len(passed)}")
             ax.plot(time, median, color=color, linewidth=1.2, label=text)
             band = np.clip([low, high], -1e9, 1e9)

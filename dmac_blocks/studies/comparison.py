@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import os
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import astuple, dataclass, field, fields, replace
 from typing import Any
 
@@ -12,13 +11,15 @@ import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
-from ..loop.simulation import given_ahead
-from ..loop.wiring import wire
-from ..responses import REFERENCE, in_force, rows
+from .. import frames
+from ..responses import in_force, rows
+from ..systems.adoption import blocks_of
+from .entrants import enter
 from .metrics import Metrics, measure
-from .running import cascade_of, controls_of, measured_run, plant_start
-from .tables import text_table, write_table
+from .running import measured_run, plant_start
+from .tables import brief, text_table, write_table
+
+_RANKED = ("iae", "travel", "deviation_cost", "steady_error")
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,10 @@ class Comparison:
 
     def __str__(self) -> str:
         return text_table(*self._table())
+
+    def __repr__(self) -> str:
+        table = [(k, *(getattr(row, key) for key in _RANKED)) for k, row in self.metrics.items()]
+        return brief(text_table(["Comparison", *_RANKED], table))
 
     def between(self, start: float, stop: float = np.inf) -> Comparison:
         """Return the comparison with its metrics taken over one period of the runs.
@@ -90,8 +95,39 @@ class Comparison:
         """
         write_table(path, *self._table())
 
-    def plot(self) -> Any:
+    def to_pandas(self, table: str = "signals") -> Any:
+        """Return the runs, or their metrics, as a data frame. It needs pandas.
+
+        Parameters
+        ----------
+        table : "signals" or "metrics"
+            The first has a row for each controller and sample, with the columns `controller`,
+            `time`, and the loop's inputs and outputs by name. The second is the printed table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            It holds no states.
+        """
+        if not frames.wants_signals(table):
+            header, lines = self._table()
+            return frames.data_frame(lines, header)
+        parts = []
+        for label, run in self.responses.items():
+            signals = dict(zip(run.input_labels, in_force(run, run.input_labels), strict=True))
+            signals |= zip(run.output_labels, run.y, strict=True)
+            labels = {"controller": [label] * len(run.t), "time": run.t}
+            parts.append(frames.data_frame(labels | signals))
+        return frames.stacked(parts)
+
+    def plot(self, ax: Any = None) -> Any:
         """Overlay the outputs, errors and controls.
+
+        Parameters
+        ----------
+        ax : Axes or list of Axes, optional
+            Where to draw the panels: one for each tracked output and each control, and then the
+            error. With fewer axes, the last panels are left out.
 
         Returns
         -------
@@ -110,7 +146,7 @@ class Comparison:
             )
             for label, run in self.responses.items()
         }
-        return plot_comparison(runs, self.tracked + self.controls)
+        return plot_comparison(runs, self.tracked + self.controls, ax)
 
     def _signals_of(self, label: str) -> tuple[list[str], list[str]]:
         first = self.responses[label].input_labels[: len(self.tracked)]
@@ -139,15 +175,18 @@ def compare(
     plant : InputOutputSystem
         As for `sampled_loop`.
     controllers : dict or list
-        Controllers by label; in a list, their names are the labels.
+        Controllers by label, each in any form that `sampled_loop` takes; in a list, their names
+        are the labels.
     timepts, inputs, params
         As for `simulate`, but the references are the commands at their own time. A controller
-        with `preview` is given them early.
+        with `preview` is given them early. Of a dict of inputs, and of `params`, each loop takes
+        those that it has.
     initial_state : float or array_like
         The plant's state. The controllers start fresh.
     tracked : list of str, optional
         The outputs to measure; by default those that the controllers track. Each is scored
         against the reference that it follows, or if no controller says, against the next in order.
+        A controller with no signal names acts on their errors.
     **loop
         Keywords of `sampled_loop`.
 
@@ -166,66 +205,22 @@ def compare(
     True
     """
     if not isinstance(controllers, Mapping):
-        labels = [controller.name for controller in controllers]
+        if not isinstance(controllers, Iterable) or isinstance(controllers, ct.InputOutputSystem):
+            raise TypeError("controllers must be a dict of controllers by label, or a list")
+        labels = ["+".join(block.name for block in blocks_of(each)) for each in controllers]
         if len(set(labels)) < len(labels):
             raise ValueError("two controllers have the same name; pass a dict of labels")
         controllers = dict(zip(labels, controllers, strict=True))
-    if not controllers:
-        raise ValueError("there are no controllers to compare")
-    if tracked is None:
-        declared = {tuple(followed) for c in controllers.values() if (followed := _followed(c)[0])}
-        if len(declared) != 1:
-            raise ValueError("the controllers do not name one set of tracked outputs; pass tracked")
-        tracked = declared.pop()
-    tracked = checks.names("tracked", tracked)
-    start = plant_start(plant, initial_state)
-    wiring = {key: value for key, value in loop.items() if key not in ("name", "states")}
-    usual = {name: r for c in controllers.values() for name, r in _followed(c)[0].items()}
-    runs, signals = {}, {}
-    for name, controller in controllers.items():
-        references = _references(name, controller, tracked, usual)
-        if "" in references:  # it has too few, so other inputs of the loop stand for them
-            references = wire(plant, controller, **wiring).inputs[: len(tracked)]
-        given = inputs, start
-        if any(getattr(block, "preview", 0) for block in cascade_of(controller)):
-            given = given_ahead(wire(plant, controller, params, **wiring), timepts, *given)
-        task = timepts, *given, params
-        runs[name] = measured_run(plant, controller, tracked, references, *task, **loop)
-        signals[name] = references, controls_of(controller)
+    tracked, entrants = enter(plant, controllers, timepts, inputs, tracked, loop)
+    start, runs = plant_start(plant, initial_state), {}
+    for name, entrant in entrants.items():
+        own = entrant.own(params) if params else params
+        given = entrant.on_time(plant, timepts, start, own)
+        runs[name] = measured_run(plant, entrant, tracked, timepts, *given, own)
     return Comparison(
         {name: run[1] for name, run in runs.items()},
         {name: run[0] for name, run in runs.items() if run[0] is not None},
         tracked,
-        controls_of(next(iter(controllers.values()))),
-        signals,
+        next(iter(entrants.values())).controls,
+        {name: (entrant.references, entrant.controls) for name, entrant in entrants.items()},
     )
-
-
-def _followed(controller: Any) -> tuple[dict[str, str], list[str]]:
-    """Return the loop's reference for each output that is said to track one, and all of them."""
-    followed: dict[str, str] = {}
-    references: list[str] = []
-    for block in cascade_of(controller):
-        count = sum(bool(REFERENCE.fullmatch(label)) for label in block.input_labels)
-        own = [f"r[{len(references) + i}]" for i in range(count)]
-        followed |= zip(getattr(block, "tracked", ()), own, strict=False)
-        references += own
-    return followed, references
-
-
-def _references(
-    label: str, controller: Any, tracked: list[str], usual: dict[str, str]
-) -> list[str]:
-    """Return the reference of each of `tracked`. One that does not say is like the rest."""
-    followed, references = _followed(controller)
-    followed = followed or {name: r for name, r in usual.items() if r in references}
-    known = [followed.get(name) for name in tracked]
-    spare = [r for r in references if r not in known]
-    if 0 < known.count(None) < len(spare):
-        warnings.warn(
-            f"controller {label!r} does not say which of {checks.listed(spare)} the outputs "
-            f"{checks.listed([name for name in tracked if name not in followed])} follow; they are "
-            "scored against the first",
-            stacklevel=3,
-        )
-    return [r or (spare.pop(0) if spare else "") for r in known]

@@ -92,12 +92,8 @@ class Journal:
 
 def _digests(task: Any, cases: Sequence[Case]) -> list[str]:
     """The controller counts as it is after a point's changes, and the start as it is drawn."""
-    shared = fingerprint(dataclasses.replace(task, controller=None, initial_state=None))
-    points = {id(point): point for point, _ in cases}
-    varied = {
-        key: fingerprint((point, task.controller.replace(seed=0, **task.split(point)[0])))
-        for key, point in points.items()
-    }
+    shared, points = fingerprint(task.shared()), {id(point): point for point, _ in cases}
+    varied = {key: fingerprint((point, task.case(point, 0))) for key, point in points.items()}
     starts = {seed: fingerprint((seed, task.start(seed))) for seed in {seed for _, seed in cases}}
     return [fingerprint((FORMAT, shared, varied[id(point)], starts[seed])) for point, seed in cases]
 

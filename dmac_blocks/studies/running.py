@@ -12,30 +12,22 @@ from .. import checks
 from ..loop.simulation import simulate
 from ..systems.divergence import DivergenceError, StallError
 from ..systems.realization import as_system
+from .entrants import Entrant
 from .metrics import Metrics, metrics
 
 
 def measured_run(
-    plant: Any, controller: Any, tracked: list[str], references: list[str], *task: Any, **loop: Any
+    plant: Any, entrant: Entrant, tracked: list[str], *task: Any, **more: Any
 ) -> tuple[ct.TimeResponseData | None, Metrics]:
     """Simulate and measure. A run that diverges gives its response so far."""
+    keywords: Any = entrant.loop | more
     try:
-        response = simulate(plant, controller, *task, **loop)
+        response = simulate(plant, entrant.controller, *task, **keywords)
     except DivergenceError as error:
         if isinstance(error, StallError):
             warnings.warn(f"a run counts as diverged, but only {error}", stacklevel=2)
         return error.response, Metrics()
-    return response, metrics(response, tracked, controls_of(controller), references)
-
-
-def cascade_of(controller: Any) -> list[Any]:
-    """Return a controller, or a cascade of them, as a list."""
-    return list(controller) if isinstance(controller, list | tuple) else [controller]
-
-
-def controls_of(controller: Any) -> list[str]:
-    """Return the outputs of a controller, or of the last one in a cascade."""
-    return list(cascade_of(controller)[-1].output_labels)
+    return response, metrics(response, tracked, entrant.controls, entrant.references)
 
 
 def plant_start(plant: Any, state: Any) -> Any:

@@ -9,24 +9,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .. import checks, frames
+from ..numerics import quantiles
 from ..numerics.kernels import Array
 from .metrics import Metrics
-from .tables import text_table, write_table
+from .tables import brief, text_table, write_table
+
+CONTROLLER = "controller"  # the name under which a point holds the label of its controller
 
 
 class Run(NamedTuple):
     """One run of a sweep."""
 
-    point: dict[str, Any]  # the varied names and their values
+    point: dict[str, Any]  # the varied names and their values, the drawn ones too
     seed: int
     metrics: Metrics
     trace: Array | None  # the tracked outputs over time; NaN after a divergence
 
 
 def label(point: dict[str, Any]) -> str:
-    """Return a point as `name=value, …`."""
+    """Return a point as `name=value, …`, after the label of any controller."""
     shown = (f"{k}={v:g}" if isinstance(v, float) else f"{k}={_shown(v)}" for k, v in point.items())
-    return ", ".join(shown) or "nominal"
+    return ", ".join(shown).removeprefix(f"{CONTROLLER}=") or "nominal"
 
 
 def _shown(value: Any) -> Any:
@@ -51,7 +55,7 @@ class Sweep:
     runs : list
         Each has `point`, `seed`, `metrics` and `trace`.
     points : list of dict
-        The combinations of values that were run.
+        The combinations of listed values that were run. A run's `point` adds its seed's draws.
     time : ndarray
         The times of the traces.
     tracked : list of str
@@ -80,7 +84,7 @@ class Sweep:
         Parameters
         ----------
         **values
-            Varied names, each with one of its values.
+            Varied names, each with one of its values; or `controller`, with a label.
 
         Returns
         -------
@@ -120,17 +124,32 @@ class Sweep:
         float
             The median.
         """
-        return float(np.median([getattr(run.metrics, metric) for run in self.runs]))
+        return float(np.median(self._values(metric)))
+
+    def spread(self, metric: str) -> tuple[float, float]:
+        """Return the range that holds a metric for the middle 80 % of the runs.
+
+        Parameters
+        ----------
+        metric : str
+            A field of `Metrics`.
+
+        Returns
+        -------
+        (float, float)
+            The 10 % and the 90 % points. Diverged runs count as infinite.
+        """
+        low, _, high = quantiles.spread(self._values(metric))
+        return float(low), float(high)
 
     def __str__(self) -> str:
-        shown = ("steady_error", "peak_output", "cost")
-        table = []
-        for point in self.points:
-            part = self.select(**point)
-            diverged = sum(run.metrics.diverged for run in part.runs)
-            passed = f"{part.passes}/{len(part.runs)}"
-            table.append((label(point), passed, diverged, *map(part.median, shown)))
-        return text_table(["point", "passed", "diverged", *(f"median {m}" for m in shown)], table)
+        point = self.runs[0].point if self.runs else {}
+        if CONTROLLER in point or any(len(point) > len(listed) for listed in self.points):
+            return self._summary(("iae", "travel", "steady_error"), spread=True)
+        return self._summary(("steady_error", "peak_output", "cost"), spread=False)
+
+    def __repr__(self) -> str:
+        return brief(self._summary(("iae",), spread=True))
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write a row for each run.
@@ -140,21 +159,40 @@ class Sweep:
         path : path
             The file to write.
         """
-        names = list(dict.fromkeys(name for point in self.points for name in point))
-        header = [*names, "seed", "passed", *(field.name for field in fields(Metrics))]
-        table = (
-            (
-                *(_shown(run.point.get(name, "")) for name in names),
-                run.seed,
-                run.metrics.steady_error <= self.tolerance,
-                *astuple(run.metrics),
-            )
-            for run in self.runs
-        )
-        write_table(path, header, table)
+        write_table(path, *self._table())
 
-    def plot(self) -> Any:
-        """Draw each point's median output, with a band from 10 % to 90 %.
+    def to_pandas(self, table: str = "metrics") -> Any:
+        """Return the runs as a data frame. It needs pandas.
+
+        Parameters
+        ----------
+        table : "metrics" or "signals"
+            The first has a row for each run, with its values, `seed`, `passed` and its metrics.
+            The second has a row for each run and sample, with `time` and the tracked outputs by
+            name in place of the metrics.
+
+        Returns
+        -------
+        pandas.DataFrame
+            It holds no states.
+        """
+        header, lines = self._table(absent=np.nan)
+        frame = frames.data_frame(lines, header)
+        if not frames.wants_signals(table):
+            return frame
+        traces = np.hstack(list(self._traces()))
+        frame = frame.iloc[frame.index.repeat(len(self.time)), : -len(fields(Metrics))]
+        signals = dict(zip(self.tracked, traces, strict=True))
+        return frame.reset_index(drop=True).assign(time=np.tile(self.time, len(lines)), **signals)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw each point's median output, with a band from 10 % to 90 %, and its pass rate.
+
+        Parameters
+        ----------
+        ax : Axes or list of Axes, optional
+            Where to draw the panels: one for each tracked output, and with `grid=False` for each
+            name. With fewer axes, the last panels are left out.
 
         Returns
         -------
@@ -163,12 +201,51 @@ class Sweep:
         """
         from ..plots.sweeps import Bundle, plot_sweep
 
-        if any(run.trace is None for run in self.runs):
-            raise ValueError("this sweep kept only metrics; run it with traces=True to plot it")
         groups: dict[tuple[str, ...], list[Bundle]] = {}
         for point in self.points:
-            runs = self.select(**point).runs
-            passed = np.array([run.metrics.steady_error <= self.tolerance for run in runs])
-            bundle = Bundle(label(point), np.array([run.trace for run in runs]), passed)
+            part = self.select(**point)
+            passed = np.array([run.metrics.steady_error <= self.tolerance for run in part.runs])
+            bundle = Bundle(label(point), part._traces(), passed)
             groups.setdefault(tuple(point), []).append(bundle)
-        return plot_sweep(self.time, self.tracked, list(groups.values()))
+        ordered = not any(CONTROLLER in point for point in self.points)
+        return plot_sweep(self.time, self.tracked, list(groups.values()), ordered, ax)
+
+    def _values(self, metric: str) -> Array:
+        if metric not in (known := [field.name for field in fields(Metrics)]):
+            raise ValueError(f"unknown metric {metric!r}; the metrics are {checks.listed(known)}")
+        return np.array([getattr(run.metrics, metric) for run in self.runs], dtype=float)
+
+    def _traces(self) -> Array:
+        if any(run.trace is None for run in self.runs):
+            raise ValueError(
+                "this sweep kept only metrics; run it with traces=True for its signals"
+            )
+        return np.array([run.trace for run in self.runs])
+
+    def _summary(self, shown: tuple[str, ...], spread: bool) -> str:
+        """Return a line for each point, with medians; the first metric may have its spread."""
+        header, table = ["point", "passed", "diverged", *(f"median {m}" for m in shown)], []
+        if spread:
+            header.insert(4, "10 % to 90 %")
+        for point in self.points:
+            part = self.select(**point)
+            diverged = sum(run.metrics.diverged for run in part.runs)
+            row = [label(point), f"{part.passes}/{len(part.runs)}", diverged]
+            row += map(part.median, shown)
+            if spread:
+                row.insert(4, "{:.3g} to {:.3g}".format(*part.spread(shown[0])))
+            table.append(row)
+        return text_table(header, table)
+
+    def _table(self, absent: Any = "") -> tuple[list[str], list[tuple[Any, ...]]]:
+        names = list(dict.fromkeys(name for run in self.runs for name in run.point))
+        header = [*names, "seed", "passed", *(field.name for field in fields(Metrics))]
+        return header, [
+            (
+                *(_shown(run.point.get(name, absent)) for name in names),
+                run.seed,
+                run.metrics.steady_error <= self.tolerance,
+                *astuple(run.metrics),
+            )
+            for run in self.runs
+        ]

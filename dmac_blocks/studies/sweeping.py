@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import copy
+import functools
 import itertools
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import joblib
@@ -16,92 +16,62 @@ from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
 from .. import checks
-from ..blocks.block import DMAC
-from ..blocks.fixed import OPTIONS, SETTINGS
-from ..loop import parameters
-from ..loop.simulation import given_ahead
-from ..loop.wiring import wire
 from ..responses import rows
+from .draws import draw, is_distribution
+from .entrants import enter
 from .journal import Journal
-from .running import measured_run, plant_start
-from .sweep_results import Run, Sweep
+from .running import measured_run
+from .sweep_results import CONTROLLER, Run, Sweep
+from .sweep_task import Task
 
 
-@dataclass(frozen=True)
-class _Task:
-    """What all runs of a sweep share."""
-
-    plant: Any
-    controller: DMAC
-    timepts: Any
-    inputs: Any
-    initial_state: Any
-    traces: bool
-    loop: dict[str, Any]
-    params: dict[str, Any]
-
-    def split(self, point: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
-        """Return a point's controller settings and plant parameters."""
-        declared, own = getattr(self.plant, "params", {}), (*SETTINGS, *OPTIONS, "name")
-        settings = {k: v for k, v in point.items() if k in own and k not in declared}
-        return settings, self.params | {k: v for k, v in point.items() if k not in settings}
-
-    def check(self, point: dict[str, Any], seed: int, taken: set[str]) -> None:
-        """Refuse a bad value now, and compile once instead of in every worker.
-
-        `taken` holds the parameters that are known to be the loop's, and gains this point's.
-        """
-        settings, params = self.split(point)
-        self.controller.replace(**settings).runtime()
-        if set(params) <= taken:
-            return
-        network = wire(self.plant, self.controller, params, **self.loop)
-        start = plant_start(self.plant, self.start(seed))
-        task = given_ahead(network, self.timepts, self.inputs, start)
-        unread = parameters.unread_in_run(network, params, self.timepts, *task) - taken
-        taken.update(params)
-        if fixed := unread & set(self.params):
-            raise TypeError(f"{parameters.unknown(network, min(fixed))}, and no block reads it")
-        if unread:
-            raise TypeError(
-                f"unknown setting {min(unread)!r}; the settings are {', '.join(SETTINGS + OPTIONS)}"
-                f", and the plant declares {checks.listed(parameters.declared(network)) or 'none'}"
-            )
-
-    def start(self, seed: int) -> Any:
-        state = self.initial_state
-        return state(np.random.default_rng(seed)) if callable(state) else state
-
-    def run(self, point: dict[str, Any], seed: int) -> Run:
-        settings, params = self.split(point)
-        controller = self.controller.replace(seed=seed, **settings)
-        task = self.timepts, self.inputs, plant_start(self.plant, self.start(seed)), params
-        signals = controller.tracked, controller.input_labels[: len(controller.tracked)]
-        response, measures = measured_run(
-            self.plant, controller, *signals, *task, states=False, **self.loop
-        )
-        trace = None
-        if self.traces:
-            trace = np.full((len(controller.tracked), len(self.timepts)), np.nan)
-            if response is not None:
-                trace[:, : len(response.t)] = rows(response, controller.tracked)
-        return Run(point, seed, measures, trace)
+def _run(task: Task, point: dict[str, Any], seed: int) -> Run:
+    """Return the run, without its point, which may not survive the way back from a worker."""
+    (entrant, params), start = task.case(point, seed), task.start(seed)
+    given = entrant.inputs, start
+    if task.labelled:
+        given = entrant.on_time(task.plant, task.timepts, start, params)
+    response, measures = measured_run(
+        task.plant, entrant, task.tracked, task.timepts, *given, params, states=False
+    )
+    trace = None
+    if task.traces:
+        trace = np.full((len(task.tracked), len(task.timepts)), np.nan)
+        if response is not None:
+            trace[:, : len(response.t)] = rows(response, task.tracked)
+    return Run({}, seed, measures, trace)
 
 
-def _run_batch(task: _Task, jobs: list[tuple[int, dict[str, Any], int]]) -> list[tuple[int, Run]]:
+def _run_batch(task: Task, jobs: list[tuple[int, dict[str, Any], int]]) -> list[tuple[int, Run]]:
     # Threads of one worker would otherwise share the plant, and its present parameters.
     task = copy.deepcopy(task)
-    return [(index, task.run(point, seed)) for index, point, seed in jobs]
+    return [(index, _run(task, point, seed)) for index, point, seed in jobs]
+
+
+def _as_they_finish(task: Task, batches: Iterator[Any], n_jobs: int) -> Iterator[Any]:
+    """Yield the results of the batches, under whichever backend joblib has been given."""
+    try:
+        parallel = joblib.Parallel(n_jobs, return_as="generator_unordered", batch_size=1)
+    except ValueError:  # the backend gives its results only all at once, as "multiprocessing" does
+        pass
+    else:
+        yield from parallel(joblib.delayed(_run_batch)(task, batch) for batch in batches)
+        return
+    # It also sends its work by plain pickle, which takes neither a lambda nor a StateSpace.
+    portable = functools.partial(joblib.wrap_non_picklable_objects, keep_wrapper=False)
+    with joblib.Parallel(n_jobs, batch_size=1) as parallel:
+        while wave := list(itertools.islice(batches, 2 * joblib.effective_n_jobs(n_jobs))):
+            yield from parallel(joblib.delayed(_run_batch)(*map(portable, (task, b))) for b in wave)
 
 
 def sweep(
     plant: Any,
-    controller: DMAC,
+    controller: Any,
     timepts: ArrayLike,
     inputs: Any = 1.0,
     initial_state: Any | Callable[[np.random.Generator], ArrayLike] = 0.0,
     *,
-    vary: Mapping[str, Sequence[Any]] | None = None,
+    vary: Mapping[str, Any] | None = None,
     params: Mapping[str, Any] | None = None,
     grid: bool = True,
     seeds: int | Iterable[int] = 10,
@@ -110,28 +80,33 @@ def sweep(
     n_jobs: int = -1,
     progress: bool | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
+    tracked: Any = None,
+    fresh_noise: bool = False,
     **loop: Any,
 ) -> Sweep:
-    """Run a controller on a plant for every combination of values and seeds.
+    """Run one or several controllers on a plant, for every combination of values and seeds.
 
     The runs go through joblib, so `joblib.parallel_config(backend="dask")` sends them to a
-    cluster. Each depends only on its values and its seed.
+    cluster. Each depends only on its values and its seed, so all controllers meet the same draws.
 
     Parameters
     ----------
     plant, timepts, inputs
         As for `simulate`.
-    controller : DMAC
-        The nominal controller. Each run replaces its seed.
+    controller : InputOutputSystem, list or dict
+        A controller in any form that `sampled_loop` takes, or a dict of them by label. Each run
+        replaces the seed of any DMAC. With a dict, the references are the commands at their own
+        time, as in `compare`, and each point has the further name "controller".
     initial_state : array_like or callable
         The plant's state, or a function that draws it from a generator seeded for the run.
     vary : dict, optional
         Values for parameters of the plant, arguments of `dmac` or fields of `Options`. A name
-        that could be either means the plant's.
+        that could be either means the plant's. Each has a list of values, or a `scipy.stats`
+        distribution, from which each seed draws one. A setting changes only the DMACs.
     params : dict, optional
         Overrides of the blocks' parameters for every run; `vary` overrides them in turn.
     grid : bool
-        False varies one name at a time, with the others nominal.
+        False varies one name at a time, with the others nominal. Distributions always apply.
     seeds : int or list of int
         The seeds, or how many to take from 0.
     tolerance : float
@@ -145,6 +120,10 @@ def sweep(
     checkpoint : path, optional
         A folder that keeps each finished run. The same call then resumes from it. A run that
         could differ is never reused, and a warning says so.
+    tracked : list of str, optional
+        As for `compare`.
+    fresh_noise : bool
+        True gives each seed its own draws in the `noise` blocks of `sensors` and `actuators`.
     **loop
         Keywords of `sampled_loop`.
 
@@ -160,21 +139,31 @@ def sweep(
     >>> db.sweep(*task, vary={"forgetting": [0.99, 1.0]}, seeds=1, n_jobs=1).pass_rate
     1.0
     """
-    if not isinstance(controller, DMAC):
-        raise TypeError("sweep varies a controller from dmac or auto_dmac; for others, use compare")
     tolerance, time = checks.positive("tolerance", tolerance), checks.real_array("timepts", timepts)
-    task = _Task(plant, controller, time, inputs, initial_state, traces, loop, dict(params or {}))
-    points = _points(vary or {}, grid)
+    vary, labelled = dict(vary or {}), isinstance(controller, Mapping)
+    if "seed" in vary:
+        raise ValueError("pass the seeds as seeds, not in vary")
+    if labelled and CONTROLLER in vary:
+        raise ValueError(f"vary cannot have the name {CONTROLLER!r}, which labels the controllers")
+    drawn = {name: vary.pop(name) for name in list(vary) if is_distribution(vary[name])}
+    points = _points(vary, grid)
     if not isinstance(seeds, Iterable):
         seeds = range(checks.whole("seeds", seeds, 1))
     seeds = [checks.whole("each seed", seed) for seed in seeds]
     if not seeds or len(set(seeds)) < len(seeds):
         raise ValueError(f"seeds must be distinct, and at least one; got {seeds}")
-    wire(plant, controller, **loop)
+    controllers = controller if labelled else {None: controller}
+    tracked, entrants = enter(plant, controllers, time, inputs, tracked, loop)
+    shared = tracked, time, initial_state, traces, dict(params or {}), bool(fresh_noise)
+    task = Task(plant, entrants, labelled, *shared)
+    if labelled:
+        points = [{CONTROLLER: label, **point} for point in points for label in entrants]
+    draws = {seed: {name: draw(name, drawn[name], seed) for name in drawn} for seed in seeds}
+    cases = [(point | draws[seed] if drawn else point, seed) for point in points for seed in seeds]
     taken = set(getattr(plant, "params", {}))
-    for point in points:
-        task.check(point, seeds[0], taken)
-    cases = list(itertools.product(points, seeds))
+    for i, point in enumerate(points):
+        for seed in seeds if any(map(task.is_setting, drawn)) else seeds[:1]:
+            task.check(point | draws[seed], seed, taken, i < len(entrants) and seed == seeds[0])
     journal = Journal(checkpoint, task, cases)
     runs = journal.load()
     jobs = [(i, *case) for i, case in enumerate(cases) if runs[i] is None]
@@ -190,26 +179,25 @@ def sweep(
     )
     # joblib gives each worker one BLAS thread; so must a sweep that stays in this process.
     with bar, threadpool_limits(1):
-        parallel = joblib.Parallel(n_jobs, return_as="generator_unordered", batch_size=1)
-        for batch in parallel(joblib.delayed(_run_batch)(task, batch) for batch in batches):
+        for batch in _as_they_finish(task, batches, n_jobs):
             for index, run in batch:
-                runs[index] = run._replace(point=cases[index][0])  # a worker's is only a copy
+                runs[index] = run._replace(point=cases[index][0])
                 journal.store(index, run)
             bar.update(len(batch))
     finished = [run for run in runs if run is not None]
-    return Sweep(finished, points, time, list(controller.tracked), tolerance)
+    return Sweep(finished, points, time, tracked, tolerance)
 
 
-def _points(vary: Mapping[str, Sequence[Any]], grid: bool) -> list[dict[str, Any]]:
+def _points(vary: Mapping[str, Any], grid: bool) -> list[dict[str, Any]]:
     values = {}
     for name, given in vary.items():
         if isinstance(given, str) or not isinstance(given, Iterable):
-            raise TypeError(f"vary[{name!r}] must be a list of values; got {given!r}")
+            raise TypeError(
+                f"vary[{name!r}] must be a list of values, or a distribution; got {given!r}"
+            )
         values[name] = [v.tolist() if isinstance(v, np.generic | np.ndarray) else v for v in given]
         if not values[name]:
             raise ValueError(f"vary[{name!r}] has no values")
-    if "seed" in values:
-        raise ValueError("pass the seeds as seeds, not in vary")
     if grid or not values:
         return [dict(zip(values, row, strict=True)) for row in itertools.product(*values.values())]
     return [{name: value} for name in values for value in values[name]]

@@ -25,6 +25,12 @@ def text_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
     )
 
 
+def brief(text: str, most: int = 20) -> str:
+    """Return at most so many lines of the text, and how many more there are."""
+    lines = text.split("\n")
+    return text if len(lines) <= most else "\n".join([*lines[:most], f"… {len(lines) - most} more"])
+
+
 def _inert(cell: Any) -> Any:
     risky = isinstance(cell, str) and cell.lstrip(" ").startswith(FORMULA_STARTS)
     return f"'{cell}" if risky else cell

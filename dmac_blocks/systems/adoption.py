@@ -54,9 +54,9 @@ def adopt(blocks: Sequence[Any], dt: float, around: Surroundings) -> Adopted:
     for label in {label for label in shown if shown.count(label) > 1}:
         names = [member.block.name for member in members if label in member.writes]
         raise ValueError(f"the blocks {checks.listed(names)} all set {label!r}; only one may")
-    added, external, tracked = _supplied(members, around, needed)
-    follows |= {name: around.follows.get(name, f"r[{i}]") for i, name in enumerate(tracked)}
-    needed = references.in_order([*needed, *(follows[name] for name in tracked)])
+    added, external, implied = _supplied(members, around, needed)
+    follows |= implied
+    needed = references.in_order([*needed, *(r for r in implied.values() if r not in external)])
     members = [*added, *members]
     _check_signals(members, around, {*needed, *external})
     members, ideals, order = _discrete(members, dt, shown)
@@ -85,23 +85,28 @@ def _warn_of_pitfalls(block: Any) -> None:
 
 def _supplied(
     members: list[Member], around: Surroundings, needed: list[str]
-) -> tuple[list[Member], list[str], list[str]]:
-    """Return the blocks to add, further inputs from outside, and the outputs thus tracked."""
-    added, tracked = [], []
-    external = [s for s in around.external if s in read(members) and s not in needed]
-    external = [s for s in external if s not in (*around.inputs, *written(members))]
+) -> tuple[list[Member], list[str], dict[str, str]]:
+    """Return the blocks to add, further inputs from outside, and what the outputs thus follow."""
+    added: list[Member] = []
+    follows: dict[str, str] = {}
     if junction := unnamed.error_junction(members, around):
-        added, tracked = [junction[0]], junction[1]
-    known = {*around.measurements, *around.inputs, *needed, *external}
-    for feedback in desired.state_feedbacks(members, known | set(written(added + members))):
-        taken = known | {*external, *written(added + members)}
+        added, follows = [junction[0]], junction[1]
+    known = {*around.measurements, *around.inputs, *needed, *written(added + members)}
+    external = [label for label in read(members) if label in around.external and label not in known]
+    for feedback in desired.state_feedbacks(members, known):
+        taken = known | {*external, *written(added)}
         wanted = [label for label in feedback.xd + feedback.ud if label not in taken]
         if around.follows and wanted and set(feedback.x) <= taken:
             added.append(desired.setpoint(feedback, members, around, wanted))
-            tracked = list(around.follows)
         else:
             external += wanted
-    return added, external, tracked
+        pairs = zip(feedback.x, feedback.xd, strict=True)
+        follows |= around.follows or {
+            x: xd for x, xd in pairs if x in around.measurements and xd in external
+        }
+    if external:  # the loop has the references even if nothing reads them, to be scored against
+        follows |= around.follows
+    return added, [label for label in read(members) if label in external], follows
 
 
 def _check_signals(members: list[Member], around: Surroundings, outside: set[str]) -> None:

@@ -221,8 +221,7 @@ def sample(
     (4, 1.0)
     """
     plant, dt = as_system("plant", plant), checks.positive("dt", dt)
-    unbounded = max_step is None or (isinstance(max_step, float) and max_step == np.inf)
-    longest = np.inf if unbounded else checks.positive("max_step", max_step)
+    longest = np.inf if max_step is None else checks.positive_limit("max_step", max_step)
     integrator = Integrator(method, rtol, atol, longest)
     discrete = not plant.isctime()
     if discrete and plant.dt is not True and not checks.same_time(plant.dt, dt):

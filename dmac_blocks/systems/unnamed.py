@@ -32,8 +32,10 @@ def name_by_position(members: list[Member], around: Surroundings) -> list[Member
     return members
 
 
-def error_junction(members: list[Member], around: Surroundings) -> tuple[Member, list[str]] | None:
-    """Return the block e = r - y and its outputs y, if `e` is read and nothing else supplies it."""
+def error_junction(
+    members: list[Member], around: Surroundings
+) -> tuple[Member, dict[str, str]] | None:
+    """Return the block e = r - y and the r of each y, if `e` is read and nothing supplies it."""
     known = {*around.measurements, *around.inputs, *around.external, *written(members)}
     wanted = [s for s in read(members) if s.partition("[")[0] == "e" and s not in known]
     if wanted != ["e"] and (not wanted or set(wanted) != set(indexed("e", len(wanted)))):
@@ -49,7 +51,7 @@ def error_junction(members: list[Member], around: Surroundings) -> tuple[Member,
         )
     errors = wanted if wanted == ["e"] else indexed("e", len(wanted))
     difference = np.kron([1.0, -1.0], np.eye(len(errors)))
-    return gain_member(difference, [*follows.values(), *follows], errors, "error"), list(follows)
+    return gain_member(difference, [*follows.values(), *follows], errors, "error"), follows
 
 
 def _is_users(member: Member) -> bool:

@@ -1,1 +1,6 @@
-"""Scenarios, and the `dmac` command."""
+"""Scenarios, and the `dmac` command. A scenario's script may import the names listed here."""
+
+from .output import save, verdict
+from .script import Script
+
+__all__ = ["Script", "save", "verdict"]

@@ -51,7 +51,7 @@ def plot(controller: db.DMAC, response: Any) -> list[Any]:
 
 
 if __name__ == "__main__":
-    from dmac_scenarios.script import Script  # adds the flags, and writes the files
+    from dmac_scenarios import Script  # adds the flags, and writes the files
 
     script = Script("burgers", build_plant, build_controller, simulate, plot, CAVEAT)
     raise SystemExit(script.main())

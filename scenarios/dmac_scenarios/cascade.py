@@ -9,7 +9,7 @@ import numpy as np
 
 import dmac_blocks as db
 import dmac_models as dm
-from dmac_scenarios.output import save, verdict
+from dmac_scenarios import save, verdict
 
 
 def build(seed: int = 0) -> tuple[db.SampledLoop, db.DMAC]:

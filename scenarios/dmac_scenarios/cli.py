@@ -7,32 +7,33 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from .commands import compare, export, identify, soak, studies
-from .commands.catalogue import EXPERIMENTS, SCRIPTS, SUMMARIES
+from .commands import export, identify, loading, soak, studies, tasks
+from .commands.catalogue import SUMMARIES
 from .commands.experiment import quickest_solver
 from .commands.trial import ablation, batch, frozen, limits, scorecard
-from .flags import SINGLE_RUN, add_flags, at_least, exit_status, single_run
+from .flags import SINGLE_RUN, add_flags, at_least, exit_status
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("dmac", description="Dynamic Mode Adaptive Control")
     commands = parser.add_subparsers(dest="command", required=True)
 
-    def command(name: str, summary: str, flags: str = "", names: Any = None) -> Any:
+    def command(name: str, summary: str, flags: str = "", named: bool = False) -> Any:
         sub = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        if names:
-            sub.add_argument("name", choices=list(names), metavar="NAME", help=", ".join(names))
+        if named:
+            text = "a scenario of `dmac list`, or the path of your own script"
+            sub.add_argument("name", metavar="NAME", help=text)
         add_flags(sub, flags)
         return sub
 
     command("list", "list the scenarios")
-    command("run", "run a scenario; exits with 1 if it fails to track", SINGLE_RUN, SUMMARIES)
-    command("compare", "compare DMAC with LQR designs", SINGLE_RUN, EXPERIMENTS)
+    command("run", "run a scenario; exits with 1 if it fails to track", SINGLE_RUN, True)
+    command("compare", "compare DMAC with classical designs", SINGLE_RUN, True)
     command(
         "sweep",
         "draw the sensitivity figures; resumes if interrupted",
         "out settings seeds solver jobs",
-        EXPERIMENTS,
+        True,
     )
     paper = command(
         "paper", "draw all the paper's figures, with pass rates", "out seeds solver jobs"
@@ -115,26 +116,17 @@ def _identify_flags(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("--tracked", nargs="+", metavar="NAME", help="the outputs that it tracks")
 
 
-def _single(args: argparse.Namespace) -> int:
-    if args.name in SCRIPTS:
-        if args.settings or args.set or args.samples or args.solver:
-            raise ValueError(f"{args.name} takes only --out and --seed")
-        return int(SCRIPTS[args.name].main(args.out, args.seed))
-    if args.command == "run":
-        return EXPERIMENTS[args.name].script.run(*single_run(args))
-    return compare.compare(EXPERIMENTS[args.name], *single_run(args))
-
-
 def _dispatch(args: argparse.Namespace) -> int:
     solver = getattr(args, "solver", None) or quickest_solver()
     match args.command:
         case "list":
             print("\n".join(f"{name:20}{summary}" for name, summary in SUMMARIES.items()))
-        case "run" | "compare":
-            return _single(args)
+        case "run":
+            return tasks.run(loading.scenario(args.name), args)
+        case "compare":
+            return tasks.compare(loading.scenario(args.name), args)
         case "sweep":
-            options = args.settings or "authors", solver, args.seeds, args.jobs
-            studies.sensitivity(EXPERIMENTS[args.name], args.out, *options)
+            tasks.sweep(loading.scenario(args.name), args, solver)
         case "paper":
             return studies.paper(args.out, solver, args.seeds, args.starts, args.jobs)
         case "trial" if args.batch:

@@ -10,15 +10,19 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import dmac_blocks as db
-from dmac_scenarios import mass_damper_spring as spring
-from dmac_scenarios.output import save
+import dmac_models as dm
+from dmac_scenarios import save
+
+SIGNALS: dict = {"dt": 0.1, "measurements": ["q", "qdot"], "tracked": "q", "controls": "u"}
+AUTHORS: dict = {"forgetting": 0.995, "regularization": 100, "dither": 0.01, "integrator_step": 0.1}
 
 
 def open_loops(seed: int = 0) -> dict[str, Any]:
     """Return loop transfer functions, broken at the plant's input."""
-    plant, controller = spring.build_plant(), spring.build_controller().replace(seed=seed)
-    learned = controller.history(spring.simulate(plant, controller, seed))[-1]
-    known = db.integral_lqr(plant, **spring.SIGNALS)
+    plant, controller = dm.mass_damper_spring(), db.dmac(**SIGNALS, **AUTHORS, seed=seed)
+    start = np.random.default_rng(seed).standard_normal(plant.nstates)
+    response = db.simulate(plant, controller, controller.dt * np.arange(1000), 1.0, [start, 0])
+    learned, known = controller.history(response)[-1], db.integral_lqr(plant, **SIGNALS)
     true = db.sample(plant, controller.dt)
     pairs = {
         "DMAC on its learned model": (learned.controller(), learned.model()),
@@ -33,7 +37,7 @@ def main(out: Path = Path("out"), seed: int = 0) -> int:
     """Run the scenario; return the exit status."""
     loops, frequencies = (
         open_loops(seed),
-        np.geomspace(0.01, 0.9999 * np.pi / spring.SIGNALS["dt"], 2000),
+        np.geomspace(0.01, 0.9999 * np.pi / SIGNALS["dt"], 2000),
     )
     for name, loop in loops.items():
         response = ct.frd(loop, frequencies, smooth=True)

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import dmac_blocks as db
-from dmac_scenarios.output import save
+from dmac_scenarios import save
 
 FALLEN = 0.4  # radians; the motor cannot lift the pendulum from there
 START = {"x_init": 0.05, "y_init": 0.05}  # largest angle and speed at a reset

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 import dmac_blocks as db
 import dmac_models as dm
-from dmac_scenarios.output import save
+from dmac_scenarios import save
 
 HOTTEST, REST = 325.0, [0.95194, 312.656]
 TIME = 0.05 * np.arange(1200)  # minutes

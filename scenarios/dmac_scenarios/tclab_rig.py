@@ -21,7 +21,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import dmac_blocks as db
-from dmac_scenarios.output import save
+from dmac_scenarios import save
 
 DT, SAMPLES, COMMAND = 10.0, 540, (45.0, 38.0)
 PATIENCE = 6  # samples in a row without an answer from the board, after which the run ends

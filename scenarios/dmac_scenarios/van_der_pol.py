@@ -40,7 +40,7 @@ def plot(controller: db.DMAC, response: Any) -> list[Any]:
 
 
 if __name__ == "__main__":
-    from dmac_scenarios.script import Script  # adds the flags, and writes the files
+    from dmac_scenarios import Script  # adds the flags, and writes the files
 
     script = Script("van-der-pol", build_plant, build_controller, simulate, plot)
     raise SystemExit(script.main())

@@ -3,7 +3,7 @@
 import control as ct
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
@@ -18,7 +18,6 @@ A, B = np.array([[0, 1], [-2, -0.5]]), np.array([[0.0], [1.0]])
 SPRING = ct.ss(A, B, np.eye(2), 0, inputs="u", outputs=["q", "qdot"])
 POINTS = np.exp(1j * np.array([0.05, 0.7, 2.5]))
 S = ct.tf("s")
-quick = settings(max_examples=20, derandomize=True, deadline=None)
 
 
 def stepped(system, inputs):
@@ -33,7 +32,6 @@ def draws(count, samples=12):
     return np.random.default_rng(0).standard_normal((samples, count))
 
 
-@quick
 @given(*(st.floats(0.1, 10),) * 3)
 def test_an_unnamed_pid_is_tustins_integral_and_a_backward_difference(kp, ki, kd):
     system, z = as_controller(kp + ki / S + kd * S, **SISO), POINTS
@@ -43,7 +41,6 @@ def test_an_unnamed_pid_is_tustins_integral_and_a_backward_difference(kp, ki, kd
     assert_allclose(system(z)[0], [expected, -expected], rtol=1e-9)
 
 
-@quick
 @given(st.integers(0, 1000))
 def test_a_continuous_block_is_sampled_as_by_a_first_order_hold(seed):
     rng = np.random.default_rng(seed)
@@ -53,7 +50,6 @@ def test_a_continuous_block_is_sampled_as_by_a_first_order_hold(seed):
     assert_allclose(as_controller(block, **SISO)(POINTS), expected, rtol=1e-8)
 
 
-@quick
 @given(st.permutations(range(5)), st.sampled_from([0, 0.1]))
 def test_blocks_in_any_order_are_their_interconnection(order, dt):
     blocks = [

@@ -228,8 +228,14 @@ class Identification:
         unit = self._account.time_unit
         return f"{float(f'{seconds / SECONDS[unit]:.3g}'):g} {unit}"
 
-    def plot(self) -> Any:
+    def plot(self, ax: Any = None) -> Any:
         """Draw the free run against the measurements, and the step response.
+
+        Parameters
+        ----------
+        ax : Axes or list of Axes, optional
+            Where to draw the panels: each output's run, the inputs, and each output's step
+            response. With fewer axes, the last panels are left out.
 
         Returns
         -------
@@ -251,6 +257,7 @@ class Identification:
         response = ct.step_response(self.model, steps, squeeze=False).outputs
         scale, scored = SECONDS[account.time_unit], "all" if account.whole else "held-out"
         return plot_identification(
+            ax=ax,
             time=account.time / scale,
             held_out=account.held_out,
             signals=account.signals,

@@ -3,10 +3,12 @@
 from .. import (
     burgers,
     cascade,
+    lane_change,
     margins,
     mass_damper_spring,
     pendulum,
     reactor,
+    reference_model,
     tclab_rig,
     three_mass,
     van_der_pol,
@@ -46,6 +48,8 @@ SCRIPTS = {
     "cascade": cascade,
     "margins": margins,
     "reactor": reactor,
+    "lane-change": lane_change,
+    "reference-model": reference_model,
     "pendulum": pendulum,
     "tclab": tclab_rig,
 }

@@ -15,7 +15,7 @@ from dmac_blocks.blocks.linear import margins
 
 from ..output import save, table
 from .experiment import Experiment, random_start
-from .variants import changing, loaded
+from .variants import LOAD_INPUT, changing, loaded, with_states
 
 LOAD = 0.05  # as a share of the input limit
 RANKED = ("iae", "travel", "deviation_cost")
@@ -24,11 +24,21 @@ SHOWN = (*RANKED, "settling_time", "peak_input")
 
 def equilibrium(experiment: Experiment, model: Any, output: float) -> ct.OperatingPoint:
     """Return the operating point at which the tracked outputs are at `output`."""
-    tracked = [model.output_labels.index(name) for name in experiment.ports["tracked"]]
-    level = np.full(model.nstates, output)
-    return ct.find_operating_point(
-        model, level, 0, outputs=level, input_indices=[], output_indices=tracked
+    ports = experiment.ports
+    free = [i for i, name in enumerate(model.input_labels) if name not in ports["controls"]]
+    point = ct.find_operating_point(
+        model,
+        np.full(model.nstates, output),
+        0,
+        outputs=np.full(model.noutputs, output),
+        input_indices=free,
+        output_indices=[model.output_labels.index(name) for name in ports["tracked"]],
     )
+    if point.states is None:
+        raise ValueError(
+            f"no equilibrium of plant {model.name!r} was found at the output {output:g}"
+        )
+    return point
 
 
 def known_model_lqr(
@@ -45,10 +55,13 @@ def known_model_lqr(
 
 def true_margins(experiment: Experiment, plant: Any, controller: ct.StateSpace) -> db.Margins:
     """Return the margins of a linear controller on the plant, linearised at the unit command."""
-    linear = plant.linearize(equilibrium(experiment, plant, 1.0))
-    sensed = [plant.output_labels.index(name) for name in experiment.ports["measurements"]]
-    model = ct.c2d(ct.ss(linear.A, linear.B, linear.C[sensed], 0), experiment.dt)
-    return margins(-controller[:, -len(sensed) :] * model)
+    linear, ports = (
+        plant.linearize(equilibrium(experiment, plant, 1.0), copy_names=True),
+        experiment.ports,
+    )
+    sensed = [name for name in controller.input_labels if name in plant.output_labels]
+    model = db.sample(linear, experiment.dt, delays=getattr(plant, "delays", None))
+    return margins(-controller[:, sensed] * ct.ss(model)[sensed, ports["controls"]])
 
 
 def compare(
@@ -65,15 +78,18 @@ def compare(
     shared = {"input_limits": (-experiment.limit, experiment.limit), **overrides}
     plant, controller = script.build(settings, seed, solver, shared)
     if controller.dt != dt:
-        raise ValueError("dmac compare keeps the paper's dt")
+        raise ValueError("dmac compare keeps the script's dt")
     other = experiment.plant(**{**script.split(overrides)[0], **experiment.wrong})
+    plant, other = with_states(plant), with_states(other)
     adaptive = {"auto_dmac": controller}
     if settings != "auto":
         limits = {"input_limits": shared["input_limits"]}
         untuned = script.build("auto", seed, solver, limits)[1]
         adaptive = {f"DMAC, {settings}": controller, "auto_dmac": untuned}
-    weights = {**experiment.module.PRINTED, **shared}
-    models = {"LQR, true model": (plant, 1.0), "LQR, wrong model": (other, 0.0)}
+    weights = {**getattr(experiment.module, "PRINTED", {}), **shared}
+    models = {"LQR, true model": (plant, 1.0)}
+    if experiment.wrong:
+        models["LQR, wrong model"] = other, 0.0
     known = {name: known_model_lqr(experiment, *model, weights) for name, model in models.items()}
 
     k, half = np.arange(2 * count), count + count // 2
@@ -84,14 +100,18 @@ def compare(
     if settings == "authors" and script.caveat:
         print(f"DMAC, authors: {script.caveat}")
 
-    inputs = [np.where(k < count, 1.0, 0.5), load * (k >= half)]
-    fixed = db.compare(loaded(plant), adaptive | known, time, inputs, start)
+    def commands(values: Any) -> Any:
+        return {"r": np.tile(values, (len(controller.tracked), 1))}
+
+    inputs = commands(np.where(k < count, 1.0, 0.5)) | {LOAD_INPUT: load * (k >= half)}
+    fixed = db.compare(loaded(plant, controller.controls), adaptive | known, time, inputs, start)
     report.period("learning", "from a cold start to the command 1", fixed, 0, time[count])
     report.period("command", "the command steps to 0.5", fixed, time[count], dt * half)
     report.period(
         "load", f"a load of {load:g} adds to the input", fixed, dt * half, 2 * time[count]
     )
-    report.whole("fixed", f"the wrong model has {change}, and is linearised at 0", fixed)
+    wrong = f"the wrong model has {change}, and is linearised at 0"
+    report.whole("fixed", wrong if change else "the plant as it is built", fixed)
 
     linear = {
         name: block.history(fixed.responses[name])[count].controller()
@@ -100,14 +120,18 @@ def compare(
     }
     for name, model in models.items():
         unlimited = known_model_lqr(experiment, *model, {**weights, "input_limits": None})
-        linear[name] = ct.linearize(unlimited, 0, 0, eps=1.0)  # it is affine, so this is exact
+        linear[name] = ct.linearize(
+            unlimited, 0, 0, eps=1.0, copy_names=True
+        )  # exact: it is affine
     report.margins({name: true_margins(experiment, plant, c) for name, c in linear.items()})
 
+    if not experiment.wrong:
+        return 0
     # At its command a plant can change unnoticed, so the command moves afterwards.
     command = np.where((k >= 1.1 * count) & (k < 1.5 * count), 0.5, 1.0)
     rivals = adaptive | {"LQR, first model": known["LQR, true model"]}
     moved = changing(plant, other, time[count])
-    changed = db.compare(moved, rivals, time, command, start, states=False)
+    changed = db.compare(moved, rivals, time, commands(command), start, states=False)
     what = f"the plant changes to {change}; then the command steps to 0.5 and back"
     report.period("changed", what, changed, time[count], 2 * time[count])
     report.whole("change", f"at t = {time[count]:g} the plant changes to {change}", changed)

@@ -1,13 +1,15 @@
-"""One of the paper's examples: its script, and the values that its studies try."""
+"""A script like those of the paper's examples, and the values that its studies try."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.util import find_spec
+from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import control as ct
 import numpy as np
 from numpy.typing import NDArray
 
@@ -21,6 +23,11 @@ def quickest_solver() -> str:
     return "fast" if find_spec("numba") else "dlqr"
 
 
+def name_of(module: ModuleType) -> str:
+    """Return the name under which a script's results are written."""
+    return Path(str(module.__file__)).stem.replace("_", "-")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Experiment:
     """A script such as `van_der_pol.py`, for the commands that run it many times."""
@@ -28,6 +35,7 @@ class Experiment:
     module: ModuleType
     wrong: Mapping[str, float]  # plant parameters of a wrong model, and of the changed plant
     physical: Mapping[str, Sequence[float]]  # values for the sensitivity study
+    rebuilds: bool = False  # whether those are arguments of `build_plant` only, and not `params`
     tuning: Mapping[str, Sequence[float]] = field(
         default_factory=lambda: {
             "forgetting": [0.9, 0.99, 0.999, 1.0],
@@ -39,7 +47,7 @@ class Experiment:
 
     @property
     def name(self) -> str:
-        return self.module.__name__.rpartition(".")[2].replace("_", "-")
+        return name_of(self.module)
 
     @property
     def script(self) -> Script:
@@ -80,5 +88,5 @@ class Experiment:
 
 def random_start(plant: Any) -> Callable[[np.random.Generator], NDArray[np.float64]]:
     """Return the function that draws the plant's initial state."""
-    size = plant.nstates
+    size = (ct.ss(plant) if isinstance(plant, ct.TransferFunction) else plant).nstates
     return lambda rng: rng.standard_normal(size)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import dataclasses
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -19,9 +20,17 @@ AUTO_PROBES, AUTO_TIMES = [0.03, 0.1, 0.3, 0.6], [10, 30, 100]
 
 
 def _sweep(
-    experiment: Experiment, settings: str, out: Path, solver: str, vary: Any, **options: Any
+    experiment: Experiment,
+    settings: str,
+    out: Path,
+    solver: str,
+    vary: Any,
+    built: Any = None,
+    **options: Any,
 ) -> db.Sweep:
-    plant, runs = experiment.plant(), out / "runs"
+    """Return the sweep over `vary`, on the plant that is built with the arguments `built`."""
+    plant, runs = experiment.plant(**built or {}), out / "runs"
+    varied = vary or [f"{name}={value}" for name, value in (built or {}).items()] or ["nominal"]
     if any(runs.glob("*.npz")):
         print(f"the run files in {runs} itself are from an older release, and are not reused")
     return db.sweep(
@@ -32,9 +41,20 @@ def _sweep(
         vary=vary,
         grid=False,
         tolerance=TOLERANCE,
-        checkpoint=runs / "-".join([experiment.name, settings, *(vary or ["nominal"])]),
+        checkpoint=runs / "-".join([experiment.name, settings, *varied]),
         **options,
     )
+
+
+def _sweep_of_rebuilt_plants(
+    experiment: Experiment, settings: str, out: Path, solver: str, vary: Any, **options: Any
+) -> db.Sweep:
+    """Vary the arguments of `build_plant`, which the plant itself need not know of."""
+    points = [{name: value} for name, values in vary.items() for value in values]
+    parts = [_sweep(experiment, settings, out, solver, None, point, **options) for point in points]
+    pairs = zip(points, parts, strict=True)
+    runs = [run._replace(point=point) for point, part in pairs for run in part.runs]
+    return dataclasses.replace(parts[0], runs=runs, points=points)
 
 
 def sensitivity(
@@ -47,7 +67,10 @@ def sensitivity(
         tuning = {"probe_size": AUTO_PROBES, "response_time": times}
     results = {}
     for kind, vary in (("settings", tuning), ("plant", experiment.physical)):
-        result = _sweep(experiment, settings, out, solver, vary, seeds=seeds, n_jobs=jobs)
+        if not vary:
+            continue
+        study = _sweep_of_rebuilt_plants if kind == "plant" and experiment.rebuilds else _sweep
+        result = study(experiment, settings, out, solver, vary, seeds=seeds, n_jobs=jobs)
         title = f"{experiment.name}, {settings} settings: median and 10-90 % band of {seeds} seeds"
         print(f"\n{title}\n{result}")
         save(result.plot(), out / f"{experiment.name}-sweep-{kind}.png", title)
