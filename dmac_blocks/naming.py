@@ -84,6 +84,11 @@ def limits_text(names: Sequence[str], lower: Array, upper: Array) -> str:
     return f"{{{', '.join(pairs)}}}" if np.isfinite([lower, upper]).any() else "None"
 
 
+def fitted(text: str, width: int = 100) -> str:
+    """Return a system's description with its long lists of names cut short."""
+    return "\n".join(s if len(s) <= width else f"{s[: width - 1]}…" for s in text.split("\n"))
+
+
 def _pair(what: str, value: Any, hint: str = "") -> list[Any]:
     if value is None:
         return [None, None]

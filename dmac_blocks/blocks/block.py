@@ -102,6 +102,9 @@ class DMAC(FixedSettings, ct.NonlinearIOSystem):
         shown = naming.limits_text(self.controls, action.lower, action.upper)
         return f"{ct.iosys_repr(self, 'info')[:-1]}, input_limits={shown}>"
 
+    def __str__(self) -> str:
+        return naming.fitted(super().__str__())
+
     def runtime(self) -> Runtime:
         """Return a fresh controller for use in your own loop.
 

@@ -81,7 +81,7 @@ def _responses(node: Node, dt: float, t: float, x: Array, u: Array, held: bool) 
     elif isinstance(ideal, ct.TransferFunction | ct.StateSpace):
         unsampled = _at(ideal, s)
     elif ideal is not None and ideal.nstates:
-        unsampled = _at(tangent(ideal, t, x[: ideal.nstates], u), s)
+        unsampled = _at(tangent(ideal, t, block.present(t, x, u), u), s)
     return np.array([sampled, unsampled])
 
 

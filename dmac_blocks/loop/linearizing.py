@@ -12,6 +12,7 @@ from ..blocks.block import DMAC
 from ..blocks.hardware import PASS_THROUGH
 from ..blocks.multirate import Slowed
 from ..numerics.kernels import Array
+from ..systems.emulation import Emulated, emulate
 from ..systems.joining import join
 from ..systems.members import Member, indexed
 from .network import Network
@@ -26,6 +27,8 @@ def tangent(block: Any, t: float, x: Array, u: Array) -> ct.StateSpace:
     """
     if isinstance(block, PASS_THROUGH):
         return ct.ss([], [], [], 1.0, name=block.name)
+    if isinstance(block, Emulated):
+        return emulate(tangent(block.block, t, block.present(t, x, u), u), block.dt, ~block.ramps)
     n, point = block.nstates, np.concatenate((x, u))
 
     def evaluate(z: Array) -> Array:

@@ -51,7 +51,8 @@ def simulate(
         Times, one sample apart. They set the sample time if no block has one.
     inputs : float, array_like, list or dict
         The loop's inputs: a constant, one row for each input, or a list of constants and rows.
-        A dict gives them by name, and those left out are zero; "xd" stands for `xd[0]`, `xd[1]`, ….
+        A dict gives them by name, where "xd" stands for `xd[0]`, `xd[1]`, …. It must have the
+        references; any other input that it leaves out is zero.
     initial_state : float, array_like or list
         The plant's state, then the controller's; missing entries are zero. A scalar fills the
         plant's state alone.

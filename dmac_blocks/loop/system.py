@@ -9,7 +9,7 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from .. import checks, protocol
+from .. import checks, naming, protocol
 from ..numerics.kernels import Array
 from ..systems.divergence import DivergenceError
 from . import fidelity, starting
@@ -53,6 +53,9 @@ class SampledLoop(protocol.Evaluated, ct.InterconnectedSystem):
         self.set_output_map(signals[network.shown, self.ninputs :])
         self._merged = dict(self.params)
         protocol.use(self, None)
+
+    def __str__(self) -> str:
+        return naming.fitted(super().__str__())
 
     def between_samples(
         self, response: ct.TimeResponseData, points: int = 10

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..numerics.kernels import Array
+from ..responses import REFERENCE
 
 
 def step_of(timepts: ArrayLike) -> float:
@@ -39,6 +40,8 @@ def input_rows(inputs: Any, labels: list[str], count: int) -> Array:
         for label in named:
             if label not in labels and label.removesuffix("[0]") not in (*labels, *inputs):
                 raise ValueError(f"inputs: {label!r} is not among {checks.listed(labels)}")
+        if lacking := [s for s in labels if REFERENCE.fullmatch(s) and s not in named]:
+            raise ValueError(f"inputs must give the reference {checks.listed(lacking)}")
         inputs = np.reshape([named.get(s, np.zeros(count)) for s in labels], (len(labels), count))
     elif isinstance(inputs, list | tuple) and len(inputs) != count:
         inputs = _stacked("inputs", inputs, count)

@@ -87,7 +87,7 @@ def enter(
     }
     keywords, networks = {}, {}
     for label in controllers:
-        stands = label in explicit or _is_given_its_desired_state(alone.get(label), inputs, timepts)
+        stands = label in explicit or _is_given_its_own_commands(alone.get(label), inputs, timepts)
         keywords[label] = loop if stands else helped | loop
         networks[label] = alone[label] if stands else wired(label, keywords[label])
     if isinstance(inputs, Mapping):
@@ -120,8 +120,8 @@ def _says_what_it_tracks(controller: Any) -> bool:
     return any(hasattr(block, "tracked") for block in blocks_in(controller))
 
 
-def _is_given_its_desired_state(network: Network | None, inputs: Any, timepts: Any) -> bool:
-    """Tell whether the inputs are a state feedback's xd and ud, in place of references."""
+def _is_given_its_own_commands(network: Network | None, inputs: Any, timepts: Any) -> bool:
+    """Tell whether the inputs are the controller's own, such as xd and ud, and not references."""
     if network is None or all(map(REFERENCE.fullmatch, network.follows.values())):
         return False
     if isinstance(inputs, Mapping):

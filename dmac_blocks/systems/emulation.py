@@ -8,11 +8,11 @@ present output does not depend on it.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import control as ct
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import block_diag
 
 from .. import protocol
@@ -45,7 +45,7 @@ def split_derivative(tf: ct.TransferFunction) -> tuple[ct.TransferFunction, Arra
     return ct.tf(proper.tolist(), tf.den_array.tolist(), 0, **names), gain
 
 
-def emulate(block: Any, dt: float, held: Sequence[bool]) -> Any:
+def emulate(block: Any, dt: float, held: ArrayLike) -> Any:
     """Return the discrete form of a continuous block, which may be an ideal PID."""
     derivative = np.zeros((block.noutputs, block.ninputs))
     if isinstance(block, ct.TransferFunction):
@@ -91,7 +91,7 @@ class Emulated(protocol.Evaluated, ct.NonlinearIOSystem):
     """
 
     def __init__(self, block: Any, dt: float, ramps: Array) -> None:
-        self.block, self._ramps, self._ramped = block, ramps, _Ramped(block)
+        self.block, self.ramps, self._ramped = block, ramps, _Ramped(block)
         last = [f"last_input[{i}]" for i in range(block.ninputs)]
         super().__init__(
             self._update,
@@ -109,12 +109,12 @@ class Emulated(protocol.Evaluated, ct.NonlinearIOSystem):
         protocol.use(self.block, params)
         self._last: tuple[Any, Array] | None = None
 
-    def _present(self, t: float, x: Array, u: Array) -> Array:
+    def present(self, t: float, x: Array, u: Array) -> Array:
         """Return the block's own state at this sample."""
         x, n = np.array(x, dtype=float), self.block.nstates
         if x[-1] < 0.5:
             return x[:n]
-        slope = np.where(self._ramps, u - x[n:-1], 0.0) / self.dt
+        slope = np.where(self.ramps, u - x[n:-1], 0.0) / self.dt
         key = t, x.tobytes(), slope.tobytes()
         if self._last is None or self._last[0] != key:
             line = np.concatenate([x[n:-1], slope, [t - self.dt]])
@@ -122,7 +122,7 @@ class Emulated(protocol.Evaluated, ct.NonlinearIOSystem):
         return self._last[1].copy()
 
     def _read(self, t: float, x: Array, u: Array) -> Array:
-        return protocol.output(self.block, t, self._present(t, x, u), u)
+        return protocol.output(self.block, t, self.present(t, x, u), u)
 
     def _advance(self, t: float, x: Array, u: Array) -> Array:
-        return np.concatenate([self._present(t, x, u), u, [1.0]])
+        return np.concatenate([self.present(t, x, u), u, [1.0]])

@@ -52,7 +52,8 @@ def name_references(
         if member.reads and member.reads[0] in own:
             follows |= zip(getattr(member.block, "tracked", ()), reads, strict=False)
     references = [f"r[{i}]" for i in sorted(used)]
-    follows |= _named_after_outputs(spelt, around)
+    outside = {label: label for label in read(members) if label in around.external}
+    follows |= _named_after_outputs(outside | spelt, around)
     return [_apart_from(references, *each) for each in named], references, follows
 
 

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import dmac_blocks as db
 import dmac_models as dm
-from rigs import LAG, PORTS, SPRING, auto, nonlinear_lag, paper, proportional, respond, times
+from rigs import LAG, PORTS, auto, nonlinear_lag, paper, proportional, respond, times
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 S, PLANT = ct.tf("s"), ct.tf(1, [1, 2, 1], **LAG)
@@ -44,6 +44,21 @@ def test_sampling_that_spoils_a_continuous_loop_is_reported(plant, gain):
         ct.input_output_response(db.sampled_loop(plant, pi, dt=0.1), times(3), 1.0)
     db.simulate(plant, pi, times(3, 0.001), 1.0)  # any warning is an error here
     db.simulate(plant, ct.c2d(pi, 0.1, "tustin"), times(3), 1.0)
+
+
+def test_a_nonlinear_pi_with_its_own_name_for_the_reference_is_the_linear_one_while_it_can_be():
+    pi = ct.nlsys(
+        lambda t, x, u, params: u[1] - u[0],
+        lambda t, x, u, params: np.clip(2 * (u[1] - u[0]) + x, -9, 9),
+        **{"inputs": ["y", "yref"], "outputs": "u", "states": 1},
+    )
+    command = np.sin(times(30))
+    expected = db.compare(PLANT, {"PI": 2 + 1 / S}, times(30), command).metrics["PI"].iae
+    for inputs in (command, {"r": command}, {"yref": command}):
+        result = db.compare(PLANT, {"PI": pi}, times(30), inputs)
+        assert result.metrics["PI"].iae == pytest.approx(expected)
+    with pytest.raises(ValueError, match=r"must give the reference 'r\[0\]'"):
+        db.compare(PLANT, {"PI": pi, "P": proportional()}, times(30), {"yref": command})
 
 
 def test_a_controller_that_was_sampled_as_a_plant_is_reported():
@@ -215,7 +230,7 @@ def test_an_infinite_rate_is_no_limit_and_an_absurd_delay_is_refused():
 
 @pytest.mark.parametrize("solver", ["dlqr", "fast"])
 def test_the_papers_law_is_still_learning_while_no_design_has_succeeded(solver):
-    idle, sound = paper(dither=0, solver=solver), paper(initial_model=SPRING, solver=solver)
+    idle, sound = paper(dither=0, solver=solver), paper(integrator_step=1, solver=solver)
     history = idle.history(respond(idle, 300, 0.0))  # the spring comes to rest by itself
     assert (history.failures[-1], set(history.health)) == (299, {"learning"})
     assert idle.history(respond(idle, 1100, 1.0)).health[-1] == "lost control"

@@ -94,6 +94,7 @@ def test_a_repr_fits_a_screen(history, comparison, swept):
     for result in (history, comparison, swept, loop, CONTROLLER):
         lines = repr(result).splitlines()
         assert len(lines) <= 24 and max(map(len, lines)) <= 100 and "object at" not in lines[0]
+    assert max(len(str(loop)), len(str(CONTROLLER))) < 1500
 
 
 @given(st.slices(60).filter(range(60).__getitem__))

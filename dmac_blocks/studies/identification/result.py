@@ -105,6 +105,9 @@ class Identification:
     notes: tuple[str, ...]
     _account: Account = field(repr=False)
 
+    def __repr__(self) -> str:
+        return str(self)
+
     def __str__(self) -> str:
         scored = "all the data" if self._account.whole else "held-out data"
         lines = [f"free-run fit on {scored} (100 % is perfect; 0 % is no better than the mean):"]
