@@ -12,10 +12,11 @@ from scipy import optimize, stats
 import dmac_blocks as db
 from dmac_scenarios import save
 
-DT, FRICTION = 0.05, 1.0
+DT, FRICTION, HEAVY = 0.05, 1.0, 3.0
 TIME, LOADED = DT * np.arange(2400), 60.0  # from then on, the inertia is `inertia` and not 1
 PERIODS = {"first two steps": (0, 20), "as designed": (40, 60), "more inertia": (100, 120)}
 DESIGNED, MODEL = ct.tf(1, [1, FRICTION, 0]), ct.tf(4, [1, 2.8, 4])
+INVERSE = ct.c2d(MODEL, DT) / ct.c2d(DESIGNED, DT)  # from command to torque; exact at the samples
 SWEEP = {"vary": {"inertia": stats.loguniform(0.3, 5)}}  # for `dmac sweep`
 
 
@@ -26,16 +27,23 @@ def rates(t: float, x: Any, u: Any, params: Any) -> list[float]:
 
 
 def best_pid(peak: float = 1.6) -> Any:
-    """Return the PID with the least error after a load, for DMAC's bound on the sensitivity."""
-    servo, circle = ct.c2d(DESIGNED, DT), np.exp(1j * np.geomspace(0.005, np.pi, 300))
+    """Return the PID that does best once the inertia has changed, which it is told of.
+
+    On the servo as designed, it keeps to DMAC's bound on the sensitivity peak.
+    """
+    servo, heavy = (ct.c2d(ct.tf(1, [inertia, FRICTION, 0]), DT) for inertia in (1, HEAVY))
+    time, circle = TIME[:200], np.exp(1j * np.geomspace(0.005, np.pi, 300))
+    torque = ct.step_response(INVERSE, time).outputs
+    missed = ct.forced_response(servo, time, torque).outputs
+    missed = missed - ct.forced_response(heavy, time, torque).outputs  # by the feedforward alone
 
     def pid(logarithms: Any) -> Any:
         p, i, d = np.exp(logarithms) * [1, DT, 1 / DT]
         return ct.tf([p + i + d, -p - 2 * d, d], [1, -1, 0], DT, inputs="e", outputs="feedback")
 
     def error(logarithms: Any) -> float:
-        loop = ct.feedback(servo, pid(logarithms))
-        return float(np.log(np.abs(ct.step_response(loop, TIME[:200]).outputs).sum()))
+        left = ct.forced_response(ct.feedback(1, heavy * pid(logarithms)), time, missed).outputs
+        return float(np.log(np.abs(left).sum()))
 
     def room(logarithms: Any) -> float:
         return float(np.abs(1 + pid(logarithms)(circle) * servo(circle)).min() - 1 / peak)
@@ -48,14 +56,13 @@ def best_pid(peak: float = 1.6) -> Any:
 def study(seed: int = 0) -> dict[str, Any]:
     """Return the arguments of `db.compare`."""
     labels = {"inputs": "torque", "outputs": "angle", "states": ["angle", "speed"]}
-    servo = ct.nlsys(rates, lambda t, x, u, params: x[:1], params={"inertia": 3.0}, **labels)
+    servo = ct.nlsys(rates, lambda t, x, u, params: x[:1], params={"inertia": HEAVY}, **labels)
     command, limits = 1.0 * (TIME % 20 >= 2) * (TIME % 20 < 12), (-30, 30)
     wanted = ct.forced_response(ct.c2d(MODEL, DT), TIME, command).outputs
-    inverse = ct.c2d(MODEL, DT) / ct.c2d(DESIGNED, DT)  # exact at the samples
     classical = [
         ct.summing_junction(["r", "-angle"], "e"),
         best_pid(),
-        ct.tf(inverse, inputs="command", outputs="feedforward"),
+        ct.tf(INVERSE, inputs="command", outputs="feedforward"),
         ct.summing_junction(["feedback", "feedforward"], "torque"),
     ]
     ports: dict = {"dt": DT, "measurements": "angle", "tracked": "angle", "controls": "torque"}
