@@ -37,7 +37,8 @@ def error_junction(
 ) -> tuple[Member, dict[str, str]] | None:
     """Return the block e = r - y and the r of each y, if `e` is read and nothing supplies it."""
     known = {*around.measurements, *around.inputs, *around.external, *written(members)}
-    wanted = [s for s in read(members) if s.partition("[")[0] == "e" and s not in known]
+    unknown = [label for label in read(list(filter(_is_users, members))) if label not in known]
+    wanted = [label for label in unknown if label.partition("[")[0] == "e"]
     if wanted != ["e"] and (not wanted or set(wanted) != set(indexed("e", len(wanted)))):
         return None
     name = next(member.block.name for member in members if wanted[0] in member.reads)

@@ -169,6 +169,7 @@ def test_a_parameter_of_one_controller_does_not_trouble_the_others():
         (1 / S, 1.0, {}, "'q', 'qdot' could be tracked; pass tracked"),
         (1 / S, 1.0, {"tracked": "v"}, "tracked signal 'v' is not an output"),
         (1 / S, 1.0, {"tracked": {"q": "w"}}, "a reference such as"),
+        (paper(measurements=["q", "e"]), 1.0, {}, "measurement 'e' is not an output"),
         (paper(), {"ref": 1.0}, {}, r"'ref' is not among 'r\[0\]'"),
         (paper(), {"r": [1.0, 2.0]}, {}, r"'r\[1\]' is not among"),
     ],
