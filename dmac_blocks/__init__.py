@@ -3,12 +3,13 @@
 from .blocks.block import DMAC
 from .blocks.factories import auto_dmac, dmac
 from .blocks.hardware import delay, noise, quantizer, rate_limit, saturation
-from .blocks.history import History, Snapshot
+from .blocks.history import History
 from .blocks.linear import Margins
 from .blocks.multirate import multirate
 from .blocks.options import Options
 from .blocks.rls import rls, rls_block
 from .blocks.runtime import Runtime, load_runtime
+from .blocks.snapshot import Snapshot
 from .law.parts import Estimator
 from .logs.reading import Log, read_log
 from .loop.classical import integral_lqr
