@@ -54,6 +54,10 @@ class MarginSeries(Margins):
 
     __slots__ = ()
 
+    def __repr__(self) -> str:
+        last = ", ".join(f"{name} {values[-1]:.3g}" for name, values in self._asdict().items())
+        return f"<Margins at {len(self.peak)} samples; at the end {last}>"
+
     def __getitem__(self, index: Any) -> Any:
         raise TypeError(
             "the margins of a run take no index. Use history[k].margins for those of sample k, or "

@@ -55,6 +55,12 @@ def wire(
             f"controller {blocks[0].name!r} must be discrete, with a numeric sample time, or else "
             "the loop needs dt, the time at which to sample it"
         )
+    if dt is None and (own := sample_time(plant)) and not checks.same_time(own, base):
+        raise ValueError(
+            f"plant {plant.name!r} has sample time {own}, but dt is {base} in controller "
+            f"{next(filter(sample_time, blocks)).name!r}; to run both, pass the loop a dt that "
+            "divides them"
+        )
     inputs = dead_times(plant, sampling.get("delays"))[0]
     adopted = adopt(blocks, base, _surroundings(plant, inputs, tracked, controls, external))
     resting = _resting_input(blocks)

@@ -26,6 +26,10 @@ class Run(NamedTuple):
     metrics: Metrics
     trace: Array | None  # the tracked outputs over time; NaN after a divergence
 
+    def __repr__(self) -> str:
+        outcome = f"iae {self.metrics.iae:.3g}, steady_error {self.metrics.steady_error:.3g}"
+        return f"<Run of {label(self.point)}, seed {self.seed}: {outcome}>"
+
 
 def label(point: dict[str, Any]) -> str:
     """Return a point as `name=value, …`, after the label of any controller."""

@@ -40,6 +40,12 @@ def blocks_of(controller: Any) -> list[Any]:
     several = controller if isinstance(controller, list | tuple) else [controller]
     if not several:
         raise ValueError("the list of controllers is empty")
+    for whole in (block for block in several if isinstance(block, ct.InterconnectedSystem)):
+        if parts := [block for block in several if any(block is part for part in whole.syslist)]:
+            raise ValueError(
+                f"{whole.name!r} already holds {parts[0].name!r}. Of the controller and the closed "
+                "loop that create_statefbk_iosystem returns, pass only the controller"
+            )
     return [block if _is_ideal_pid(block) else as_system("controller", block) for block in several]
 
 

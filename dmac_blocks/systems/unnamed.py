@@ -21,6 +21,8 @@ def name_by_position(members: list[Member], around: Surroundings) -> list[Member
 
     A block with default inputs reads the error, which is then called `e[0]`, `e[1]`, ….
     """
+    if len(members) == 1 and _has_stock_names(members[0], around):
+        members = [Member(members[0].block, ["u[0]"], ["y[0]"])]
     members = [_reading_the_error(member, members, around) for member in members]
     if not set(written(members)) & set(around.inputs):
         members = _driving_the_plant(members, around)
@@ -57,6 +59,12 @@ def error_junction(
 
 def _is_users(member: Member) -> bool:
     return not hasattr(member.block, "tracked")
+
+
+def _has_stock_names(member: Member, around: Surroundings) -> bool:
+    """Tell whether `u` and `y` are just the block's own input and output, and not the plant's."""
+    wired = "u" in (*around.measurements, *around.external) or "y" in around.inputs
+    return (member.reads, member.writes) == (["u"], ["y"]) and not wired
 
 
 def _reading_the_error(member: Member, members: list[Member], around: Surroundings) -> Member:

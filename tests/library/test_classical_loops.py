@@ -46,6 +46,25 @@ def test_sampling_that_spoils_a_continuous_loop_is_reported(plant, gain):
     db.simulate(plant, ct.c2d(pi, 0.1, "tustin"), times(3), 1.0)
 
 
+def test_a_lone_block_from_u_to_y_acts_on_the_error_unless_those_names_fit_the_plant():
+    pi, stock = 2 + 1 / S, ct.tf([2, 1], [1, 0], inputs="u", outputs="y")
+    assert_allclose(*(db.simulate(PLANT, each, times(20), 1.0).y for each in (pi, stock)))
+    mirrored = ct.tf(1, [1, 2, 1], inputs="y", outputs="u")
+    assert db.sampled_loop(mirrored, stock, dt=0.1).input_labels == []
+
+
+def test_a_closed_loop_beside_its_own_controller_is_refused():
+    with pytest.raises(ValueError, match="pass only the controller"):
+        db.sampled_loop(PAIR, ct.create_statefbk_iosystem(PAIR, np.eye(2)), dt=0.1)
+
+
+def test_a_controller_at_another_rate_than_the_plant_is_named_with_the_remedy():
+    plant, slow = ct.c2d(PLANT, 0.1), ct.tf([1, -0.9], [1, -1], 0.2, name="slow")
+    with pytest.raises(ValueError, match=r"0\.1, but dt is 0\.2 in controller 'slow'; to run both"):
+        db.sampled_loop(plant, slow)
+    assert db.sampled_loop(plant, slow, dt=0.1).dt == 0.1
+
+
 def test_a_nonlinear_pi_with_its_own_name_for_the_reference_is_the_linear_one_while_it_can_be():
     pi = ct.nlsys(
         lambda t, x, u, params: u[1] - u[0],

@@ -91,7 +91,7 @@ def test_without_pandas_the_error_says_what_to_install(history, comparison, swep
 
 def test_a_repr_fits_a_screen(history, comparison, swept):
     loop = db.sampled_loop(PLANT, CONTROLLER)
-    for result in (history, comparison, swept, loop, CONTROLLER):
+    for result in (history, history.margins, comparison, swept, swept.runs[0], loop, CONTROLLER):
         lines = repr(result).splitlines()
         assert len(lines) <= 24 and max(map(len, lines)) <= 100 and "object at" not in lines[0]
     assert max(len(str(loop)), len(str(CONTROLLER))) < 1500
