@@ -140,9 +140,11 @@ def vector(what: str, value: Any, size: int, *, infinite: bool = False) -> Array
     return array if array.ndim else array.repeat(size)
 
 
-def positive_vector(what: str, value: Any, size: int, *, zero: bool = False) -> Array:
+def positive_vector(
+    what: str, value: Any, size: int, *, zero: bool = False, infinite: bool = False
+) -> Array:
     """Return `size` numbers above zero, or not below it if `zero` is allowed."""
-    array = vector(what, value, size)
+    array = vector(what, value, size, infinite=infinite)
     if (array < 0 if zero else array <= 0).any():
         raise ValueError(f"{what} must {'not be negative' if zero else 'be positive'}; got {value}")
     return array

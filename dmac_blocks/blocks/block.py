@@ -23,6 +23,7 @@ from .own_parts import given_parts, warn_of_idle_settings
 from .runtime import Runtime
 from .signals import port_labels
 from .solver import Stepper, require, stepper_for
+from .starts import adopted, warn_of_a_poor_start
 from .validity import controller_fault, impossible_state
 from .warm import logged_runs, warm_recipe
 
@@ -68,11 +69,14 @@ class DMAC(FixedSettings, ct.NonlinearIOSystem):
     def __init__(self, recipe: Recipe, name: str | None = None) -> None:
         dt = checks.positive("dt", recipe.dt)
         named = signals_of(recipe)
-        self._law = configure(recipe, named, dt)
+        plain = adopted(recipe, named, dt)
+        self._law = configure(plain, named, dt)
         require(recipe.solver)
         warn_of_idle_settings(recipe)
+        warn_of_a_poor_start(recipe, self._law)
         uncopied = {id(part): part for part in given_parts(recipe).values()}
-        self._recipe, self._signals = copy.deepcopy(recipe, uncopied), named
+        self._recipe, self._plain = copy.deepcopy((recipe, plain), uncopied)
+        self._signals = named
         self.measurements, self.tracked, self.controls, self.disturbances = map(list, named)
         self.options, self.solver = recipe.options, recipe.solver
         self.preview = self._law.sizes.preview
@@ -113,7 +117,7 @@ class DMAC(FixedSettings, ct.NonlinearIOSystem):
         Runtime
             It shares no state with this block, or with any other runtime.
         """
-        return Runtime(self._recipe, self._signals, self._law)
+        return Runtime(self._plain, self._signals, self._law)
 
     def history(self, response: ct.TimeResponseData) -> History:
         """Return the model, gain and diagnostics over a run that included this block.

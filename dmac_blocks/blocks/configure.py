@@ -26,6 +26,7 @@ from ..numerics.dither import make_key
 from ..numerics.estimation import LeastSquares, prior_factor, reordered
 from ..numerics.gains import LQR
 from ..numerics.kernels import SMALLEST_PIVOT, Array
+from .given import start_of
 from .guarding import guard_for
 from .options import SENSITIVITY, Options
 from .own_parts import OwnDesign, check_parts, own_estimator, own_features
@@ -61,6 +62,8 @@ class Recipe:
     design: Any = None
     features: Any = None
     estimator: Any = None
+    operating_point: Any = None
+    nominal: Any = None
     logged_factor: Any = None
     logged_rows: float = 0.0
 
@@ -106,12 +109,12 @@ def by_position(recipe: Recipe, named: Signals) -> Recipe:
 
 
 def configure(recipe: Recipe, named: Signals, dt: float) -> Settings:
-    """Return the law's settings."""
+    """Return the law's settings, for a recipe that `starts.py` has adopted."""
     options = recipe.options
     recipe = by_position(recipe, named)
     if recipe.solver not in SOLVERS:
         raise ValueError(f"solver must be one of {checks.listed(SOLVERS)}; got {recipe.solver!r}")
-    for name in ("regularization", "Q", "R", "initial_model"):
+    for name in ("regularization", "Q", "R"):
         if options.normalize and getattr(recipe, name) is not None:
             raise ValueError(f"{name} cannot be given with normalize=True, which sets the weights")
     check_parts(recipe, _tunes(options))
@@ -136,7 +139,7 @@ def configure(recipe: Recipe, named: Signals, dt: float) -> Settings:
     estimator, length = _estimator(recipe, sizes, learning)
     rule: Any = LQR(criteria.Q, criteria.R) if recipe.design is None else OwnDesign(recipe.design)
     law = Settings(
-        sizes._replace(estimate=length),
+        sizes._replace(estimate=length, nominal=getattr(recipe.nominal, "nstates", 0)),
         learning,
         criteria,
         action,
@@ -147,6 +150,7 @@ def configure(recipe: Recipe, named: Signals, dt: float) -> Settings:
         ),
         guard,
         Parts(no_features if own is None else own, estimator, rule),
+        start_of(recipe.initial_model if options.normalize else None, recipe.nominal),
     )
     needed = rows_needed(law) + 1
     if needed > 2 and (1 - law.learning.forgetting) * needed >= 1:
@@ -278,7 +282,7 @@ def _action(recipe: Recipe, named: Signals, dt: float) -> Action:
             raise ValueError(f"initial_input {start.tolist()} is outside input_limits")
     slew = np.full(m, np.inf)
     if options.rate_limit is not None:
-        slew = dt * checks.positive_vector("rate_limit", options.rate_limit, m)
+        slew = dt * checks.positive_vector("rate_limit", options.rate_limit, m, infinite=True)
     return Action(
         np.array([named.sensed.index(name) for name in named.tracked], dtype=np.int64),
         checks.positive("integrator_step", recipe.integrator_step),

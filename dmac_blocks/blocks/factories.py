@@ -145,11 +145,14 @@ def auto_dmac(
     safe_input: ArrayLike | Mapping[str, float] | None = None,
     disturbances: Names | None = None,
     preview: int = 0,
+    initial_model: Any = None,
+    operating_point: Any = None,
+    nominal: Any = None,
     solver: str = "dlqr",
     ports: Names = (),
     name: str | None = None,
 ) -> DMAC:
-    """Return a DMAC that needs no tuning. It probes the plant before it follows the command.
+    """Return a DMAC that needs no tuning. From cold, it probes before it follows the command.
 
     This is `dmac` with every mechanism in `Options` switched on, and no dither.
 
@@ -194,6 +197,14 @@ def auto_dmac(
         data show its effect.
     preview : int
         Each reference is the command for this many samples later, and is acted on ahead.
+    initial_model : system or Identification, optional
+        What you believe the plant to be, with signals matched by name. Control starts at the first
+        sample, with no probe, and real moves then overrule the model.
+    operating_point : (state, input) or OperatingPoint, optional
+        Where to linearise that model; zero by default. Its input is the default `initial_input`.
+    nominal : controller, optional
+        The one in use today, in any form that `compare` takes. It drives the plant, with a slight
+        probe, until a model is trusted, and again whenever one has to be relearned.
     solver : {"dlqr", "fast"}
         "fast" finds the same gains by a compiled solver.
     ports : list of str
@@ -237,7 +248,7 @@ def auto_dmac(
         disturbances=disturbances,
         preview=preview,
     )
-    return dmac(
+    recipe = Recipe(
         dt=dt,
         measurements=named.sensed,
         tracked=named.tracked,
@@ -250,5 +261,8 @@ def auto_dmac(
         options=options,
         solver=solver,
         ports=ports,
-        name=name,
+        initial_model=initial_model,
+        operating_point=operating_point,
+        nominal=nominal,
     )
+    return DMAC(recipe, name)

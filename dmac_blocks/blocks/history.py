@@ -17,7 +17,8 @@ from .signals import Signals
 from .snapshot import HEALTH, PHASES, REPORTED, Snapshot, gain_columns, reported_risk, theta_columns
 
 # A history's arrays with one value a sample, which are columns of its data frame.
-_COLUMNS = ("health", "phase", "order", "risk", "designs", "failures", "lost", "wild", "relearns")
+_COUNTS = ("designs", "failures", "lost", "wild", "relearns")
+_COLUMNS = ("health", "phase", "in_control", "order", "risk", *_COUNTS)
 _PLOTTED = 150  # designs whose margins are drawn; the paper's law makes one at every sample
 
 
@@ -35,7 +36,7 @@ class History:
         The sample times.
     q, prediction_error : ndarray
         The integrators, and ξ - Θ φ.
-    health, phase, order, risk, designs, failures, lost, wild, relearns : ndarray
+    health, phase, in_control, order, risk, designs, failures, lost, wild, relearns : ndarray
         As in `Snapshot`.
 
     Examples
@@ -69,6 +70,8 @@ class History:
         if not law.sizes.tunes:  # the paper's law has its one lag, and tracks, once it has begun
             phase = self.order = np.sign(count("signals_age") + count("signals_episodes"))
         self.phase = np.array(REPORTED)[phase]
+        drives = (law.start.nominal is not None) & (count("nominal_relieved") == 0)
+        self.in_control = np.where(drives, "nominal", "dmac")
         self.health = np.array(HEALTH)[count("health_verdict_condition")]
         self.designs, self.failures = count("supervisor_designs"), count("supervisor_failures")
         self.lost, self.wild = count("record_lost"), count("screen_wild")

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..law.auto.design.compensator import Compensator
 from ..law.settings import Settings, signal_count
+from ..numerics.arx import Matrices, plant
 from ..numerics.kernels import Array
 
 _ANGLES = np.geomspace(1e-5, np.pi, 800)  # radians a sample
@@ -65,20 +66,6 @@ class MarginSeries(Margins):
         )
 
 
-Matrices = tuple[Array, Array, Array, Array]
-
-
-def plant(theta: Array) -> Matrices:
-    """Return A, B, C, D for a model that is sensors × lags × [inputs; ξ].
-
-    Its state is [ξₖ; inputsₖ₋₁; ξₖ₋₁; …], so the rows after the first n only shift it down.
-    """
-    n, lags, width = theta.shape
-    inputs, states = width - n, (lags - 1) * width + n
-    following = np.vstack([theta.reshape(n, -1), np.eye(states - n, lags * width)])
-    return following[:, inputs:], following[:, :inputs], np.eye(n, states), np.zeros((n, inputs))
-
-
 def realize(law: Settings, c: Compensator, outputs: Array, feeds: bool = True) -> Matrices:
     """Return the controller's A, B, C, D, for the inputs [r; sensed; d] with y = `outputs` sensed.
 
@@ -89,7 +76,7 @@ def realize(law: Settings, c: Compensator, outputs: Array, feeds: bool = True) -
     memory = _blocks(c.predictor, count) if c.correction.any() else 0
     older = count * max(_blocks(c.gain[:, w + n : -p], count), memory)
     lines = [
-        feeds * max(c.anticipation.shape[1] - p, 0),
+        p * max(_blocks(c.anticipation, p) - 1, law.sizes.preview) * feeds,
         w * max(_blocks(c.cancellation, w) - 1, 0) * feeds,
     ]
     ends = np.cumsum([older, n * memory, p, *lines, p, outputs.shape[1], w])
@@ -97,12 +84,12 @@ def realize(law: Settings, c: Compensator, outputs: Array, feeds: bool = True) -
     # Each signal is held as its row of coefficients on [state; r; sensed; d].
     past, summed, q, earlier_r, earlier_d, r, sensed, d = np.split(np.eye(ends[-1]), ends[:-1])
     regressor = np.vstack([d, sensed[:n], past])[: c.gain.shape[1] - p]
-    u = c.gain[:, : len(regressor)] @ regressor + c.gain[:, -p:] @ q + c.feedforward @ r
+    u = c.gain[:, : len(regressor)] @ regressor + c.gain[:, -p:] @ q
     commands, disturbances = np.vstack([r, earlier_r]), np.vstack([d, earlier_d])
     if feeds:
         u += c.cancellation[:, : len(disturbances)] @ disturbances
-    if len(earlier_r):
-        u, r = u + c.anticipation @ commands, commands[law.sizes.preview * p :][:p]
+        u += c.anticipation[:, : len(commands)] @ commands[: c.anticipation.shape[1]]
+        r = commands[law.sizes.preview * p :][:p]
     if memory:
         expected = c.predictor[:, :older] @ past + c.whitener[:, : n * memory] @ summed
         summed = np.vstack([sensed[:n] - expected, summed[:-n]])

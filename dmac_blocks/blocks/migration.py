@@ -80,8 +80,12 @@ def migrate(entries: Entries, version: int, law: Settings) -> dict[str, Array]:
         entries = _from_version_3(entries, law.sizes)
     if version <= 4:
         entries = _from_version_4(entries, law.sizes)
-    shape = layout(law.sizes).shape
-    return {name: np.zeros(shape(name) or 1) if v is None else v for name, v in entries.items()}
+    if version <= 5:
+        entries = _from_version_5(entries, law.sizes)
+    where = layout(law.sizes)
+    zeros = {name: np.zeros(where.shape(name) or 1) for name in where.places}
+    kept = {name: value for name, value in entries.items() if value is not None}
+    return {name: zeros[name] for name in entries if name in zeros} | kept
 
 
 def _from_version_1(old: Entries, law: Settings) -> Entries:
@@ -154,13 +158,32 @@ def _from_version_4(old: Entries, sizes: Sizes) -> Entries:
         "health_changes",
     )
     new: Entries = {name: None for name in layout(sizes).places if name.startswith(added)}
-    new["health_verdict_disputed"] = None
+    new["health_verdict_disputed"] = new["fallback_compensator_feedforward"] = None
     for j in range(sizes.p):
         new[f"health_outputs_{j}_probed"] = old[f"health_outputs_{j}_farthest"]
     if sizes.tunes:
         new["nudge_unanswered"] = old["health_verdict_dead_inputs"]
         new["screen_genuine"] = old["screen_largest"]
         new["disturbances_answered"] = old["disturbances_largest"]
+    return old | new
+
+
+def _from_version_5(old: Entries, sizes: Sizes) -> Entries:
+    """Return version 6's entries, which add a given model's and a nominal controller's.
+
+    With no preview, a change of command was fed forward at one sample. That becomes the first of
+    the weights, which gives the same control until the next design.
+    """
+    added = ("presumption_", "nominal_")
+    new: Entries = {name: None for name in layout(sizes).places if name.startswith(added)}
+    if sizes.tunes and not sizes.preview:
+        new["commands_schedule"] = np.tile(old["commands_last"], (sizes.changes + 1, 1))
+        new["commands_filled"] = np.sign(old["record_age"])
+        for part in ("compensator", "fallback_compensator"):
+            first, later = old[f"{part}_feedforward"], (sizes.changes - 1) * sizes.p
+            new[f"{part}_anticipation"] = (
+                None if first is None else np.pad(first, ((0, 0), (0, later)))
+            )
     return old | new
 
 

@@ -22,9 +22,10 @@ from . import storage
 from .common_form import common_form
 from .configure import Recipe, configure, signals_of
 from .fixed import FixedSettings
-from .history import Snapshot
 from .signals import Signals
+from .snapshot import Snapshot
 from .solver import require, stepper_for
+from .starts import joined
 
 Values = ArrayLike | Mapping[str, float]
 
@@ -245,6 +246,8 @@ def _fill(what: str, buffer: Array, value: Any, namings: tuple[list[str], ...]) 
     if type(value) not in (np.ndarray, list, float):  # the usual kinds carry no labels
         value = checks.unmasked(naming.in_order(what, value, *namings))
     try:
+        if np.iscomplexobj(value):  # NumPy would only warn, and drop the imaginary part
+            raise TypeError
         values = np.asarray(value, dtype=float)
     except (TypeError, ValueError):
         raise ValueError(f"{what} must be real numbers; got {value!r}") from None
@@ -259,6 +262,7 @@ def load_runtime(
     design: Callable[[Array, Array], ArrayLike] | None = None,
     features: Callable[[Array], ArrayLike] | None = None,
     estimator: Estimator | None = None,
+    nominal: Any = None,
 ) -> Runtime:
     """Return the controller that `Runtime.save` wrote. It continues where it was.
 
@@ -269,6 +273,8 @@ def load_runtime(
     design, features, estimator : optional
         Those of your own parts that the controller had. A file holds all that they have learned,
         but no code, so they must be given again.
+    nominal : controller, optional
+        Likewise, unless it is linear. The file holds a linear one whole.
 
     Returns
     -------
@@ -288,6 +294,8 @@ def load_runtime(
     with storage.blaming(path):
         recipe, saved_parts = storage.recipe_from(entries)
         named, dt = signals_of(recipe), checks.positive("dt", recipe.dt)
+    if recipe.nominal is None:
+        parts["nominal"] = None if nominal is None else joined(nominal, named, dt)
     storage.check_parts_given(path, saved_parts, parts)
     with storage.blaming(path, list(saved_parts)):
         law = configure(recipe := dataclasses.replace(recipe, **parts), named, dt)

@@ -8,15 +8,17 @@ import control as ct
 import numpy as np
 
 from ..law import paper_sample
+from ..law.auto import nominal
 from ..law.auto.supervisor import Phase
 from ..law.health.verdict import Condition
 from ..law.settings import Settings, by_lag, looped_signals, regressors, signal_columns
 from ..law.vector import State
+from ..numerics.arx import plant
 from ..numerics.estimation import LeastSquares, covariance
 from ..numerics.kernels import Array
 from .common_form import common_form
 from .labels import xi_labels
-from .linear import Margins, learned_margins, open_loop, plant, realize
+from .linear import Margins, learned_margins, open_loop, realize
 from .signals import Signals
 
 HEALTH = tuple(condition.name.lower().replace("_", " ") for condition in Condition)
@@ -40,6 +42,8 @@ class Snapshot:
         or "tripped".
     phase : str
         "probing", "tracking" or "relearning".
+    in_control : str
+        "nominal" while the controller that was given as `nominal` drives the plant, else "dmac".
     order : int
         Lags in the model; 0 before the first fit.
     risk : float
@@ -68,6 +72,7 @@ class Snapshot:
         self.sample, self.order = s.sample, s.estimate.order
         self.risk = float(reported_risk(s.supervisor.risk))
         self.phase, self.health = REPORTED[s.supervisor.phase], HEALTH[s.health.verdict.condition]
+        self.in_control = "nominal" if nominal.drives(law, s.nominal) else "dmac"
         self.designs, self.failures = s.supervisor.designs, s.supervisor.failures
         self.lost, self.wild, self.relearns = s.record.lost, s.screen.wild, s.supervisor.relearns
         self.q, self.prediction_error = s.feedback.integrator.copy(), s.monitor.error.copy()

@@ -14,6 +14,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
+import control as ct
 import numpy as np
 
 from .. import checks, naming
@@ -28,7 +29,7 @@ from .own_parts import PARTS, given_parts
 from .validity import controller_fault
 
 FORMAT = "dmac-blocks runtime"
-VERSION = 5
+VERSION = 6
 MAX_BYTES = 256 * 2**20  # unpacked; the largest controller needs a tenth of it
 
 
@@ -53,7 +54,12 @@ def _settings_text(recipe: Recipe, sizes: Sizes) -> str:
         if (given := plain["options"][key]) is not None:
             sides = naming.limits(key, given, list(given)) if given else ((), ())
             plain["options"][key] = dict(zip(given, zip(*sides, strict=True), strict=True))
-    if recipe.initial_model is not None:
+    if recipe.nominal is not None:
+        linear = isinstance(recipe.nominal, ct.StateSpace)
+        plain["nominal"] = _matrices(recipe.nominal) if linear else _name_of(recipe.nominal)
+    if recipe.initial_model is not None and recipe.options.normalize:
+        plain["initial_model"] = _matrices(recipe.initial_model)
+    elif recipe.initial_model is not None:
         dt = checks.positive("dt", recipe.dt)
         plain["initial_model"] = model_matrix(recipe.initial_model, sizes.n, sizes.m, dt)
     for group in (plain, plain["options"]):
@@ -63,7 +69,20 @@ def _settings_text(recipe: Recipe, sizes: Sizes) -> str:
     return json.dumps(plain, default=lambda value: np.asarray(value).tolist())
 
 
+def _matrices(system: ct.StateSpace) -> dict[str, Any]:
+    return {"AB": np.hstack([system.A, system.B]), "CD": np.hstack([system.C, system.D])}
+
+
+def _system(matrices: Any, dt: Any, inputs: list[str], outputs: list[str]) -> ct.StateSpace:
+    n, dt = len(matrices["AB"]), checks.positive("dt", dt)
+    rows = [*matrices["AB"], *matrices["CD"]]
+    M = checks.matrix("a system's matrix", rows, n + len(outputs), n + len(inputs))
+    return ct.ss(M[:n, :n], M[:n, n:], M[n:, :n], M[n:, n:], dt, inputs=inputs, outputs=outputs)
+
+
 def _name_of(part: Any) -> str:
+    if isinstance(part, ct.InputOutputSystem):  # its own name may be a running number
+        return f"a system with {part.nstates} states"
     return str(getattr(part, "__name__", type(part).__name__))
 
 
@@ -186,7 +205,18 @@ def recipe_from(entries: dict[str, Array]) -> tuple[Recipe, dict[str, str]]:
     """Return the saved arguments, and what each of the user's own parts was called."""
     plain = dict(json.loads(entries["settings"].item()))
     parts = {key: name for key in PARTS if (name := plain.pop(key, None)) is not None}
-    return Recipe(**{**plain, "options": Options(**plain["options"])}), parts
+    if isinstance(plain.get("nominal"), str):
+        parts["nominal"] = plain.pop("nominal")
+    recipe = Recipe(**{**plain, "options": Options(**plain["options"])})
+    named = signals_of(recipe)
+    reads = named.references + named.measurements + named.disturbances
+    ports = {
+        "initial_model": (named.controls + named.disturbances, named.measurements),
+        "nominal": (reads, named.controls),
+    }
+    saved = {key: plain[key] for key in ports if isinstance(plain.get(key), dict)}
+    systems = {key: _system(matrices, recipe.dt, *ports[key]) for key, matrices in saved.items()}
+    return dataclasses.replace(recipe, **systems), parts
 
 
 def check_parts_given(

@@ -46,7 +46,7 @@ def features(law: Settings, s: State) -> dict[str, bool]:
         "predicts": s.estimate.order > 0,
         "centres": s.estimate.order > 0 or not incremental,
         "observes": incremental and bool(s.compensator.correction.any()),
-        "feeds": incremental and bool(s.compensator.feedforward.any()),
+        "sudden": not law.sizes.preview and bool(s.compensator.anticipation.any()),
         "anticipates": bool(s.compensator.anticipation.any()),
         "follows": bool(follows),
         "fills": bool(law.sizes.tunes),
@@ -68,7 +68,7 @@ def values(law: Settings, s: State) -> Values:
         _split(s.compensator.anticipation, p),
     )
     fed = _lags_used(cancellation)
-    changes = max(_lags_used(anticipation), preview) if preview else 0
+    changes = max(_lags_used(anticipation), preview)
     sensed = max(n, int(law.action.tracked.max()) + 1)
     recent = max(depth, fed + 1, RECENT + 1)
     return {
@@ -77,7 +77,6 @@ def values(law: Settings, s: State) -> Values:
         **{"preview": preview, "schedule": changes + 1},
         **{name: weights[:, :lags] for name, weights in by_lag.items()},
         "integral": s.compensator.gain[:, -p:],
-        "feedforward": s.compensator.feedforward,
         "anticipation": anticipation[:, :changes],
         "cancellation": cancellation[:, :fed],
         "constant": s.estimate.coefficients[0] if law.sizes.constant else np.zeros(n),
@@ -132,7 +131,7 @@ def _memory(s: State) -> Values:
         **{"genuine": s.screen.genuine, "answered": disturbances.answered},
         **{"opened": int(s.screen.opened), "doubted": int(s.screen.doubted)},
         **{"suspect": disturbances.doubtful, "leap": disturbances.largest},
-        **{"command": s.commands.last, "scheduled": int(s.commands.filled)},
+        "scheduled": int(s.commands.filled),
         "expected": s.health.of_outputs("expected"),
         "tripped": int(s.guard.tripped),
         "age": min(s.record.age, OLDEST),

@@ -10,6 +10,7 @@ from importlib import resources
 import numpy as np
 
 from .. import checks
+from ..law.auto import nominal
 from ..law.auto.state import State
 from ..law.settings import Settings
 from . import frozen
@@ -71,6 +72,11 @@ def _check_controller(law: Settings, s: State) -> None:
         raise ValueError(
             "a controller with output_limits cannot be exported, since keeping them takes a "
             "quadratic program; make it without them, or with trip_limits"
+        )
+    if nominal.drives(law, s.nominal):
+        raise ValueError(
+            "the nominal controller has the plant, and only DMAC can be exported; wait until "
+            "status.in_control is 'dmac'"
         )
     if not s.compensator.gain.any():
         raise ValueError(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from ..numerics.kernels import Array
 from .parts import Parts
 
 RECENT = 80  # samples that the self-tuning law keeps beyond its lags, to replay and to review
-TAIL = 40  # samples for which a previewed change of command is still fed forward after its time
+TAIL = 40  # samples for which a change of command is still fed forward after its time
 
 
 class Sizes(NamedTuple):
@@ -35,6 +36,12 @@ class Sizes(NamedTuple):
     preview: int = 0  # samples by which a reference precedes the time that it is meant for
     features: int = 0
     estimate: int = 0  # entries in the state of the paper's estimator
+    nominal: int = 0  # and in that of the nominal controller
+
+    @property
+    def changes(self) -> int:
+        """How many changes of each command are fed forward."""
+        return self.preview + TAIL if self.tunes else 0
 
     @property
     def u(self) -> slice:
@@ -159,6 +166,24 @@ class Ranges(NamedTuple):
     safe_input: Array
 
 
+# The user's own controller: the sample's number, its state and [r; ξ; d] -> its next state and u.
+Incumbent = Callable[[int, Array, Array], tuple[Array, Array]]
+
+
+class GivenModel(NamedTuple):
+    """How a user's model says that ξ answers [u; d]."""
+
+    response: Array  # by frequency; see `auto/design/experiment.py`
+    pulse: Array  # over time; see `auto/design/calibration.py`
+
+
+class Start(NamedTuple):
+    """What the user already has, for the self-tuning law."""
+
+    model: GivenModel | None = None
+    nominal: Incumbent | None = None
+
+
 class Settings(NamedTuple):
     """Everything about a controller that does not change."""
 
@@ -169,6 +194,7 @@ class Settings(NamedTuple):
     excitation: Excitation
     guard: Ranges
     parts: Parts  # of the paper's law
+    start: Start = Start()
 
 
 class Operator(NamedTuple):

@@ -16,9 +16,8 @@ from ..blocks.signals import Signals, signals
 from ..numerics.gains import augment, careful_riccati
 from ..numerics.kernels import Array
 from ..numerics.lqr import state_scales
-from ..systems.hold import dead_times
+from ..systems.models import linearized
 from ..systems.realization import as_system
-from ..systems.sampling import sample
 
 
 class _Design(NamedTuple):
@@ -145,18 +144,7 @@ def integral_lqr(
     """
     named, model = signals(measurements, tracked, controls), as_system("model", model)
     dt, n, p = checks.positive("dt", dt), model.nstates, len(named.tracked)
-    if isinstance(operating_point, ct.OperatingPoint):
-        operating_point = operating_point.states, operating_point.inputs
-    x0, u0 = (0.0, 0.0) if operating_point is None else operating_point
-    inputs, sources, _ = dead_times(model, delays)
-    x0 = checks.vector("the operating point's state", x0, n)
-    u0 = checks.vector("the operating point's input", u0, len(inputs))
-    linear = model
-    if not isinstance(model, ct.StateSpace):
-        linear = model.linearize(x0, u0[sources], copy_names=True, name=model.name)
-    sampled = sample(
-        linear, dt, delays=getattr(model, "delays", None) if delays is None else delays
-    )
+    sampled, u0, y0 = linearized(model, dt, operating_point, delays)
     seen = checks.positions("measurement", named.measurements, "output", sampled)
     followed = checks.positions("tracked signal", named.tracked, "output", sampled)
     driven = checks.positions("control", named.controls, "input", sampled)
@@ -175,7 +163,7 @@ def integral_lqr(
         )
     design = _Design(
         *(A, B, C, _correction(A, B, C, n, process_noise, sensor_noise), found[0]),
-        np.ravel(model.output(0.0, x0, u0[sources]))[seen],
+        y0[seen],
         checks.positive("integrator_step", integrator_step),
         naming.limits("input_limits", input_limits, named.controls),
     )

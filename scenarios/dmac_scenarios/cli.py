@@ -10,7 +10,7 @@ from typing import Any
 from .commands import export, identify, loading, soak, studies, tasks
 from .commands.catalogue import SUMMARIES
 from .commands.experiment import quickest_solver
-from .commands.trial import ablation, batch, frozen, limits, scorecard
+from .commands.trial import ablation, batch, frozen, limits, scorecard, starts
 from .flags import SINGLE_RUN, add_flags, at_least, exit_status
 
 
@@ -52,6 +52,9 @@ def _parser() -> argparse.ArgumentParser:
         "--plants", type=at_least(0), default=200, metavar="N", help="random plants (default: 200)"
     )
     instead = trial.add_mutually_exclusive_group()
+    instead.add_argument(
+        "--starts", action="store_true", help="start cold, from a model, and from a controller"
+    )
     instead.add_argument(
         "--batch", action="store_true", help="judge auto_dmac beside the best PID on 134 processes"
     )
@@ -135,6 +138,8 @@ def _dispatch(args: argparse.Namespace) -> int:
             frozen.report(args.seeds, solver, args.jobs)
         case "trial" if args.limits:
             limits.report(args.plants, solver, args.jobs)
+        case "trial" if args.starts:
+            starts.report(args.plants, solver, args.jobs)
         case "trial":
             study = ablation if args.ablate else scorecard
             study.report(args.seeds, args.plants, solver, args.jobs)

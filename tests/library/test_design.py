@@ -237,6 +237,6 @@ def test_a_start_in_motion_does_not_slow_the_loop_afterwards():
         rig = Rig(auto())
         rig.x = np.array([0.0, speed])
         rig.run(300, 0.5)
-        return np.abs(rig.run(100, 0.25)[0] - 0.25).sum()
+        return np.abs(rig.run(100, 0.0)[0]).sum()
 
     assert error(8.0) < 1.1 * error(0.0)

@@ -42,7 +42,7 @@ def swept():
 def test_a_history_frame_has_the_signals_by_name_and_no_inner_state(history, response):
     frame = history.to_pandas()
     assert list(frame)[:5] == ["time", "q", "qdot", "u", "health"]
-    assert frame.shape == (60, 16)
+    assert frame.shape == (60, 17)
     assert_array_equal(frame[["q", "qdot", "u"]].T, response.y)
     assert_array_equal(frame["integrator[q]"], history.q[:, 0])
     assert_array_equal(frame["prediction_error[qdot]"], history.prediction_error[:, 1])

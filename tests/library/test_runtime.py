@@ -187,3 +187,17 @@ def test_a_copied_runtime_goes_its_own_way(solver):
     rig.run(20)
     twin = copy.deepcopy(rig)
     assert_array_equal(rig.run(20), twin.run(20))
+
+
+@pytest.mark.parametrize("value", [[1 + 2j, 0], np.array([1 + 2j, 0]), np.zeros(2, np.complex64)])
+def test_a_complex_value_is_refused_in_any_container(value):
+    with pytest.raises(ValueError, match="measurement must be real"):
+        paper().runtime().step(1.0, value)
+    with pytest.raises(ValueError, match="reference must be real"):
+        paper().runtime().step(np.complex128(value[0]), [0.0, 0.0])
+
+
+def test_an_infinite_rate_leaves_that_input_free():
+    runtime = auto(controls=["a", "b"], rate_limit=[1, np.inf]).runtime()
+    runtime.manual([5, 5])
+    assert runtime.step(1.0, [0.0, 0.0]) == pytest.approx([0.1, 5])

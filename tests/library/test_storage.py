@@ -19,6 +19,7 @@ from rigs import SPRING, Rig, auto, paper, respond
 # Files that releases saved. None of them is ever written again.
 DATA = Path(__file__).parent.parent / "data"
 FIXTURE = DATA / "runtime-v1.npz"
+STARTS = ("operating_point", "nominal")
 
 
 @pytest.mark.parametrize(
@@ -85,7 +86,7 @@ def test_version_1_files_keep_their_data_model_and_gain(name, tmp_path):
             assert_array_equal(new["state_feedback_control"], old["state_control"])
         before, after = (json.loads(file["settings"].item()) for file in (old, new))
         before["options"] = dataclasses.asdict(db.Options(**before["options"]))
-        assert after == before | dict.fromkeys(["design", "features", "estimator"])
+        assert after == before | dict.fromkeys(["design", "features", "estimator", *STARTS])
         sensed = old["state_past"][0, 1:]
     rig = Rig(db.load_runtime(tmp_path / "new.npz"), noise=0.01 * (name in ("probing", "tracking")))
     rig.x = sensed
@@ -105,16 +106,24 @@ def test_a_version_2_or_3_file_opens_whole(version, tmp_path):
         assert_array_equal(new["operator"], old["operator"])
 
 
-@pytest.mark.parametrize("law", ["", "-paper"])
-def test_a_version_4_file_opens_whole_and_carries_on(law, tmp_path):
-    runtime = db.load_runtime(DATA / f"runtime-v4{law}.npz")
+@pytest.mark.parametrize("law", ["4", "4-paper", "5", "5-paper"])
+def test_a_version_4_or_5_file_opens_whole_and_carries_on(law, tmp_path):
+    path, law = DATA / f"runtime-v{law}.npz", law[1:]
+    runtime = db.load_runtime(path)
     runtime.save(tmp_path / "new.npz")
-    with np.load(DATA / f"runtime-v4{law}.npz") as old, np.load(tmp_path / "new.npz") as new:
+    with np.load(path) as old, np.load(tmp_path / "new.npz") as new:
+        before, after = (json.loads(file["settings"].item()) for file in (old, new))
+        assert after == before | dict.fromkeys(STARTS)
         worked_out_afresh = {"state_monitor_swing", "state_health_verdict_dead_inputs"}
-        for name in set(old) - worked_out_afresh - {"version"}:
+        moved = ("_feedforward",) + ("_anticipation", "_schedule") * (
+            not before["options"]["preview"]
+        )
+        kept = {name for name in old if not name.endswith(moved)}
+        for name in kept - worked_out_afresh - {"version", "settings"}:
             assert_array_equal(new[name], old[name])
         x = old["state_signals_xi"] if law else old["state_record_past"][0, -2:]
-        more = {} if law else {"disturbance": old["state_record_past"][0, 1]}
+        measured = path.name == "runtime-v4.npz"
+        more = {"disturbance": old["state_record_past"][0, 1]} if measured else {}
     for _ in range(600):
         x = SPRING.A @ x + SPRING.B @ runtime.step(0.5, x, **more)
     assert x[0] == pytest.approx(0.5, abs=0.02)
@@ -129,12 +138,33 @@ def test_the_version_2_file_carries_on():
 
 @pytest.mark.parametrize("name", ["paper", "probing", "everything", "retuning"])
 def test_version_3_files_go_on_as_their_release_did(name):
-    """The rows are the release's next 25 samples: r, what it sensed, and its control."""
-    runtime = db.load_runtime(DATA / f"v3-{name}.npz")
+    """The rows are the release's next 25 samples: r, what it sensed, and its control.
+
+    A search makes new designs at once, and those may be better than the release's.
+    """
+    runtime, searching = db.load_runtime(DATA / f"v3-{name}.npz"), name in ("probing", "retuning")
+    designs, compared = runtime.status.designs, 0
     with np.load(DATA / "v3-next-steps.npz") as steps:
         for r, *sensed, u in steps[name]:
             more = {"disturbance": sensed.pop()} if name == "everything" else {}
-            assert runtime.step(r, sensed, **more) == pytest.approx(u, abs=1e-5)
+            control = runtime.step(r, sensed, **more)
+            if searching and runtime.status.designs > designs:
+                break
+            assert control == pytest.approx(u, abs=1e-5)
+            compared += 1
+    assert compared
+
+
+def test_an_older_files_feedforward_becomes_the_first_weight(tmp_path):
+    db.load_runtime(DATA / "runtime-v2.npz").save(tmp_path / "new.npz")
+    with np.load(DATA / "runtime-v2.npz") as old, np.load(tmp_path / "new.npz") as new:
+        kick, r, y = old["state_feedforward"].item(), old["state_command"], old["state_past"][0, 1:]
+        assert kick != 0
+        assert_array_equal(new["state_compensator_anticipation"], kick * np.eye(1, 40))
+    twins = [db.load_runtime(DATA / "runtime-v2.npz") for _ in range(2)]
+    for twin in twins:
+        twin.freeze()
+    assert twins[0].step(r + 0.1, y) - twins[1].step(r, y) == pytest.approx(0.1 * kick)
 
 
 @pytest.mark.parametrize("law", ["", "-paper"])
@@ -155,7 +185,7 @@ def test_the_stored_fields_are_those_of_their_version(law, tmp_path):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"version": 6}, "format version 6, newer"),
+        ({"version": 7}, "format version 7, newer"),
         ({"format": "other"}, "not a saved dmac-blocks controller"),
         ({"format": None}, "not a saved dmac-blocks controller"),
         ({"state_gain": None}, "damaged: it lacks 'state_gain'"),

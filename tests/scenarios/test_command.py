@@ -32,6 +32,8 @@ def test_list_names_every_scenario(capsys):
         "cascade",
         "margins",
         "reactor",
+        "cruise",
+        "vtol",
         "lane-change",
         "reference-model",
         "pendulum",

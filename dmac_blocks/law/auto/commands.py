@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...numerics.kernels import Array, clipped
-from ..settings import TAIL, Settings, Sizes
+from ..settings import Settings, Sizes
 
 
 class Commands(NamedTuple):
@@ -21,8 +21,7 @@ class Commands(NamedTuple):
 
 def fresh(sizes: Sizes) -> Commands:
     """Return an empty schedule."""
-    rows = 1 + (sizes.preview + TAIL if sizes.preview else 0)
-    return Commands(False, False, np.zeros((rows, sizes.p)), np.zeros(sizes.p))
+    return Commands(False, False, np.zeros((1 + sizes.changes, sizes.p)), np.zeros(sizes.p))
 
 
 def take_in(law: Settings, old: Commands, reference: Array) -> Commands:
@@ -53,10 +52,19 @@ def impending(sizes: Sizes, commands: Commands) -> Array:
     return np.abs(commands.schedule[: sizes.preview] - in_force(sizes, commands)).max(axis=0)
 
 
-def released(sizes: Sizes, old: Commands, held: Array) -> Commands:
-    """Count a new command's step from where a limit has `held` the outputs."""
-    new = in_force(sizes, old)
-    return old._replace(last=clipped(held, np.minimum(old.last, new), np.maximum(old.last, new)))
+def stepped_from(old: Commands, lowest: Array, highest: Array) -> Commands:
+    """Count the newest change from within these bounds. If that moves it, drop the earlier ones."""
+    start = clipped(old.schedule[1], lowest, highest)
+    if not any(moved := start != old.schedule[1]):
+        return old
+    return old._replace(
+        schedule=np.vstack([old.schedule[0], np.where(moved, start, old.schedule[1:])])
+    )
+
+
+def without_changes(old: Commands) -> Commands:
+    """Drop the changes so far, whose feedforward has not been applied."""
+    return old._replace(schedule=np.tile(old.schedule[0], (len(old.schedule), 1)))
 
 
 def served(sizes: Sizes, old: Commands) -> Commands:

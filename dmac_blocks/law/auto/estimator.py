@@ -45,6 +45,11 @@ def from_data(sizes: Sizes, factor: Array, samples: float) -> Estimate:
     return fresh(sizes)._replace(factor=factor, samples=samples)
 
 
+def with_data(old: Estimate, factor: Array, samples: float) -> Estimate:
+    """Take these data in place of the old. The model stays until there is another."""
+    return old._replace(factor=factor, samples=samples, ridge=np.zeros_like(old.ridge))
+
+
 def theta(sizes: Sizes, estimate: Estimate) -> Array:
     """Return the model as sensors × lags × [u; d; ξ]."""
     return by_lag(sizes, estimate.coefficients, max(estimate.order, 1))

@@ -68,23 +68,19 @@ def increment(
 def with_feedforward(
     law: Settings, compensator: Compensator, record: Record, commands: Commands, total: Array
 ) -> Array:
-    """Add to `total` the terms of Δu that need no sensor: in G, and in F for previewed commands."""
-    if law.sizes.preview:
-        coming = commands.schedule[:-1] - commands.schedule[1:]
-        total = total + compensator.anticipation @ coming.ravel()
+    """Add to `total` the terms of Δu in F and G, which need no sensor."""
+    changes = commands.schedule[:-1] - commands.schedule[1:]
+    total = total + compensator.anticipation.dot(changes.ravel())
     if law.sizes.w:
         changes = increments(record, RECENT)[:, law.sizes.d]
         total = total + compensator.cancellation @ changes.ravel()
     return total
 
 
-def within_reach(law: Settings, move: Array, change: Array, q: Array) -> tuple[Array, Array]:
-    """Limit Δr and Δq: a last command far out of reach must not kick a gain for near ones."""
-    if not law.criteria.normalize:
-        return change, q
-    most = FARTHEST * move
-    most_q = law.action.integrator_step * most
-    return clipped(change, -most, most), clipped(q, -most_q, most_q)
+def within_reach(law: Settings, move: Array, q: Array) -> Array:
+    """Limit Δq: a last command far out of reach must not kick a gain for near ones."""
+    most = law.action.integrator_step * FARTHEST * move
+    return clipped(q, -most, most) if law.criteria.normalize else q
 
 
 def act_incrementally(
@@ -154,6 +150,11 @@ def taken_over(law: Settings, old: Feedback, compensator: Compensator, record: R
 def forced(old: Feedback, u: Array) -> Feedback:
     """Set the control, whatever the limits."""
     return old._replace(control=u)
+
+
+def owing(old: Feedback, change: Array) -> Feedback:
+    """Add this `change` to the next control."""
+    return old._replace(backlog=change)
 
 
 def centred(old: Feedback, rest: Array) -> Feedback:

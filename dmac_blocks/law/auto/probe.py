@@ -28,6 +28,8 @@ ROOM = 0.15  # it grows while the outputs stray by less than this many moves
 CARE = 0.4  # factor on that, and on its first size and its pace, near an output limit
 LOWERED = 0.1  # factor on the least size of both parts there
 JOLT = 0.1  # the noise grows while it bends their path by less than this many moves a sample
+TACT = 0.2  # factor on the largest size, and on both allowances, under the nominal controller
+INSISTS = 2.5  # and by which that may rise with time
 PATIENCE = 100.0  # samples after which both allowances widen, since they have not been enough
 SLOW_LOOP = 15.0  # samples of lag; the noise tells little about a stable plant that is slower
 SHORT_HOLD, LONG_HOLD = 5.0, 15.0  # samples; the mean hold lengthens to suit slower plants
@@ -57,6 +59,7 @@ class Effect(NamedTuple):
     taken: float  # the largest share of its room to a limit that a signal has taken up
     bent: float  # and that one sample's bend has
     confined: bool  # whether an output limit is near
+    guest: bool  # whether the nominal controller has the plant
 
 
 def fresh(sizes: Sizes) -> Probe:
@@ -91,10 +94,13 @@ def grown(old: Probe, supervisor: Supervisor, effect: Effect, age: int, lag: flo
         quick = FIRST_QUICK / OPENS ** (OPENING + effect.confined)
         old = old._replace(slow=(CARE if effect.confined else 1.0) * FIRST_SLOW, quick=quick)
     eased, lowered = max(1.0, supervisor.probed / PATIENCE), LOWERED if effect.confined else 1.0
+    largest = 1.0
+    if effect.guest:
+        largest = eased = TACT * min(eased, INSISTS)
     slow = max(old.slow, lowered * LEAST_SLOW) * _slow_growth(supervisor, effect, eased, lag)
     quick = max(old.quick, lowered * LEAST_QUICK * (age > OPENING + 1))
     quick *= _quick_growth(supervisor, effect, eased, lag, age)
-    return old._replace(slow=min(slow, 1.0), quick=min(quick, 1.0))
+    return old._replace(slow=min(slow, largest), quick=min(quick, largest))
 
 
 def _slow_growth(supervisor: Supervisor, effect: Effect, eased: float, lag: float) -> float:

@@ -17,6 +17,7 @@ from .steps.act import act
 from .steps.design import redesign
 from .steps.episode import restart, take_new_limits
 from .steps.govern import govern
+from .steps.hand_over import hand_over
 from .steps.judge import judge
 from .steps.sense import measure, sense
 from .steps.supervise import adapt
@@ -42,11 +43,14 @@ def _take_sample(
         safe = feedback.forced(s.feedback, law.guard.safe_input)
         return s._replace(feedback=safe, health=watch.tripped(s.health))
 
+    was_tracking = s.supervisor.tracking
     s, y = sense(law, s, sensed, operator), sensed[law.action.tracked]
     if s.record.gap == 0:
         s, due = adapt(law, measure(law, s, y), operator.frozen)
         if due:
             s = redesign(law, s, y)
+        if not operator.frozen:
+            s = hand_over(law, s, y, was_tracking, due)
         if law.guard.limits:
             s = govern(law, s)
     return judge(law, act(law, s, y, operator), y)

@@ -15,8 +15,10 @@ from . import (
     gauge,
     guard,
     monitor,
+    nominal,
     nudge,
     observer,
+    presumption,
     probe,
     record,
     screen,
@@ -37,6 +39,7 @@ class State(NamedTuple):
     guard: guard.Guard
     gauge: gauge.Gauge
     estimate: estimator.Estimate
+    presumption: presumption.Presumption
     monitor: monitor.Monitor
     supervisor: supervisor.Supervisor
     compensator: compensator.Compensator
@@ -45,6 +48,7 @@ class State(NamedTuple):
     observer: observer.Observer
     governor: governor.Governor
     probe: probe.Probe
+    nominal: nominal.Nominal
     feedback: feedback.Feedback
     health: watch.Health
 
@@ -52,6 +56,6 @@ class State(NamedTuple):
 def fresh(sizes: Sizes) -> State:
     """Return the state before the first sample, which is all zeros."""
     sensing = record, commands, disturbances, screen, guard, gauge
-    learning = estimator, monitor, supervisor, compensator, fallback, nudge
-    acting = observer, governor, probe, feedback, watch
+    learning = estimator, presumption, monitor, supervisor, compensator, fallback, nudge
+    acting = observer, governor, probe, nominal, feedback, watch
     return State(0, *(part.fresh(sizes) for part in (*sensing, *learning, *acting)))

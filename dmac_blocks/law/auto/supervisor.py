@@ -76,7 +76,8 @@ def begun(law: Settings, old: Supervisor) -> Supervisor:
     """Start with the given gain, if any. A law with no use for a search tracks at once."""
     searches = law.criteria.gate or law.excitation.probe > 0 or law.learning.relearn
     phase = _searching(old) if searches else Phase.TRACKING
-    loop = LoopState.INHERITED if law.criteria.initial_gain.any() else LoopState.OPEN
+    given = law.criteria.initial_gain.any() or law.start.nominal is not None
+    loop = LoopState.INHERITED if given else LoopState.OPEN
     return distrusting(old)._replace(phase=phase, loop=loop, retuning=0)
 
 

@@ -44,12 +44,13 @@ class Ruling(enum.Enum):
 class Situation(NamedTuple):
     """How the loop stands as a design is ruled on."""
 
-    first_sample: bool
+    ready: float  # the risk below which the search ends at once; 0 except at the first sample
     stray: float  # how far the outputs are from where they should be, in moves
     near_limit: bool  # whether a signal is closing on its output limit
     lost: bool  # whether health says that control is lost
     upset: bool  # whether the error is far larger than a move
-    lag: float  # of the design in use
+    lag: float  # of the design in use; 0 if that has no claim to stay
+    relieving: bool  # whether the design would take over from the nominal controller
 
 
 def choose_sensors(law: Settings, old: Supervisor) -> tuple[Supervisor, Array]:
@@ -92,8 +93,9 @@ def rule(
     return new._replace(weight=found.weight) if remembered else new, ruling
 
 
-def _eased(supervisor: Supervisor) -> float:
-    return max(supervisor.probed / WAITED, 1.0)
+def _eased(supervisor: Supervisor, now: Situation) -> float:
+    eased = max(supervisor.probed / WAITED, 1.0)
+    return min(eased, USABLE / TRUSTED) if now.relieving else eased
 
 
 def _appraise(old: Supervisor, model: Model, found: Design, now: Situation) -> Supervisor:
@@ -102,12 +104,12 @@ def _appraise(old: Supervisor, model: Model, found: Design, now: Situation) -> S
     new = old._replace(
         risk=min(risk, 1e6),
         growth=model.growth if _responds_promptly(model) else min(model.growth, 1.0),
-        trusted=max(old.trusted, 1) if risk < min(TRUSTED * _eased(old), 1.0) else 0,
+        trusted=max(old.trusted, 1) if risk < min(TRUSTED * _eased(old, now), 1.0) else 0,
         fruitless=min(old.fruitless, 0) if promising else old.fruitless,
     )
     if new.tracking:
         return new
-    if now.first_sample and risk < USABLE:  # a warm start is watched for surprises from the first
+    if risk < now.ready:  # a warm start is watched for surprises from the first
         return new._replace(phase=Phase.TRACKING)
     if new.loop == LoopState.INHERITED and now.stray > RUNAWAY:  # it has had its chance
         return new._replace(loop=LoopState.DESIGNED)
@@ -115,7 +117,7 @@ def _appraise(old: Supervisor, model: Model, found: Design, now: Situation) -> S
 
 
 def _gate(supervisor: Supervisor, found: Design, now: Situation) -> Ruling:
-    (peak, risk, _), eased = found.verdict, _eased(supervisor)
+    (peak, risk, _), eased = found.verdict, _eased(supervisor, now)
     if supervisor.tracking:
         return Ruling.APPLY if risk < TOLERATED else Ruling.WAIT
     if needs_holding(supervisor):

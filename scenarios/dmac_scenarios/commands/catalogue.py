@@ -3,6 +3,7 @@
 from .. import (
     burgers,
     cascade,
+    cruise,
     lane_change,
     margins,
     mass_damper_spring,
@@ -12,6 +13,7 @@ from .. import (
     tclab_rig,
     three_mass,
     van_der_pol,
+    vtol,
 )
 from .experiment import Experiment
 
@@ -48,6 +50,8 @@ SCRIPTS = {
     "cascade": cascade,
     "margins": margins,
     "reactor": reactor,
+    "cruise": cruise,
+    "vtol": vtol,
     "lane-change": lane_change,
     "reference-model": reference_model,
     "pendulum": pendulum,

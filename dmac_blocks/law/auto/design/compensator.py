@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....numerics.kernels import Array
-from ...settings import RECENT, TAIL, Settings, Sizes, by_lag, signal_count
+from ...settings import RECENT, Settings, Sizes, by_lag, signal_count
 from .fit import Model
 from .tuning import Design
 
@@ -20,8 +20,7 @@ class Compensator(NamedTuple):
 
     lag: float  # samples by which the designed loop follows a command; 0 if that is unknown
     gain: Array  # K, for [state; q]
-    feedforward: Array  # F, for the present change of command
-    anticipation: Array  # F, for the changes of a previewed command
+    anticipation: Array  # F, for the changes of the command
     cancellation: Array  # G, for those of the measured disturbances
     correction: Array  # M, for the innovations
     predictor: Array  # the observer's Θ
@@ -34,8 +33,7 @@ def fresh(sizes: Sizes) -> Compensator:
     return Compensator(
         lag=0.0,
         gain=np.zeros((m, signals - m + p)),
-        feedforward=np.zeros((m, p)),
-        anticipation=np.zeros((m, (sizes.preview + TAIL) * p if sizes.preview else 0)),
+        anticipation=np.zeros((m, sizes.changes * p)),
         cancellation=np.zeros((m, RECENT * sizes.w)),
         correction=np.zeros((m, lags * n)),
         predictor=np.zeros((n, signals)),
@@ -58,7 +56,6 @@ def rescaled(sizes: Sizes, old: Compensator, factors: Array) -> Compensator:
     weaker, signals = 1 / factors[sizes.u, None], np.tile([*factors, *[1.0] * sizes.n], sizes.lags)
     return old._replace(
         gain=weaker * old.gain * np.append(signals[sizes.m :], np.ones(sizes.p)),
-        feedforward=weaker * old.feedforward,
         anticipation=weaker * old.anticipation,
         cancellation=weaker * old.cancellation * np.tile(factors[sizes.d], RECENT),
         correction=weaker * old.correction,
@@ -67,7 +64,7 @@ def rescaled(sizes: Sizes, old: Compensator, factors: Array) -> Compensator:
 
 
 def in_plant_units(law: Settings, model: Model, found: Design) -> Compensator:
-    """Return the feedback, the command's feedforward and the observer of a design for `model`."""
+    """Return the feedback and the observer of a design for `model`."""
     (n, m, p), w, count = law.sizes[:3], law.sizes.w, signal_count(law.sizes)
     order, controller, used = model.order, found.controller, model.sensors
     inputs, sensors, lags = model.units[:m, None], model.units[m:], np.arange(order)
@@ -75,8 +72,6 @@ def in_plant_units(law: Settings, model: Model, found: Design) -> Compensator:
     states = np.add.outer(count * lags, np.append(np.arange(-m, 0), w + used)).ravel()[m:]
     new.gain[:, states] = inputs * controller.state / np.tile(model.units, order)[m:]
     new.gain[:, -p:] = inputs * controller.integral / found.outputs
-    if not law.sizes.preview:
-        new.feedforward[:] = found.lead * law.action.integrator_step * new.gain[:, -p:]
     if found.whitening.any():
         columns, units = np.add.outer(n * lags, used).ravel(), np.tile(sensors, order)
         whitening = found.whitening.reshape(len(used), -1)

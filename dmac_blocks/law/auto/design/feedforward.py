@@ -1,4 +1,4 @@
-"""Choose what to add to the inputs around a previewed command, and after a measured disturbance.
+"""Choose what to add to the inputs around a change of command, and after a measured disturbance.
 
 For a step of either, the additions minimise Σ |error|² + ρ |Δu|² on the model's closed loop. They
 are outside the loop and cost it no margin, so ρ can be far below the feedback's R. Whatever they
@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import toeplitz
 
 from ....numerics.kernels import Array
-from ...settings import RECENT, TAIL, Settings
+from ...settings import RECENT, Settings
 from .closed_loop import closed_loop, convolution
 from .compensator import Compensator
 from .fit import Model
@@ -22,6 +22,9 @@ from .tuning import JITTER, Design
 AFTER = 120  # samples beyond the last addition over which the errors count
 # Logs of ρ, with errors in moves and inputs in half ranges.
 PREVIEWED, CANCELLING = 1.5, -1.5
+# Without preview it is at most this far below the least log R. Harder pushes gain little,
+# and cost much if the plant is curved, or if the input is held over an outage.
+SUDDEN = 0.5
 # A wrong model turns brisk action into error, so ρ stays within this many times risk⁻² of R.
 DARING = 1.0
 FAMILIAR = 3.0  # weight of a disturbance's recent motion, against that of a step
@@ -37,10 +40,9 @@ def feed_forward(
     """
     (_, m, p), w, preview = law.sizes[:3], law.sizes.w, law.sizes.preview
     units = model.units[:m]
-    free, pulse = closed_loop(law, feedback).responses(max(preview + TAIL, RECENT) + AFTER)
-    least = found.weight + 2 * np.log(min(found.verdict.risk / DARING, 1.0) + 1e-100)
-    if law.criteria.delay > 0:
-        least = found.weight
+    free, pulse = closed_loop(law, feedback).responses(max(law.sizes.changes, RECENT) + AFTER)
+    daring = found.weight + 2 * np.log(min(found.verdict.risk / DARING, 1.0) + 1e-100)
+    least = found.weight if law.criteria.delay > 0 else daring
 
     def costed(changes: Array) -> Array:
         """Turn [Δu; Δξ] into [Δu; y], each in its unit."""
@@ -48,13 +50,15 @@ def feed_forward(
         return np.concatenate([changes[:, :m] / units[:, None], outputs], axis=1)
 
     pulse = costed(pulse) * units
-    anticipation, cancellation = feedback.anticipation, feedback.cancellation.copy()
-    if preview:
-        unaided = np.zeros((len(free), m + p, p))
-        unaided[preview:] = costed(free[:-preview, :, -p:])
-        unaided[preview - 1 :, m:] -= np.diag(1 / found.outputs)  # row k holds y at k + 1
-        added, _ = _best(convolution(pulse, preview + TAIL), unaided, max(PREVIEWED, least))
-        anticipation = _weights(added, units)
+    unaided = np.zeros((len(free), m + p, p))
+    unaided[preview:] = costed(free[: len(free) - preview, :, -p:])
+    unaided[max(preview - 1, 0) :, m:] -= np.diag(1 / found.outputs)  # row k holds y at k + 1
+    weight = max(PREVIEWED, least) if preview else max(found.least - SUDDEN, daring)
+    added, _ = _best(convolution(pulse, law.sizes.changes), unaided, weight)
+    anticipation, cancellation = _weights(added, units), feedback.cancellation.copy()
+    if law.criteria.delay > 0 and not preview:
+        anticipation *= _share_wanted(law, feedback, anticipation)
+
     allowed = JITTER * 0.5 * (law.action.upper - law.action.lower) / units
     for j in model.supported:
         effects, unaided = convolution(pulse, RECENT), costed(free[:, :, j : j + 1])
@@ -65,6 +69,14 @@ def feed_forward(
                 break
         cancellation[:, j::w] = _weights(added, units)
     return feedback._replace(anticipation=anticipation, cancellation=cancellation)
+
+
+def _share_wanted(law: Settings, feedback: Compensator, anticipation: Array) -> float:
+    """Return how much of the feedforward leaves the outputs lagging by `response_time`."""
+    _, m, p = law.sizes[:3]
+    integral = law.action.integrator_step * feedback.gain[:, -p:]
+    lead = np.trace(np.linalg.pinv(integral) @ anticipation.reshape(m, -1, p).sum(axis=1)) / p
+    return float(np.clip((feedback.lag - law.criteria.delay) / lead, 0.0, 1.0)) if lead > 0 else 0.0
 
 
 def _colour(changes: Array, size: int) -> Array:

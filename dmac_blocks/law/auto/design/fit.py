@@ -92,6 +92,11 @@ def stacked(polynomial: Array) -> Array:
     return polynomial.transpose(1, 0, 2).reshape(-1, polynomial.shape[2])
 
 
+def input_units(law: Settings) -> Array:
+    """Return each input's half range, or four samples' slew if that is less."""
+    return np.minimum(0.5 * (law.action.upper - law.action.lower), 4.0 * law.action.slew)
+
+
 def spreads(sizes: Sizes, factor: Array) -> Array:
     """Return the norm of each signal in [u; d; ξ] over the fit, without its constant part."""
     n, first = sizes.n, sizes.constant
@@ -214,8 +219,7 @@ class _Data:
         self.norms, self.colour = spreads(self.sizes, self.factor), 0.0
         self.own, self.units = self.norms / np.sqrt(max(rows, 1.0)), np.ones(len(self.norms))
         if law.criteria.normalize:
-            half = 0.5 * (law.action.upper - law.action.lower)
-            self.units = np.append(np.minimum(half, 4.0 * law.action.slew), self.own[m:])
+            self.units = np.append(input_units(law), self.own[m:])
 
     def scores(self, strictness: float = 0.0, floor: float = EXACT) -> Array:
         """Return the log of the final prediction error by order, or infinity if unknown."""

@@ -1,4 +1,4 @@
-"""What a gain would do with the model: its sensitivity peak, risk, jitter and step response.
+"""What a gain would do with the model: its sensitivity peak, risk, jitter and lag.
 
 Changes nothing.
 """
@@ -16,7 +16,6 @@ from .regulator import Gains, Problem, from_history
 # The lowest frequencies show the error in the steady gain, however gentle the controller is.
 GRID = np.append([1e-6, 1e-4, 5e-4], np.geomspace(2e-3, np.pi, 48))  # radians a sample
 RESONANT = 0.9  # poles nearer the unit circle than this could fall between those frequencies
-DOUBLINGS = 8  # a step response is followed for 2**8 samples
 
 
 class Controller(NamedTuple):
@@ -101,14 +100,6 @@ class Loop:
         errors = self.model.spread.reshape(n, count, -1) @ parts
         squares = np.einsum("irf,irf->f", errors, errors)
         return (squares[::2] + squares[1::2]).reshape(ways, angles)
-
-
-def step_errors(closed: Array, outputs: int) -> Array:
-    """Return the errors after a unit step of each command, as samples × outputs × commands."""
-    states, power = np.eye(len(closed))[:, -outputs:], closed
-    for _ in range(DOUBLINGS):
-        states, power = np.concatenate([states, power.dot(states)], axis=1), power.dot(power)
-    return states[-outputs:].reshape(outputs, -1, outputs).transpose(1, 0, 2)
 
 
 def mean_lag(closed: Array, outputs: int) -> float:

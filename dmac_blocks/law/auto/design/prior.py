@@ -20,7 +20,7 @@ from scipy.linalg import lapack
 from ....numerics.kernels import Array
 
 # Typical sizes of the coefficients of the newest lag.
-LEVEL, OWN_CHANGE, OTHER_CHANGE, INPUT, MARKER = 0.1, 0.5, 0.15, 0.05, 0.1
+LEVEL, OWN_CHANGE, OTHER_CHANGE, INPUT, MARKER = 0.1, 0.5, 0.15, 0.15, 0.1
 SENSOR_DECAY = 0.8  # a lag
 INPUT_DECAY = 0.9  # a lag; slower, because of dead time
 FREEDOM = 0.1  # of the Student-t; this few make its tails very heavy

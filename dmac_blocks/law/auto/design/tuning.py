@@ -15,11 +15,11 @@ import numpy as np
 from ....numerics.kernels import Array, column_norms
 from ...settings import Settings
 from .fit import Model, stacked
-from .loop import Appraisal, Controller, Loop, mean_lag, step_errors
+from .loop import Appraisal, Controller, Loop, mean_lag
 from .regulator import problem, whitener
 
 # Under `normalize`, errors are measured in moves and inputs in half ranges. These are logs of R.
-FIRST_WEIGHT, GENTLEST = 6.0, 24.0
+FIRST_WEIGHT, GENTLEST = 6.0, 24.0  # the first is also the least, while the risk is over 1
 BRISKEST = 3.5  # a move then changes the input by about a sixth of a half range a sample
 BOLDEST = 1.5  # and by nearly half of one; for a trusted model, with no limit in the way
 QUICKENED = -5.0  # the least log of the factor on a given R, to meet a response time
@@ -32,8 +32,6 @@ SCATTER = 1.5  # allowance for the scatter in the running estimate of the noise
 # that lowers the peak by this share, or the jitter by three times it.
 WORTHWHILE = 0.05
 REACH = 10  # samples of step response over which the mixes of inputs are compared
-LEADS = np.arange(0.0, 6.1, 0.5)  # samples by which the feedforward may advance a command
-OVERSHOOT = 3.0  # what an error past the command costs on top, when choosing among them
 DISCOUNT = 0.98  # a sample, in a holding design: it looks about 50 samples ahead
 
 
@@ -46,7 +44,7 @@ class Task(NamedTuple):
     weight: float  # where the search for log R starts
     strides: Sequence[float]  # its steps, from coarse to fine
     trusted: bool = False  # whether the model can be relied on, even in its weak directions
-    confined: bool = False  # whether an output limit is within a move's reach
+    least: float = BRISKEST  # log R that the search must not go below
 
 
 @dataclass(frozen=True)
@@ -59,7 +57,7 @@ class Design:
     weight: float
     verdict: Appraisal
     lag: float = 0.0  # samples by which the feedback alone follows a command
-    lead: float = 0.0  # samples of that which the feedforward removes
+    least: float = 0.0  # the log R that it was not to go below
 
 
 class _Candidates:
@@ -67,9 +65,9 @@ class _Candidates:
 
     def __init__(self, law: Settings, model: Model, task: Task, holds: bool) -> None:
         n, self.quick = len(model.sensors), law.criteria.quick
-        self.observes = law.criteria.normalize and law.action.incremental
+        observes = law.criteria.normalize and law.action.incremental
         unobserved = np.zeros((n, model.order, n))
-        self.whitening = whitener(model, self.quick) if self.observes else unobserved
+        self.whitening = whitener(model, self.quick) if observes else unobserved
         self.outputs, C, Q, self.R = _weights(law, model, task, holds)
         step, discount = law.action.integrator_step, DISCOUNT if holds else 1.0
         self.problem = problem(model, self.whitening, C, Q, step, discount)
@@ -134,16 +132,12 @@ def design(law: Settings, model: Model, task: Task) -> Design | None:
             excess = max(excess, np.log(settings.delay / max(mean_lag(tried[1], p), 1.0)))
         return weight + excess / WORTHWHILE
 
-    least = BOLDEST if task.trusted and halves.max() == 1 and not task.confined else BRISKEST
-    least = least if settings.normalize else QUICKENED * (settings.delay > 0)
+    least = task.least if settings.normalize else QUICKENED * (settings.delay > 0)
     strides = task.strides if settings.peak > 0 or settings.delay > 0 else ()
-    if (best := candidates.at(_descend(cost, task.weight, least, strides))) is None:
+    if (best := candidates.at(_descend(cost, max(task.weight, least), least, strides))) is None:
         return None
     found, closed = best
-    lag, lead = mean_lag(closed, p), 0.0
-    if candidates.observes:
-        lead = min(_lead(step_errors(closed, p)), max(lag - settings.delay, 0.0))
-    return replace(found, lag=lag, lead=lead)
+    return replace(found, lag=mean_lag(closed, p), least=least)
 
 
 def holding_design(law: Settings, model: Model, task: Task) -> Design | None:
@@ -196,10 +190,3 @@ def _weights(law: Settings, model: Model, task: Task, holds: bool) -> tuple[Arra
     Q = np.diag(np.append(np.ones(len(sensors)) if holds else untracked, np.ones(p)))
     Q[:-p, :-p] += DAMPING**2 * C.T @ C
     return outputs, C, 0.5 * (Q + Q.T), np.eye(m)  # `dlqr` allows no rounding in the symmetry
-
-
-def _lead(errors: Array) -> float:
-    """Return the lead with the least absolute error after steps, where overshoot costs extra."""
-    led = errors[:-1] + LEADS[:, None, None, None] * np.diff(errors, axis=0)
-    costs = np.sum(np.abs(led) + OVERSHOOT * np.maximum(-led, 0), axis=(1, 2, 3))
-    return float(LEADS[np.argmin(costs)])

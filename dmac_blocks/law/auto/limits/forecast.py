@@ -75,10 +75,9 @@ def _planned(
 ) -> Array:
     """Return what will be added to the feedback's increments, as samples × inputs."""
     sizes, preview, r = law.sizes, law.sizes.preview, in_force(law.sizes, commands)
-    planned = np.zeros((horizon if preview or sizes.w else 1, sizes.m))
-    planned[0] = backlog + compensator.feedforward @ (r - commands.last) * (record.age > 1)
+    planned = _ahead(compensator.anticipation, commands.schedule, horizon)
+    planned[0] += backlog
     if preview:
-        planned += _ahead(compensator.anticipation, commands.schedule, horizon)
         # A coming command reaches the input through the integrator, a sample after its time.
         coming = (commands.schedule[:preview][::-1] - r) @ compensator.gain[:, -sizes.p :].T
         in_turn = np.minimum(np.arange(horizon - 2), preview - 1)

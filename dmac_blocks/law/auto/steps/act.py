@@ -1,6 +1,7 @@
-"""Set the control: by hand, held over a lost sample, or by feedback and what is added to it.
+"""Set the control: by hand, held over a lost sample, by the nominal controller, or by feedback.
 
-Changes the feedback, and writes the control into the record. Calls `excite.py`.
+Changes the feedback and the nominal controller's state, and writes the control into the record.
+Calls `excite.py`.
 """
 
 from __future__ import annotations
@@ -9,8 +10,8 @@ import numpy as np
 
 from ....numerics.kernels import Array
 from ...actuator import dither
-from ...settings import Operator, Settings
-from .. import commands, feedback, nudge, record, supervisor
+from ...settings import Incumbent, Operator, Settings
+from .. import commands, feedback, nominal, nudge, record, supervisor
 from ..drift import drift
 from ..feedback import Feedback
 from ..state import State
@@ -26,6 +27,8 @@ def act(law: Settings, s: State, y: Array, operator: Operator) -> State:
         new = feedback.by_hand(law, old, operator.manual, last)
     elif s.record.gap > 0:
         new = feedback.held(law, old, last, _backlog_in_gap(law, s))
+    elif law.start.nominal is not None and nominal.drives(law, s.nominal):
+        s, new = _by_nominal(law, law.start.nominal, s._replace(feedback=old), y, last, operator)
     elif old.manual:
         new = feedback.taken_over(law, old, s.compensator, s.record)
     else:
@@ -38,14 +41,28 @@ def act(law: Settings, s: State, y: Array, operator: Operator) -> State:
     return s._replace(feedback=new, record=record.amended(s.record, law.sizes.u, new.control))
 
 
+def _by_nominal(
+    law: Settings, controller: Incumbent, s: State, y: Array, last: Array, operator: Operator
+) -> tuple[State, Feedback]:
+    """Leave the feedback as if it had set this control, so that it can go on without a bump."""
+    r, x, signals = commands.in_force(law.sizes, s.commands), s.nominal.state, s.record.past[0]
+    if s.record.age == 1:
+        x = nominal.started(law, controller, s.sample, signals)
+    elif s.feedback.manual:
+        x = nominal.at_rest(law, controller, s.sample, signals)
+    x, demand = controller(s.sample, x, nominal.reading(law.sizes, r, signals))
+    s, v = s._replace(nominal=nominal.advanced(s.nominal, x)), np.zeros(law.sizes.m)
+    if not operator.frozen:
+        s, v = excite(law, s, y, dither(law.excitation, s.sample))
+    return s, feedback.act_incrementally(law, s.feedback, demand, v, last, r - y, closed=False)
+
+
 def _feed_back(law: Settings, s: State, y: Array, v: Array, last: Array, frozen: bool) -> Feedback:
     old, closed, r = s.feedback, s.supervisor.closed, commands.in_force(law.sizes, s.commands)
     if law.action.incremental and closed:
-        change = r - s.commands.last if s.record.age > 1 else np.zeros_like(r)
-        change, q = feedback.within_reach(law, s.gauge.move, change, old.integrator)
-        added = s.compensator.feedforward.dot(change) + s.governor.correction
+        q, added = feedback.within_reach(law, s.gauge.move, old.integrator), s.governor.correction
         if not frozen and _may_drift(law, s):
-            added += drift(
+            added = added + drift(
                 law, s.compensator, last, s.record.past[0, law.sizes.xi], s.estimate.spread
             )
         demand = feedback.increment(law, s.compensator, s.record, s.observer, q)

@@ -13,17 +13,29 @@ from ....numerics.kernels import Array
 from ....numerics.threads import OneThread
 from ...health.verdict import Condition
 from ...settings import RECENT, Settings
-from .. import disturbances, estimator, gauge, guard, monitor, observer, supervisor, trust
+from .. import (
+    disturbances,
+    estimator,
+    gauge,
+    guard,
+    monitor,
+    nominal,
+    observer,
+    presumption,
+    supervisor,
+    trust,
+)
 from ..design import compensator
 from ..design.colour import first_rows
 from ..design.feedforward import feed_forward
-from ..design.fit import Model, completed, fit
-from ..design.tuning import FIRST_WEIGHT, Design, Task, design, holding_design
+from ..design.fit import Model, completed, fit, input_units
+from ..design.tuning import BOLDEST, BRISKEST, FIRST_WEIGHT, Design, Task, design, holding_design
 from ..fallback import Standing
 from ..state import State, fresh
 from ..supervisor import LoopState, Phase
 from ..trust import RUNAWAY, TOLERATED, USABLE, Ruling, Situation
 from . import switch
+from .learn import is_untested
 
 COARSE, MEDIUM, FINE = 1.0, 0.5, 0.25  # steps in log R; the finest moves the peak by about 1 %
 TIMING = 0.125  # and this one moves the response time by about 3 %
@@ -42,7 +54,7 @@ def redesign(law: Settings, s: State, y: Array) -> State:
             return s._replace(supervisor=failed, estimate=spent, monitor=monitor.dropped(s.monitor))
 
 
-def supports_a_gain(law: Settings, factor: Array, samples: float) -> bool:
+def supports_a_gain(law: Settings, factor: Array, samples: float, risk: float = USABLE) -> bool:
     """Tell whether these data alone give a gain that could be applied."""
     s, estimate = fresh(law.sizes), estimator.from_data(law.sizes, factor, samples)
     move = law.criteria.on_outputs(estimator.variation(law.sizes, estimate)[law.sizes.xi])
@@ -53,7 +65,7 @@ def supports_a_gain(law: Settings, factor: Array, samples: float) -> bool:
     )
     with np.errstate(all="ignore"):
         standing = redesign(law, s, np.zeros(law.sizes.p)).supervisor
-    return standing.closed and standing.risk < USABLE
+    return standing.risk < risk
 
 
 def _refit(law: Settings, s: State) -> tuple[State, Model | None]:
@@ -123,27 +135,38 @@ def _risk(found: Design | None) -> float:
 
 
 def _situation(law: Settings, s: State, y: Array) -> Situation:
-    xi = law.sizes.xi
+    xi, at_once = law.sizes.xi, s.record.age == 1 and law.start.nominal is None
     return Situation(
-        first_sample=s.record.age == 1,
+        ready=(USABLE if law.start.model is None else TOLERATED) * at_once,
         stray=gauge.stray(s.gauge, y),
         near_limit=guard.nears_a_limit(law, s.record.origin[xi], s.record.past[0, xi]),
         lost=s.health.verdict.condition == Condition.LOST_CONTROL,
         upset=any(s.gauge.move > RUNAWAY * s.gauge.size),
-        lag=s.compensator.lag,
+        lag=s.compensator.lag * (not is_untested(law, s)),
+        relieving=nominal.drives(law, s.nominal),
     )
 
 
 def _task(law: Settings, s: State, lost: bool) -> Task:
     standing, spread = s.supervisor, s.estimate.spread
-    settled = standing.phase == Phase.TRACKING and not lost
+    settled = standing.phase == Phase.TRACKING and not lost and not is_untested(law, s)
     strides = [FINE if settled else COARSE if standing.risk > USABLE else MEDIUM]
     strides += [TIMING] * (law.criteria.delay > 0)
     weight = standing.weight if standing.weight or not law.criteria.normalize else FIRST_WEIGHT
     # While the probe shakes the inputs, the sensors' noise adds nothing that matters.
     noise = s.monitor.white_noise * standing.tracking
-    confined = np.any(np.abs(law.guard.allowed - s.record.past[0, law.sizes.xi]) < WITHIN * spread)
-    return Task(s.gauge.move, spread, noise, weight, strides, standing.tracking, bool(confined))
+    trusted = standing.tracking or presumption.stands(law, s.presumption)
+    return Task(s.gauge.move, spread, noise, weight, strides, trusted, _least_weight(law, s))
+
+
+def _least_weight(law: Settings, s: State) -> float:
+    """Return the least log R. The better a model has proved itself, the harder its gain pushes."""
+    if not s.supervisor.tracking:
+        return FIRST_WEIGHT if s.supervisor.risk > 1 else BRISKEST
+    room = np.abs(law.guard.allowed - s.record.past[0, law.sizes.xi])
+    confined = np.any(room < WITHIN * s.estimate.spread)
+    slewed = np.any(input_units(law) < 0.5 * (law.action.upper - law.action.lower))
+    return BRISKEST if confined or slewed or presumption.stands(law, s.presumption) else BOLDEST
 
 
 def _withdraw(law: Settings, s: State) -> State:
@@ -163,10 +186,10 @@ def _install(law: Settings, s: State, model: Model, found: Design) -> State:
     if not found.whitening.any():
         return s
     s = s._replace(observer=observer.replayed(sizes, new, s.record, model.order))
-    if not (sizes.preview or len(model.supported)):
-        return s
     recent = s.record.past[: RECENT + 1, sizes.d]
     new = feed_forward(law, new, model, found, recent, s.disturbances.variance)
+    if not len(model.supported):
+        return s._replace(compensator=new)
     # A jump within what the data hold is not wild.
     varied = estimator.variation(sizes, s.estimate)[sizes.d]
     jumps = varied * np.isin(np.arange(sizes.w), model.supported)

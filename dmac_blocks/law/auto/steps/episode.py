@@ -19,6 +19,7 @@ from .. import (
     monitor,
     nudge,
     observer,
+    presumption,
     probe,
     record,
     screen,
@@ -47,6 +48,7 @@ def _start(law: Settings, s: State, xi: Array) -> State:
         return s
     return s._replace(
         estimate=estimator.from_data(law.sizes, law.learning.prior, law.learning.prior_rows),
+        presumption=presumption.fresh(law.sizes),
         compensator=compensator.given(s.compensator, law.criteria.initial_gain),
         supervisor=supervisor.begun(law, s.supervisor),
     )

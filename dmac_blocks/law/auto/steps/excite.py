@@ -10,14 +10,15 @@ import numpy as np
 
 from ....numerics.kernels import Array
 from ...settings import Settings
-from .. import feedback, gauge, guard, probe
+from .. import feedback, gauge, guard, nominal, probe
 from ..state import State
 from .episode import search_again
+from .learn import awaits_trial
 
 
 def excite(law: Settings, s: State, y: Array, dither: Array) -> tuple[State, Array]:
     """Also return v, the dither and the probe together. `y` is the tracked outputs."""
-    unneeded = s.supervisor.tracking or s.supervisor.trusted > 0
+    unneeded = s.supervisor.tracking or (s.supervisor.trusted > 0 and not awaits_trial(law, s))
     if law.excitation.probe == 0 or (unneeded and probe.is_off(s.probe)):
         return s, dither
     if unneeded:
@@ -58,4 +59,5 @@ def _effect(law: Settings, s: State, y: Array) -> probe.Effect:
         taken=taken,
         bent=bent,
         confined=guard.is_confined(law, s.guard, s.gauge, s.screen.largest),
+        guest=nominal.drives(law, s.nominal),
     )

@@ -10,7 +10,7 @@ import numpy as np
 from ....numerics.quadratic import Solver, by_daqp, by_least_squares
 from ....numerics.threads import OneThread
 from ...settings import Settings
-from .. import supervisor
+from .. import nominal, supervisor
 from ..limits import governor
 from ..limits.forecast import forecast
 from ..limits.governor import Governor
@@ -24,7 +24,8 @@ def govern(law: Settings, s: State) -> State:
     A failure is counted, and a second solver is tried. If that fails too, the last correction
     stays. To hold the input instead would take the feedback from an unstable plant.
     """
-    if not s.supervisor.closed or s.feedback.manual or not s.compensator.predictor.any():
+    others = s.feedback.manual or nominal.drives(law, s.nominal)
+    if others or not s.supervisor.closed or not s.compensator.predictor.any():
         return s._replace(governor=governor.fresh(law.sizes))
     with OneThread():
         if (found := _correction(law, s, by_daqp)) is not None:

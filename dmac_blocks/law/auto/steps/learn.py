@@ -10,7 +10,7 @@ from __future__ import annotations
 from ....numerics.estimation import leverage
 from ....numerics.kernels import Array
 from ...settings import Settings, regressors
-from .. import estimator, gauge, monitor, nudge, record, supervisor
+from .. import estimator, gauge, monitor, nominal, nudge, presumption, record, supervisor
 from ..estimator import MEMORY
 from ..state import State
 from ..supervisor import SETTLING, Phase
@@ -43,13 +43,16 @@ def learn(law: Settings, s: State, frozen: bool) -> tuple[State, bool]:
     remote = s.supervisor.tracking and any(s.gauge.move > REMOTE * s.gauge.size)
     if (waits or remote) and watched.incident == 0:
         return s._replace(monitor=watched), False
-    if not s.supervisor.tracking:
+    if not (s.supervisor.tracking or awaits_trial(law, s)):
         s = _count_search(s)
 
     (news, routine), forgetting, useful = _news(law, s, row), law.learning.forgetting, True
     if s.supervisor.tracking and s.disturbances.unfamiliar > 0 and watched.incident == 0:
         # The disturbance's effect may come at a lag that the model does not yet have.
         news, forgetting = max(news, CALM / REFITS), 1.0
+    elif s.supervisor.tracking and is_untested(law, s) and watched.incident == 0:
+        # A model that has proved nothing has no claim to be kept, so nothing is held back.
+        useful, forgetting = s.presumption.tried > 0, 1.0
     elif s.supervisor.tracking and law.learning.relearn:
         watched = monitor.check_surprise(watched, s.estimate.noise, news)
         if watched.incident > 0:
@@ -66,6 +69,17 @@ def learn(law: Settings, s: State, frozen: bool) -> tuple[State, bool]:
         estimate = estimator.follow_load(estimate, row)
     s = s._replace(monitor=watched, estimate=estimate)
     return s, _design_is_due(law, s)
+
+
+def is_untested(law: Settings, s: State) -> bool:
+    """Tell whether a given model is meeting the first samples, or its first move."""
+    opening = s.presumption.tried > 0 or s.record.age <= SETTLING
+    return opening and presumption.stands(law, s.presumption)
+
+
+def awaits_trial(law: Settings, s: State) -> bool:
+    """Tell whether a given model has yet to meet the plant, under the nominal controller."""
+    return nominal.drives(law, s.nominal) and presumption.stands(law, s.presumption)
 
 
 def _count_search(s: State) -> State:

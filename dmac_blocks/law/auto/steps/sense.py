@@ -1,7 +1,7 @@
 """Screen a sample, record it, and bring up to date all that follows the signals.
 
-Changes the record, the screen, the disturbances, the observer, the gauge, the guard and the last
-command. It calls `episode.py` at the start of an episode, `catch_up.py` after lost samples, and
+Changes the record, the screen, the disturbances, the observer, the gauge, the guard and the
+commands. It calls `episode.py` at the start of an episode, `catch_up.py` after lost samples, and
 `learn.py` for a sample that was set aside and turns out to be real.
 """
 
@@ -12,7 +12,19 @@ import numpy as np
 from ....numerics.kernels import Array
 from ...sensor import SHORT_GAP, is_usable
 from ...settings import Operator, Settings
-from .. import commands, disturbances, estimator, fallback, gauge, guard, observer, record, screen
+from .. import (
+    commands,
+    disturbances,
+    estimator,
+    fallback,
+    feedback,
+    gauge,
+    guard,
+    nominal,
+    observer,
+    record,
+    screen,
+)
 from ..state import State
 from ..supervisor import Phase
 from . import episode
@@ -125,6 +137,21 @@ def measure(law: Settings, s: State, y: Array) -> State:
     s = s._replace(gauge=gauge.excited(new) if anchors else new)
     if law.guard.limits or law.guard.trips:
         s = s._replace(guard=guard.note_levels(s.guard, s.record.past[0, sizes.xi], s.record.age))
+    return s if sizes.preview else s._replace(commands=_to_feed_forward(law, s))
+
+
+def _to_feed_forward(law: Settings, s: State) -> commands.Commands:
+    """Return the commands with only such changes as the outputs still have to make.
+
+    They do not start from a last command that was far out of reach, or past an output limit.
+    """
+    if s.feedback.manual or not s.supervisor.closed or nominal.drives(law, s.nominal):
+        return commands.without_changes(s.commands)
+    r, last = s.commands.schedule[:2]
+    if all(r == last) or not law.criteria.normalize:
+        return s.commands
+    below = above = feedback.FARTHEST * s.gauge.move
     if s.governor.active:
-        s = s._replace(commands=commands.released(sizes, s.commands, s.health.of_outputs("last")))
-    return s
+        held = s.health.of_outputs("last")
+        below, above = np.clip(r - held, 0.0, below), np.clip(held - r, 0.0, above)
+    return commands.stepped_from(s.commands, r - below, r + above)

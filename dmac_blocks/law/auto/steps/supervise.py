@@ -24,12 +24,15 @@ from ..state import State
 from ..trust import WAITED
 from . import retry, switch
 from .learn import learn
+from .presume import presume
 from .trial import try_rival
 
 
 def adapt(law: Settings, s: State, frozen: bool) -> tuple[State, bool]:
     """Learn from the newest sample, and supervise. Also return whether a design is due."""
+    s, presumed = presume(law, s, frozen)
     s, due = learn(law, s, frozen)
+    due = due or presumed
     if frozen or not law.learning.relearn:
         return s, due
     s, changed = _supervise(law, retry.waited(law, s))

@@ -92,6 +92,7 @@ def _patch(name: str, value: Any) -> Removal:
 
 _NO_WHITENING = _patch("steps.design.first_rows", lambda *_: None)
 _NO_COMPLETION = _patch("steps.design.completed", lambda *_: None)
+_NO_FEEDFORWARD = _patch("steps.design.feed_forward", lambda law, feedback, *_: feedback)
 _NO_SUSPICION = _patch("trust._is_suspect", lambda *_: False)
 _NO_REFIT = _patch("design.fit.WILD", np.inf)
 _NO_BLUR = Removal(patches={**_NO_REFIT.patches, _LAW + "design.fit.BLUR": 1e-9})
@@ -108,11 +109,11 @@ MECHANISMS = (
     Mechanism("`reject_outliers`", Removal({"reject_outliers": False}), "wild sample"),
     Mechanism("`sensitivity`", Removal({"sensitivity": 100.0}), "batch", "peak"),
     Mechanism("load observer", _patch("design.tuning.whitener", _no_observer), "batch", "load"),
-    Mechanism("feedforward", _patch("design.tuning.LEADS", np.zeros(1)), "batch", "command"),
+    Mechanism("feedforward", _NO_FEEDFORWARD, "batch", "command"),
     Mechanism(
         "R by direction", _patch("design.tuning._directions", _alike), "ill-conditioned", "lag"
     ),
-    Mechanism("bolder least R", _patch("design.tuning.BOLDEST", 3.5), WAVE, "lag"),
+    Mechanism("bolder least R", _patch("steps.design.BOLDEST", 3.5), WAVE, "lag"),
     Mechanism("opening probe", _patch("probe.OPENS", 1.0), "wide limits", "peak"),
     Mechanism("prompt response", _patch("trust.EVIDENT", 0.0), "process", "peak"),
     Mechanism("suspect designs", _NO_SUSPICION, "sticking", "unscarred"),

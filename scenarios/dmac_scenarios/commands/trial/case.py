@@ -19,6 +19,7 @@ class Outcome(NamedTuple):
     passed: bool = False
     peak: float = np.inf  # largest output
     lag: float = np.inf  # sum of |error| over the second half: samples to follow one step
+    first: float = np.inf  # and over the first half, which holds the first step
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,7 +88,7 @@ class Case:
         passed = bool(worst**0.5 <= 0.05 and peak <= self.peak)
         if self.upright:
             passed &= bool(np.abs(y[plant.output_labels.index(self.upright)]).max() < np.pi / 2)
-        return Outcome(passed, peak, float(error[n // 2 :].sum()))
+        return Outcome(passed, peak, float(error[n // 2 :].sum()), float(error[: n // 2].sum()))
 
     def outputs(self, controller: Any, seed: int, wild: bool = False) -> NDArray[Any] | None:
         """Return the loop's outputs over one run, or None if it diverges."""

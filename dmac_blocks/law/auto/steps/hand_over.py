@@ -1,0 +1,70 @@
+"""Decide whether DMAC or the nominal controller drives the plant.
+
+The nominal controller drives through each search for a model, unless it cannot hold the plant.
+
+Changes the nominal controller's state, the standing of the gain and the feedback's backlog.
+Calls `switch.py` to begin a search once control is lost.
+"""
+
+from __future__ import annotations
+
+from ....numerics.kernels import Array
+from ....numerics.threads import OneThread
+from ...health.verdict import Condition
+from ...settings import Incumbent, Settings
+from .. import estimator, feedback, gauge, nominal, supervisor
+from ..fallback import Standing
+from ..state import State
+from ..supervisor import UNSTABLE, LoopState
+from . import retry, switch
+
+ASTRAY = 0.5  # moves outside their path, from which the outputs may be getting away
+
+
+def hand_over(law: Settings, s: State, y: Array, was_tracking: bool, designed: bool) -> State:
+    """Act on this sample's phase, and on its model if one was `designed` for."""
+    if (controller := law.start.nominal) is None or s.feedback.manual:
+        return s
+    with OneThread():
+        if s.nominal.relieved:
+            return _hand_back(law, controller, s) if was_tracking else s
+        if s.supervisor.tracking:
+            return s._replace(nominal=nominal.relieved(s.nominal))
+        if not (designed and _is_losing(law, controller, s, y)):
+            return s
+    if s.supervisor.loop == LoopState.INHERITED:  # it has had its chance, so the gate opens wider
+        return s._replace(supervisor=supervisor.with_loop(s.supervisor, LoopState.DESIGNED))
+    return _rescue(law, s) if s.compensator.gain.any() else s
+
+
+def _is_losing(law: Settings, controller: Incumbent, s: State, y: Array) -> bool:
+    """A load can upset a sound loop, and a poor model can slander it, so both must agree."""
+    upset = gauge.stray(s.gauge, y) > ASTRAY or retry.swings_wildly(law, s)
+    return upset and s.supervisor.growth > 0 and not _holds(law, controller, s)
+
+
+def _rescue(law: Settings, s: State) -> State:
+    """Take over. A gentle gain would be slow to bring the input back from the end of a swing."""
+    if s.supervisor.growth <= UNSTABLE:
+        back = _mean(s)[law.sizes.u] - s.record.past[1, law.sizes.u]
+        s = s._replace(feedback=feedback.owing(s.feedback, back))
+    return s._replace(nominal=nominal.relieved(s.nominal))
+
+
+def _hand_back(law: Settings, controller: Incumbent, s: State) -> State:
+    """It goes on from rest at the signals' recent mean, about which a lost loop swings."""
+    lost = s.health.verdict.condition == Condition.LOST_CONTROL and s.nudge.wait == 0
+    if (s.supervisor.tracking and not lost) or not _holds(law, controller, s):
+        return s
+    if s.supervisor.tracking:
+        s = switch.relearn(law, retry.counted(law, s), Standing.UNTESTED)
+    return s._replace(nominal=nominal.resumed(law, controller, s.sample, _mean(s)))
+
+
+def _holds(law: Settings, controller: Incumbent, s: State) -> bool:
+    theta = estimator.theta(law.sizes, s.estimate)
+    return nominal.stabilises(law, controller, s.sample, _mean(s), theta)
+
+
+def _mean(s: State) -> Array:
+    return s.record.past[: s.record.unbroken].mean(axis=0)

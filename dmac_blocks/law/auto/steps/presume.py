@@ -1,0 +1,114 @@
+"""Make the data from a given model, until it has been through its first move.
+
+The size of a move and the sensors' noise are not known beforehand, so the data are made afresh as
+those show. Through the first move the model is also calibrated, and the real samples join it.
+
+Changes the presumption and the estimate. Calls `switch.py` if the move has refuted the model.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ....numerics.kernels import Array, absorb, column_norms
+from ....numerics.threads import OneThread
+from ...settings import RECENT, GivenModel, Settings
+from .. import commands, estimator, presumption, record
+from ..design import calibration, experiment
+from ..design.fit import with_noise
+from ..estimator import MEMORY, Estimate
+from ..fallback import Standing
+from ..gauge import TYPICAL
+from ..presumption import HEARD, TRIED, Presumption
+from ..state import State
+from ..supervisor import SETTLING
+from ..trust import TOLERATED, USABLE
+from . import switch
+from .design import supports_a_gain
+from .learn import RESIZED
+
+REAL = 10.0  # times the noise from which a command counts as a move
+NOISE = 3e-3  # the least noise of each sensor in the model's experiment, over its RMS
+RESTING = 1000.0  # times the noise that a move is taken to be, until there is one
+
+
+def presume(law: Settings, s: State, frozen: bool) -> tuple[State, bool]:
+    """Also return whether the data have changed, so that a design is due."""
+    model, old = law.start.model, s.presumption
+    if model is None or not presumption.stands(law, old) or (frozen and s.record.age > 1):
+        return s, False
+    if s.supervisor.relearns > 0 or old.tried + 1 == TRIED:
+        return _conclude(law, s._replace(presumption=presumption.ended(old)))
+
+    noise, commanded = _noise(law, s), _commanded(law, s)
+    heard = law.criteria.on_outputs(noise)
+    moving = s.record.age >= HEARD and (any(commanded > REAL * heard) or s.probe.slow > 0)
+    tried = old.tried + (old.tried > 0 or moving)
+    moves = np.maximum(commanded, (TYPICAL if tried else RESTING) * heard)
+    new = Presumption(tried, moves, noise)
+    outgrown = any(moves > RESIZED * old.moves) or any(noise > RESIZED * old.noise)
+    if outgrown or presumption.is_due(new) or s.record.age == 1:
+        with OneThread():
+            return s._replace(presumption=new, estimate=_made_afresh(law, model, s, new)), True
+    return s._replace(presumption=old._replace(tried=new.tried)), False
+
+
+def _conclude(law: Settings, s: State) -> tuple[State, bool]:
+    """A model that the move contradicts leaves a risky blend, so search without it."""
+    standing = s.supervisor
+    if standing.tracking and standing.relearns == 0 and standing.risk > USABLE:
+        return switch.relearn(law, s, Standing.TESTED, held=TRIED), True
+    return s, False
+
+
+def _made_afresh(law: Settings, model: GivenModel, s: State, now: Presumption) -> Estimate:
+    """Samples at rest only set the constant, since their noise has been round the loop."""
+    sizes, response = law.sizes, model.response
+    count = min(now.tried + HEARD, s.record.unbroken, RECENT)
+    if now.tried:
+        signals = s.record.past[: count + 1][::-1]
+        response = calibration.factors(law, model.pulse, signals)[:, None] * response
+    factor, samples = _data(law, response, now.moves, now.noise)
+    new = estimator.with_data(s.estimate, factor, samples)
+    for ago in reversed(range(1, count - 1)):  # `learn.py` takes the newest
+        row = record.regression_row(sizes, s.record, ago)
+        if now.tried:
+            new = estimator.take_in(sizes, new, row, 1.0)
+        else:
+            new = estimator.follow_load(new, row)
+    return new
+
+
+def _data(law: Settings, response: Array, moves: Array, noise: Array) -> tuple[Array, float]:
+    """Return the factor of the model's experiment and of any warm start, and its samples."""
+    moves = experiment.feasible_moves(law, response, np.maximum(moves, law.criteria.output_scale))
+    rows = experiment.rows(law, response, moves, MEMORY)
+    noise = np.maximum(NOISE * column_norms(rows[:, law.sizes.xi]), np.sqrt(MEMORY) * noise)
+    factor = with_noise(law.sizes, absorb(law.learning.prior, rows), noise)
+    return factor, max(law.learning.prior_rows, MEMORY)
+
+
+def model_gives_a_gain(law: Settings, model: GivenModel) -> bool:
+    """Tell whether the `model` alone is enough to begin with."""
+    data = _data(law, model.response, np.zeros(law.sizes.p), np.zeros(law.sizes.n))
+    return supports_a_gain(law, *data, TOLERATED)
+
+
+def _commanded(law: Settings, s: State) -> Array:
+    """Return how far each output is to go."""
+    away = np.abs(commands.in_force(law.sizes, s.commands) - s.gauge.anchor)
+    return away + commands.impending(law.sizes, s.commands)
+
+
+def _noise(law: Settings, s: State) -> Array:
+    """Return the sensors' noise, as heard in the first samples.
+
+    A wrong model swells the prediction errors, and quick motion the third differences, so the
+    smaller counts.
+    """
+    age = s.record.age
+    if not HEARD <= age <= SETTLING:
+        return s.presumption.noise
+    errors = s.monitor.white_noise / (1.0 - (1.0 - 1.0 / SETTLING) ** (age - 1))
+    thirds = np.diff(s.record.past[:age, law.sizes.xi], 3, axis=0)
+    return np.minimum(errors, np.median(np.abs(thirds), axis=0) / 3.0)  # for white noise, 3 σ
