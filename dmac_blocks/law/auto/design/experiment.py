@@ -19,7 +19,9 @@ ANGLES = np.geomspace(3e-3, 3.1, 100)  # radians a sample, at which a model's re
 CROSSOVER = (ANGLES > 0.15) & (ANGLES < 0.6)  # where a brisk loop has it
 EXCURSION = 0.2  # RMS of the outputs in the experiment, in moves
 UNEVEN = 0.1  # an output with no move of its own gets this share of what the inputs would give it
-SLIGHT = 3e-3  # the least share of the inputs' range that is used, however small the moves are
+# The least share of the inputs' range that is used, however small the moves are. The observer
+# expects loads of a set share of that range, so a slighter experiment would get it a risky gain.
+SLIGHT = 0.05
 
 
 def response(A: Array, B: Array, C: Array) -> Array:
@@ -45,9 +47,8 @@ def rows(law: Settings, model: Array, moves: Array, samples: float) -> Array:
     _, gains, mixes = np.linalg.svd(tracked * units)
     gains = np.pad(gains, ((0, 0), (0, len(units) - gains.shape[1])))
     inputs = units[:, None] * mixes.conj().swapaxes(1, 2) / np.hypot(1.0, gains)[:, None]
-    signals = np.concatenate((inputs, model @ inputs), axis=1).swapaxes(
-        1, 2
-    )  # angles × mixes × [u; d; ξ]
+    # Indexed by angle, then mix, then [u; d; ξ].
+    signals = np.concatenate((inputs, model @ inputs), axis=1).swapaxes(1, 2)
 
     delays = np.exp(-1j * np.outer(ANGLES, np.arange(1, sizes.lags + 1)))
     past = delays[:, None, :, None] * signals[:, :, None, :]

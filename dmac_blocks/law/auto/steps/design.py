@@ -39,7 +39,7 @@ from .learn import is_untested
 
 COARSE, MEDIUM, FINE = 1.0, 0.5, 0.25  # steps in log R; the finest moves the peak by about 1 %
 TIMING = 0.125  # and this one moves the response time by about 3 %
-WITHIN = 10.0  # times its spread in the data that a bold move may take a signal
+WITHIN = 10.0  # factor by which a bold move may pass a signal's spread, or a slight one fall short
 
 
 def redesign(law: Settings, s: State, y: Array) -> State:
@@ -156,7 +156,15 @@ def _task(law: Settings, s: State, lost: bool) -> Task:
     # While the probe shakes the inputs, the sensors' noise adds nothing that matters.
     noise = s.monitor.white_noise * standing.tracking
     trusted = standing.tracking or presumption.stands(law, s.presumption)
-    return Task(s.gauge.move, spread, noise, weight, strides, trusted, _least_weight(law, s))
+    return Task(_move(law, s), spread, noise, weight, strides, trusted, _least_weight(law, s))
+
+
+def _move(law: Settings, s: State) -> Array:
+    """Return the move to design for. A plant that starts at rest on its command has shown none."""
+    if s.record.age > 1 and not presumption.stands(law, s.presumption):
+        return s.gauge.move
+    varied = estimator.variation(law.sizes, s.estimate)[law.sizes.xi]
+    return np.maximum(s.gauge.move, law.criteria.on_outputs(varied) / WITHIN)
 
 
 def _least_weight(law: Settings, s: State) -> float:

@@ -3,20 +3,17 @@
 The nominal controller drives through each search for a model, unless it cannot hold the plant.
 
 Changes the nominal controller's state, the standing of the gain and the feedback's backlog.
-Calls `switch.py` to begin a search once control is lost.
 """
 
 from __future__ import annotations
 
 from ....numerics.kernels import Array
 from ....numerics.threads import OneThread
-from ...health.verdict import Condition
 from ...settings import Incumbent, Settings
 from .. import estimator, feedback, gauge, nominal, supervisor
-from ..fallback import Standing
 from ..state import State
 from ..supervisor import UNSTABLE, LoopState
-from . import retry, switch
+from . import retry
 
 ASTRAY = 0.5  # moves outside their path, from which the outputs may be getting away
 
@@ -53,11 +50,8 @@ def _rescue(law: Settings, s: State) -> State:
 
 def _hand_back(law: Settings, controller: Incumbent, s: State) -> State:
     """It goes on from rest at the signals' recent mean, about which a lost loop swings."""
-    lost = s.health.verdict.condition == Condition.LOST_CONTROL and s.nudge.wait == 0
-    if (s.supervisor.tracking and not lost) or not _holds(law, controller, s):
+    if s.supervisor.tracking or not _holds(law, controller, s):
         return s
-    if s.supervisor.tracking:
-        s = switch.relearn(law, retry.counted(law, s), Standing.UNTESTED)
     return s._replace(nominal=nominal.resumed(law, controller, s.sample, _mean(s)))
 
 

@@ -116,11 +116,16 @@ def _is_sure(s: State) -> bool:
 
 
 def _design_is_due(law: Settings, s: State) -> bool:
-    tracking, designed, move = s.supervisor.tracking, s.supervisor.designed_move, s.gauge.move
+    tracking = s.supervisor.tracking
     needed = law.criteria.threshold * (CALM if tracking or s.supervisor.growth <= 1 else 1.0)
     if s.gauge.steady == MOVE and _is_sure(s):  # a move is over, so its samples count in full
         needed *= CONFIRMING
     if s.estimate.information >= needed:
         return True
-    suits = all(1 / RESIZED < ratio < RESIZED for ratio in (designed / move).tolist())
-    return tracking and law.criteria.normalize and not suits
+    return tracking and is_resized(law, s)
+
+
+def is_resized(law: Settings, s: State) -> bool:
+    """Tell whether the move is no longer of the size that the gain was designed for."""
+    ratios = (s.supervisor.designed_move / s.gauge.move).tolist()
+    return law.criteria.normalize and not all(1 / RESIZED < ratio < RESIZED for ratio in ratios)

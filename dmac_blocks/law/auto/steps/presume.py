@@ -2,6 +2,7 @@
 
 The size of a move and the sensors' noise are not known beforehand, so the data are made afresh as
 those show. Through the first move the model is also calibrated, and the real samples join it.
+At its end, the model keeps as much weight as agrees with them.
 
 Changes the presumption and the estimate. Calls `switch.py` if the move has refuted the model.
 """
@@ -27,6 +28,8 @@ from . import switch
 from .design import supports_a_gain
 from .learn import RESIZED
 
+SHARES = (1.0, 0.3, 0.1, 0.03)  # of the model's experiment that may be kept after the first move
+AGREES = 1.2  # factor by which the share that is kept may swell the residuals of that move
 REAL = 10.0  # times the noise from which a command counts as a move
 NOISE = 3e-3  # the least noise of each sensor in the model's experiment, over its RMS
 RESTING = 1000.0  # times the noise that a move is taken to be, until there is one
@@ -39,6 +42,10 @@ def presume(law: Settings, s: State, frozen: bool) -> tuple[State, bool]:
         return s, False
     if s.supervisor.relearns > 0 or old.tried + 1 == TRIED:
         return _conclude(law, s._replace(presumption=presumption.ended(old)))
+    if old.tried + 2 == TRIED:
+        new = old._replace(tried=old.tried + 1)
+        with OneThread():
+            return s._replace(presumption=new, estimate=_weighed(law, model, s, new)), True
 
     noise, commanded = _noise(law, s), _commanded(law, s)
     heard = law.criteria.on_outputs(noise)
@@ -61,14 +68,23 @@ def _conclude(law: Settings, s: State) -> tuple[State, bool]:
     return s, False
 
 
-def _made_afresh(law: Settings, model: GivenModel, s: State, now: Presumption) -> Estimate:
+def _weighed(law: Settings, model: GivenModel, s: State, now: Presumption) -> Estimate:
+    """Shrink the model's experiment until it no longer adds much to the move's residuals."""
+    blends = [_made_afresh(law, model, s, now, share) for share in SHARES]
+    left = [column_norms(blend.factor[-law.sizes.n :, -law.sizes.n :]) for blend in blends]
+    return next(b for b, own in zip(blends, left, strict=True) if all(own <= AGREES * left[-1]))
+
+
+def _made_afresh(
+    law: Settings, model: GivenModel, s: State, now: Presumption, share: float = 1.0
+) -> Estimate:
     """Samples at rest only set the constant, since their noise has been round the loop."""
     sizes, response = law.sizes, model.response
     count = min(now.tried + HEARD, s.record.unbroken, RECENT)
     if now.tried:
         signals = s.record.past[: count + 1][::-1]
         response = calibration.factors(law, model.pulse, signals)[:, None] * response
-    factor, samples = _data(law, response, now.moves, now.noise)
+    factor, samples = _data(law, response, now.moves, now.noise, share)
     new = estimator.with_data(s.estimate, factor, samples)
     for ago in reversed(range(1, count - 1)):  # `learn.py` takes the newest
         row = record.regression_row(sizes, s.record, ago)
@@ -79,12 +95,14 @@ def _made_afresh(law: Settings, model: GivenModel, s: State, now: Presumption) -
     return new
 
 
-def _data(law: Settings, response: Array, moves: Array, noise: Array) -> tuple[Array, float]:
+def _data(
+    law: Settings, response: Array, moves: Array, noise: Array, share: float = 1.0
+) -> tuple[Array, float]:
     """Return the factor of the model's experiment and of any warm start, and its samples."""
     moves = experiment.feasible_moves(law, response, np.maximum(moves, law.criteria.output_scale))
     rows = experiment.rows(law, response, moves, MEMORY)
     noise = np.maximum(NOISE * column_norms(rows[:, law.sizes.xi]), np.sqrt(MEMORY) * noise)
-    factor = with_noise(law.sizes, absorb(law.learning.prior, rows), noise)
+    factor = with_noise(law.sizes, absorb(law.learning.prior, share * rows), noise)
     return factor, max(law.learning.prior_rows, MEMORY)
 
 

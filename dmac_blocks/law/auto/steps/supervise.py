@@ -14,7 +14,7 @@ import numpy as np
 
 from ....numerics.threads import OneThread
 from ...settings import RECENT, Settings
-from .. import estimator, evidence, fallback, monitor, nudge, supervisor
+from .. import commands, estimator, evidence, fallback, monitor, nudge, supervisor
 from ..design.rivals import Rescaled, Review, Window
 from ..evidence import KNOWN, LIKELY, Occasion
 from ..fallback import Standing
@@ -23,7 +23,7 @@ from ..residue import LOOK_BACK, QUIET, Residue, residue
 from ..state import State
 from ..trust import WAITED
 from . import retry, switch
-from .learn import learn
+from .learn import is_resized, learn
 from .presume import presume
 from .trial import try_rival
 
@@ -32,12 +32,14 @@ def adapt(law: Settings, s: State, frozen: bool) -> tuple[State, bool]:
     """Learn from the newest sample, and supervise. Also return whether a design is due."""
     s, presumed = presume(law, s, frozen)
     s, due = learn(law, s, frozen)
-    due = due or presumed
     if frozen or not law.learning.relearn:
-        return s, due
+        return s, due or presumed
     s, changed = _supervise(law, retry.waited(law, s))
-    holding = s.supervisor.tracking and s.monitor.incident > 0
-    return s, changed or (due and not holding)
+    if s.supervisor.tracking and s.monitor.incident > 0:
+        # A design waits for the review, unless a command would get a far smaller one's push.
+        commanded = any(commands.in_force(law.sizes, s.commands) != s.commands.last)
+        due = commanded and is_resized(law, s)
+    return s, changed or due or presumed
 
 
 def _supervise(law: Settings, s: State) -> tuple[State, bool]:

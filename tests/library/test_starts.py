@@ -1,0 +1,296 @@
+"""Starting from the user's model, or from the user's controller."""
+
+import warnings
+from pathlib import Path
+
+import control as ct
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+
+import dmac_blocks as db
+import dmac_models as dm
+from dmac_blocks.blocks.block import settings_of
+from dmac_blocks.law.auto.design import calibration, experiment
+from dmac_blocks.law.settings import signal_columns
+from rigs import LAG, PORTS, SPRING, Loop, Rig, auto, paper, times
+
+OVEN = ct.tf(1, [60, 19, 1], **LAG)  # the plant of `Loop`
+PI = ct.tf([0.8, 0.04], [1, 0])
+DATA = Path(__file__).parent.parent / "data"
+
+
+def delayed(model, delay=4.0):
+    return db.sample(model, 1.0, delays=delay)
+
+
+def drivers(loop, count, command=1.0, load=0.0):
+    """Return the outputs, the controls, the health and who was in control."""
+    rows = [(loop.run(1, command, load)[0], loop.runtime.status.in_control) for _ in range(count)]
+    return np.rec.fromrecords([(*run, who) for run, who in rows], names="y,u,health,who")
+
+
+def under_pi(count, command=1.0, load=0.0):
+    commands = {"r": np.full(count, command), "d": np.full(count, load)}
+    model = delayed(OVEN)
+    plant = ct.ss(model.A, np.tile(model.B, 2), model.C, 0, 1.0, inputs=["u", "d"], outputs="y")
+    return db.simulate(plant, PI, times(count, 1.0), commands, controls="u").outputs["y"]
+
+
+@settings(max_examples=10)
+@given(st.floats(-1.3, 1.3), st.floats(-0.9, 0.9), st.floats(0.01, 100))
+def test_a_models_experiment_obeys_its_difference_equation(first, second, gain):
+    a, b = np.poly([first, second]), [gain, 0.5 * gain]
+    model = ct.ss(ct.tf(b, a, 1.0))
+    law = settings_of(auto(dt=1.0, measurements="y", tracked="y"))
+    rows = experiment.rows(law, experiment.response(model.A, model.B, model.C), np.ones(1), 200)
+    predicted = rows[:, signal_columns(law.sizes, 2)] @ [b[0], -a[1], b[1], -a[2]]
+    assert_allclose(predicted, rows[:, -1], atol=1e-9 * np.abs(rows).max())
+
+
+@pytest.mark.parametrize("factors", [(1, 1), (3, 0.4), (-1, 2)])
+def test_calibration_finds_each_sensors_factor_though_the_plant_is_moving_and_loaded(factors):
+    rng = np.random.default_rng(0)
+    u = 5 * rng.standard_normal(30)
+    y = ct.forced_response(SPRING, inputs=u + 2, initial_state=[0.3, -0.5]).outputs[:, :].squeeze()
+    signals = np.column_stack([u, y.T * factors + 1e-3 * rng.standard_normal((30, 2))])
+    pulse = calibration.pulse_response(SPRING.A, SPRING.B, SPRING.C)
+    assert calibration.factors(settings_of(auto()), pulse, signals) == pytest.approx(factors, 0.02)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        dm.mass_damper_spring(),
+        SPRING,
+        ct.tf([[[1]], [[1, 0]]], [[[1, 0.5, 2]], [[1, 0.5, 2]]]),
+        ct.ss(SPRING.A, SPRING.B, np.eye(2)[::-1], 0, 0.1, inputs="u", outputs=["qdot", "q"]),
+        ct.nlsys(
+            lambda t, x, u, _: [x[1], u[0] + u[1] - 2 * np.sin(x[0]) - 0.5 * x[1]],
+            lambda t, x, u, _: [x[0] + x[1], *x],
+            inputs=["wind", "u"],
+            outputs=["other", "q", "qdot"],
+            states=2,
+        ),
+    ],
+)
+def test_any_form_of_model_is_the_first_that_the_controller_holds(model):
+    runtime = auto(initial_model=model).runtime()
+    runtime.step(1.0, [0.0, 0.0])
+    z = np.exp(1j * np.array([0.02, 0.15, 0.5]))
+    assert (runtime.status.phase, runtime.status.in_control) == ("tracking", "dmac")
+    assert_allclose(runtime.status.model()(z)[:2], SPRING(z), rtol=0.02, atol=1e-3)
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.005])
+def test_with_a_model_there_is_no_probe_at_rest_or_in_a_move(noise):
+    loop = Loop(noise=noise, initial_model=delayed(OVEN))
+    assert np.abs(loop.run(100, 0.0).y).max() <= 3 * noise
+    run, status = loop.run(120), loop.runtime.status
+    assert np.abs(run.y - 1).sum() < 0.6 * np.abs(under_pi(120) - 1).sum()
+    assert run.u[60:].std() < 0.15
+    assert (status.health, status.relearns, status.failures) == ("ok", 0, 0)
+
+
+@pytest.mark.parametrize(
+    "wrong", [4 * OVEN, 0.3 * OVEN, -OVEN, ct.tf(1, [15, 9, 1]), ct.tf(1, [40, 1])]
+)
+def test_a_few_moves_overrule_a_wrong_model(wrong):
+    loop = Loop(initial_model=delayed(ct.tf(wrong, **LAG)))
+    outputs = [loop.run(120, command).y for command in (1.0, 0.0, 1.0, 0.0)]
+    z = np.exp(1j * np.array([0.03, 0.1]))
+    assert_allclose(loop.runtime.status.model()(z), delayed(OVEN)(z), rtol=0.15)
+    assert np.abs(outputs).max() < 2.5
+    assert np.abs(outputs[-1][-30:]).max() < 0.03
+
+
+def test_the_operating_point_gives_the_input_at_rest():
+    plant = ct.nlsys(lambda t, x, u, _: (x - 10) + (u - 5) ** 3 + (u - 5), None, states=1, **LAG)
+    ports = {"measurements": "y", "tracked": "y", "input_limits": (0, 10)}
+    point = ct.find_operating_point(plant, [10], [5])
+    controller = auto(**ports, initial_model=plant, operating_point=point)
+    response = db.simulate(plant, controller, times(40), 10.0, [[10], 0])
+    assert_allclose(response.outputs["u"], 5)
+
+
+def test_an_identified_model_serves():
+    u = np.repeat(np.random.default_rng(0).standard_normal(20), 15)
+    test = ct.forced_response(delayed(OVEN), inputs=u)
+    loop = Loop(initial_model=db.identify(test, inputs=["u"], outputs=["y"]))
+    assert np.abs(loop.run(80).y[50:] - 1).max() < 0.05
+
+
+def test_a_model_of_a_disturbance_feeds_it_forward_from_the_start():
+    plant = ct.ss(np.diag([-0.1, -0.05]), np.diag([0.1, 0.05]), [[1, 1]], 0, inputs=["u", "d"])
+    ports = {"dt": 1.0, "measurements": "y[0]", "tracked": "y[0]", "disturbances": "d"}
+    inputs = {"r": 0.0, "d": 1.0 * (np.arange(60) >= 35)}
+
+    def upset(model):
+        controller = auto(**ports, initial_model=model, output_scale=1.0, input_limits=(-2, 2))
+        return np.abs(db.simulate(plant, controller, times(60, 1.0), inputs).outputs["y[0]"]).sum()
+
+    assert upset(plant) < 0.6 * upset(plant[:, "u"])
+
+
+def test_a_model_that_gives_no_gain_is_reported_and_the_controller_probes():
+    with pytest.warns(UserWarning, match="initial_model gives no gain"):
+        loop = Loop(initial_model=ct.tf([1, 0], [60, 19, 1]))
+    assert np.abs(loop.run(600).y[-30:] - 1).max() < 0.05
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        ({"initial_model": ct.c2d(OVEN, 0.2)}, "sample time 0.2, but dt is 0.1"),
+        ({"initial_model": OVEN}, "no output 'q', 'qdot'; its outputs are 'y'"),
+        ({"initial_model": ct.tf(1, [1, 1])}, "1 unnamed outputs, but the controller needs 2"),
+        ({"initial_model": ct.ss(SPRING, inputs="force")}, "no input 'u'; its inputs are 'force'"),
+        ({"initial_model": 0 * SPRING}, "no effect on 'q'"),
+        ({"initial_model": np.eye(2, 3)}, "initial_model must be a python-control system"),
+        ({"initial_model": SPRING, "operating_point": ([0, 0, 0], 0)}, r"state.*shape \(2,\)"),
+        ({"initial_model": SPRING, "operating_point": (0, 30)}, "outside input_limits"),
+        ({"initial_model": SPRING, "operating_point": 3.0}, r"must be \(state, input\)"),
+        ({"operating_point": (0, 0)}, "initial_model, which is not given"),
+        ({"nominal": ct.c2d(PI, 0.5)}, "nominal: .*sample time 0.5, but dt is 0.1"),
+        ({"nominal": ct.ss([], [], [], [[1, -1]], inputs=["r", "T"], outputs="u")}, "'T'"),
+        ({"nominal": paper()}, "must not be a DMAC"),
+        ({"nominal": 3.0}, "nominal: "),
+    ],
+)
+def test_what_does_not_fit_is_named(given, cause):
+    with pytest.raises((TypeError, ValueError), match=cause):
+        auto(**given)
+
+
+def test_the_papers_law_says_that_a_model_about_a_trim_needs_an_offset():
+    with pytest.warns(UserWarning, match="offset=True"):
+        paper(initial_model=SPRING, initial_input=2.0)
+    with warnings.catch_warnings(action="error"):
+        paper(initial_model=SPRING, initial_input=2.0, options=db.Options(offset=True))
+
+
+@pytest.mark.parametrize("model", [None, delayed(2 * OVEN)])
+@pytest.mark.parametrize("seed", range(2))
+def test_dmac_learns_under_the_nominal_controller_and_takes_over_without_a_bump(model, seed):
+    loop = Loop(nominal=PI, initial_model=model, seed=seed)
+    run = drivers(loop, 300)
+    y, u, who = run.y, run.u, run.who
+    at = np.argmax(who == "dmac")
+    assert set(who[:at]) == {"nominal"}
+    assert set(who[at:]) == {"dmac"}
+    assert np.abs(y - 1).sum() < 1.3 * np.abs(under_pi(300) - 1).sum()
+    assert np.abs(np.diff(u[at - 1 : at + 5])).max() < 0.3
+    assert np.abs(loop.run(150, 0.0).y).sum() < 0.7 * np.abs(under_pi(150) - 1).sum()
+
+
+def test_frozen_it_is_the_nominal_controller_itself():
+    pi = ct.c2d(PI, 1.0)
+    loop, readings = Loop(nominal=pi), []
+    loop.sensor = lambda _, y: readings.append(y) or y
+    loop.runtime.freeze()
+    u = loop.run(80).u
+    assert_allclose(u, ct.forced_response(pi, inputs=1 - np.array(readings)).outputs, atol=1e-12)
+
+
+def test_a_pi_starts_from_the_input_at_rest_and_goes_on_from_a_manual_one():
+    runtime = Loop(nominal=PI, initial_input=2.0).runtime
+    runtime.freeze()
+    assert runtime.step(7.0, 7.0) == pytest.approx(2.0)
+    runtime.manual(-1.0)
+    runtime.step(7.0, 7.0)
+    runtime.automatic()
+    assert runtime.step(7.0, 7.0) == pytest.approx(-1.0)
+
+
+def test_a_load_alone_does_not_unseat_the_nominal_controller():
+    loop = Loop(nominal=PI)
+    loop.run(15, 0.0)
+    run = drivers(loop, 40, 0.0, load=3.0)
+    assert set(run.who) == {"nominal"}
+    assert run.y.max() == pytest.approx(under_pi(40, 0.0, 3.0).max(), rel=0.1)
+
+
+def test_dmac_takes_over_early_from_a_controller_that_is_losing_the_plant():
+    loop = Loop(nominal=12 * PI)
+    assert drivers(loop, 90).who[-1] == "dmac"
+    assert np.abs(loop.run(200).y[-50:] - 1).max() < 0.05
+
+
+def test_the_nominal_controller_is_the_way_back_while_a_changed_plant_is_relearned():
+    loop = Loop(nominal=PI)
+    loop.run(300)
+    assert loop.runtime.status.in_control == "dmac"
+    slower = delayed(OVEN, 12.0)
+    loop.plant, loop.x = slower, np.linalg.solve(np.eye(slower.nstates) - slower.A, slower.B[:, 0])
+    first, second = (drivers(loop, 300, command) for command in (0.0, 1.0))
+    assert "nominal" in first.who
+    assert set(second.who) == {"dmac"}
+    assert loop.runtime.status.relearns == 1
+    assert np.abs(second.y[-50:] - 1).max() < 0.05
+
+
+def test_a_nominal_controller_that_the_model_shows_to_be_unstable_is_no_way_back():
+    loop = Loop(nominal=-PI)
+    loop.run(400)
+    slower = delayed(OVEN, 12.0)
+    loop.plant, loop.x = slower, np.linalg.solve(np.eye(slower.nstates) - slower.A, slower.B[:, 0])
+    relearns = loop.runtime.status.relearns
+    assert set(drivers(loop, 300, 0.0).who) == {"dmac"}
+    assert loop.runtime.status.relearns > relearns
+
+
+def test_both_starts_keep_the_limits_and_show_in_the_history():
+    limits = {"input_limits": (0, 1.5), "rate_limit": 0.2, "output_limits": {"y": (None, 1.1)}}
+    ports = {"dt": 1.0, "measurements": "y", "tracked": "y", "solver": "fast"}
+    controller = auto(**ports, **limits, nominal=PI, initial_model=OVEN)
+    response = db.simulate(OVEN, controller, times(200, 1.0), 1.3, states="history")
+    y, u, history = response.outputs["y"], response.outputs["u"], controller.history(response)
+    assert 0 <= u.min() < u.max() <= 1.5
+    assert np.abs(np.diff(u)).max() <= 0.2 + 1e-12
+    assert (y.max(), y[-1]) == pytest.approx((1.1, 1.1), abs=0.05)
+    assert list(history.to_pandas().in_control[[0, 199]]) == ["nominal", "dmac"]
+    assert history[5].in_control == "nominal"
+
+
+LQR = db.integral_lqr(dm.mass_damper_spring(), **PORTS)
+GAIN = ct.ss([], [], [], [[4, -2, -2]], 0.1, inputs=["r", "q", "qdot"], outputs="u")
+
+
+@pytest.mark.parametrize("nominal", [None, PI, GAIN, LQR])
+@pytest.mark.parametrize("taken", [0, 9, 110])
+def test_both_starts_are_saved_and_go_on_bit_for_bit(nominal, taken, tmp_path):
+    given = {"initial_model": dm.van_der_pol(), "operating_point": ([2, 0], 2), "nominal": nominal}
+    rig = Rig(auto(**given, solver="fast"), noise=0.01)
+    rig.run(taken)
+    rig.runtime.set_input_limits(-15, 15)
+    rig.runtime.save(path := tmp_path / "a.npz")
+    twin = Rig(db.load_runtime(path, **({"nominal": LQR} if nominal is LQR else {})))
+    twin.x, rig.noise = rig.x, 0.0
+    assert_array_equal(twin.run(8), rig.run(8))
+    assert_array_equal(twin.runtime.state, rig.runtime.state)
+
+
+def test_a_nominal_controller_with_code_must_be_given_again(tmp_path):
+    auto(nominal=LQR).runtime().save(path := tmp_path / "a.npz")
+    with pytest.raises(ValueError, match=r"holds no code, so call load_runtime\(path, nominal="):
+        db.load_runtime(path)
+    with pytest.raises(ValueError, match="not saved with this nominal"), pytest.warns(UserWarning):
+        db.load_runtime(path, nominal=PI)
+    with pytest.raises(ValueError, match="saved without nominal"):
+        db.load_runtime(DATA / "runtime-v1.npz", nominal=PI)
+
+
+def test_only_dmac_can_be_exported(tmp_path):
+    rig = Rig(auto(nominal=LQR, initial_model=SPRING))
+    rig.run(3)
+    with pytest.raises(ValueError, match="nominal controller has the plant"):
+        rig.runtime.export_c(tmp_path / "a.h")
+
+
+def test_a_wave_of_load_does_not_hand_the_plant_back():
+    loop = Loop(nominal=PI)
+    loop.run(300)
+    loads = np.sin(2 * np.pi * np.arange(400) / 150)
+    assert {drivers(loop, 1, load=load).who[0] for load in loads} == {"dmac"}
