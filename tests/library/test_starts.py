@@ -294,3 +294,18 @@ def test_a_wave_of_load_does_not_hand_the_plant_back():
     loop.run(300)
     loads = np.sin(2 * np.pi * np.arange(400) / 150)
     assert {drivers(loop, 1, load=load).who[0] for load in loads} == {"dmac"}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_loop_that_rings_and_dies_down_is_not_taken_over_early(seed):
+    loop = Loop(nominal=ct.tf([4.5, 0.15], [1, 0]), seed=seed)
+    while loop.runtime.status.in_control == "nominal" and loop.k < 600:
+        loop.run(1)
+    assert loop.runtime.status.phase == "tracking"
+
+
+def test_a_command_in_the_wake_of_a_load_gets_a_gain_of_its_own_size():
+    loop = Loop(noise=0.0, initial_model=delayed(OVEN))
+    loop.run(150, 0.01)
+    loop.run(8, 0.01, load=0.02)
+    assert np.abs(loop.run(100, 1.0, load=0.02).y - 1).sum() < np.abs(under_pi(100) - 1).sum()

@@ -7,15 +7,18 @@ Changes the nominal controller's state, the standing of the gain and the feedbac
 
 from __future__ import annotations
 
+import numpy as np
+
 from ....numerics.kernels import Array
 from ....numerics.threads import OneThread
-from ...settings import Incumbent, Settings
+from ...settings import RECENT, Incumbent, Settings
 from .. import estimator, feedback, gauge, nominal, supervisor
 from ..state import State
 from ..supervisor import UNSTABLE, LoopState
-from . import retry
+from .retry import WILD_SWING
 
 ASTRAY = 0.5  # moves outside their path, from which the outputs may be getting away
+ONE_WAY = 4.0  # a swing that is this many times the one before is a move, not ringing
 
 
 def hand_over(law: Settings, s: State, y: Array, was_tracking: bool, designed: bool) -> State:
@@ -36,8 +39,19 @@ def hand_over(law: Settings, s: State, y: Array, was_tracking: bool, designed: b
 
 def _is_losing(law: Settings, controller: Incumbent, s: State, y: Array) -> bool:
     """A load can upset a sound loop, and a poor model can slander it, so both must agree."""
-    upset = gauge.stray(s.gauge, y) > ASTRAY or retry.swings_wildly(law, s)
+    upset = gauge.stray(s.gauge, y) > ASTRAY or _swings_wider(law, s)
     return upset and s.supervisor.growth > 0 and not _holds(law, controller, s)
+
+
+def _swings_wider(law: Settings, s: State) -> bool:
+    """Tell whether an input is in a wild swing, and has come further than in any before."""
+    ranges = law.action.upper - law.action.lower
+    for u, whole in zip(s.record.past[1 : RECENT + 1, law.sizes.u].T, ranges, strict=True):
+        turn = np.argmax(np.abs(u - u[0]))
+        swing, before = abs(u[turn] - u[0]), np.abs(u[turn:] - u[turn]).max()
+        if swing > WILD_SWING * whole and np.ptp(u) <= swing < ONE_WAY * before:
+            return True
+    return False
 
 
 def _rescue(law: Settings, s: State) -> State:

@@ -46,10 +46,10 @@ def error(law: Settings, s: State) -> float:
 
 def is_ringing(law: Settings, s: State) -> bool:
     """Tell whether a loop that is stuck swings too wildly for a test to show anything."""
-    return (_is_surprised(s) or s.gauge.steady > RECENT) and swings_wildly(law, s)
+    return (_is_surprised(s) or s.gauge.steady > RECENT) and _swings_wildly(law, s)
 
 
-def swings_wildly(law: Settings, s: State) -> bool:
+def _swings_wildly(law: Settings, s: State) -> bool:
     """Tell whether an input has lately gone through much of its range, there and back."""
     u = s.record.past[:RECENT, law.sizes.u]
     ways = u - np.minimum.accumulate(u), np.maximum.accumulate(u) - u
