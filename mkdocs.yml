@@ -3,6 +3,7 @@ theme: readthedocs
 nav:
   - index.md
   - auto.md
+  - starts.md
   - limits.md
   - loops.md
   - studies.md

@@ -309,3 +309,9 @@ def test_a_command_in_the_wake_of_a_load_gets_a_gain_of_its_own_size():
     loop.run(150, 0.01)
     loop.run(8, 0.01, load=0.02)
     assert np.abs(loop.run(100, 1.0, load=0.02).y - 1).sum() < np.abs(under_pi(100) - 1).sum()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_first_noisy_readings_do_not_kick_a_plant_at_rest(seed):
+    loop = Loop(noise=0.02, seed=seed, initial_model=delayed(OVEN))
+    assert np.abs(loop.run(10, 0.0).u).max() < 0.15 * 5

@@ -155,6 +155,8 @@ def _task(law: Settings, s: State, lost: bool) -> Task:
     weight = standing.weight if standing.weight or not law.criteria.normalize else FIRST_WEIGHT
     # While the probe shakes the inputs, the sensors' noise adds nothing that matters.
     noise = s.monitor.white_noise * standing.tracking
+    if presumption.stands(law, s.presumption):  # the monitor's estimate is still rising from zero
+        noise = np.maximum(noise, s.presumption.noise * standing.tracking)
     trusted = standing.tracking or presumption.stands(law, s.presumption)
     return Task(_move(law, s), spread, noise, weight, strides, trusted, _least_weight(law, s))
 

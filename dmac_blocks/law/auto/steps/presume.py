@@ -54,18 +54,21 @@ def presume(law: Settings, s: State, frozen: bool) -> tuple[State, bool]:
     moves = np.maximum(commanded, (TYPICAL if tried else RESTING) * heard)
     new = Presumption(tried, moves, noise)
     outgrown = any(moves > RESIZED * old.moves) or any(noise > RESIZED * old.noise)
-    if outgrown or presumption.is_due(new) or s.record.age == 1:
+    if outgrown or presumption.is_due(new) or s.record.age in (1, HEARD):
         with OneThread():
             return s._replace(presumption=new, estimate=_made_afresh(law, model, s, new)), True
     return s._replace(presumption=old._replace(tried=new.tried)), False
 
 
 def _conclude(law: Settings, s: State) -> tuple[State, bool]:
-    """A model that the move contradicts leaves a risky blend, so search without it."""
+    """A model that the move contradicts leaves a risky blend, so search without it.
+
+    One that has stood the move may have a bolder gain.
+    """
     standing = s.supervisor
     if standing.tracking and standing.relearns == 0 and standing.risk > USABLE:
         return switch.relearn(law, s, Standing.TESTED, held=TRIED), True
-    return s, False
+    return s, True
 
 
 def _weighed(law: Settings, model: GivenModel, s: State, now: Presumption) -> Estimate:
@@ -121,12 +124,14 @@ def _commanded(law: Settings, s: State) -> Array:
 def _noise(law: Settings, s: State) -> Array:
     """Return the sensors' noise, as heard in the first samples.
 
-    A wrong model swells the prediction errors, and quick motion the third differences, so the
-    smaller counts.
+    A wrong model swells the prediction errors, and quick motion the readings' differences, so the
+    smaller counts. Those are third differences, once there are enough readings.
     """
     age = s.record.age
-    if not HEARD <= age <= SETTLING:
+    if not 1 < age <= SETTLING:
         return s.presumption.noise
     errors = s.monitor.white_noise / (1.0 - (1.0 - 1.0 / SETTLING) ** (age - 1))
-    thirds = np.diff(s.record.past[:age, law.sizes.xi], 3, axis=0)
-    return np.minimum(errors, np.median(np.abs(thirds), axis=0) / 3.0)  # for white noise, 3 σ
+    order = min(age - 1, 3)
+    bends = np.abs(np.diff(s.record.past[:age, law.sizes.xi], order, axis=0))
+    heard = np.median(bends, axis=0) / order  # of white noise, about σ
+    return heard if age == 2 else np.minimum(errors, heard)  # no error has been seen by then
