@@ -7,6 +7,7 @@ import os
 from dataclasses import astuple, dataclass, fields
 from typing import Any, NamedTuple
 
+import control as ct
 import numpy as np
 
 from .. import checks, frames
@@ -39,6 +40,8 @@ def label(point: dict[str, Any]) -> str:
 
 def _shown(value: Any) -> Any:
     """Describe a user's own part, which would print as an address. Any other value stays."""
+    if isinstance(value, ct.InputOutputSystem):  # which would print over several lines
+        return value.name
     if inspect.isfunction(value):
         name, held = value.__name__, {**inspect.getclosurevars(value).nonlocals}
         held |= {key: given.default for key, given in inspect.signature(value).parameters.items()}

@@ -243,7 +243,7 @@ def interrupt_after():
     if not hasattr(signal, "setitimer"):
         pytest.skip("this system has no interval timer")
     before = signal.signal(signal.SIGPROF, signal.default_int_handler)
-    yield lambda seconds: signal.setitimer(signal.ITIMER_PROF, seconds)
+    yield lambda seconds, again=0: signal.setitimer(signal.ITIMER_PROF, seconds, again)
     signal.setitimer(signal.ITIMER_PROF, 0)
     signal.signal(signal.SIGPROF, before)
 
@@ -255,9 +255,10 @@ def test_ctrl_c_at_any_moment_leaves_only_whole_steps(make, solver, interrupt_af
     twin.step(1, [0, 0]), twin.reset()
     for _ in range(15):
         with pytest.raises(KeyboardInterrupt):
-            interrupt_after(1e-3)
+            interrupt_after(1e-3, again=0.5)  # Python drops one that lands in a finaliser
             while True:
                 runtime.step(1, np.sin([0.3, 0.7] * runtime.state[:1]))
+        interrupt_after(0)
     for k in range(runtime.status.sample):
         twin.step(1, np.sin([0.3 * k, 0.7 * k]))
     assert_array_equal(runtime.state, twin.state)

@@ -1,5 +1,6 @@
 """Starting from the user's model, or from the user's controller."""
 
+import copy
 import warnings
 from pathlib import Path
 
@@ -51,13 +52,16 @@ def test_a_models_experiment_obeys_its_difference_equation(first, second, gain):
 
 
 @pytest.mark.parametrize("factors", [(1, 1), (3, 0.4), (-1, 2)])
-def test_calibration_finds_each_sensors_factor_though_the_plant_is_moving_and_loaded(factors):
+@pytest.mark.parametrize("delay", [0, 1, 5])
+def test_calibration_finds_gains_and_dead_time_though_the_plant_moves_under_load(factors, delay):
     rng = np.random.default_rng(0)
     u = 5 * rng.standard_normal(30)
-    y = ct.forced_response(SPRING, inputs=u + 2, initial_state=[0.3, -0.5]).outputs[:, :].squeeze()
+    acting = np.pad(u, (delay, 0), "edge")[:30] + 2
+    y = ct.forced_response(SPRING, inputs=acting, initial_state=[0.3, -0.5]).outputs[:, :].squeeze()
     signals = np.column_stack([u, y.T * factors + 1e-3 * rng.standard_normal((30, 2))])
     pulse = calibration.pulse_response(SPRING.A, SPRING.B, SPRING.C)
-    assert calibration.factors(settings_of(auto()), pulse, signals) == pytest.approx(factors, 0.02)
+    found, late = calibration.corrections(settings_of(auto()), pulse, signals, 24)
+    assert (found, late) == (pytest.approx(factors, 0.02), delay)
 
 
 @pytest.mark.parametrize(
@@ -315,3 +319,58 @@ def test_a_command_in_the_wake_of_a_load_gets_a_gain_of_its_own_size():
 def test_the_first_noisy_readings_do_not_kick_a_plant_at_rest(seed):
     loop = Loop(noise=0.02, seed=seed, initial_model=delayed(OVEN))
     assert np.abs(loop.run(10, 0.0).u).max() < 0.15 * 5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_dead_time_that_the_model_lacks_is_not_taken_for_a_reversed_sign(seed):
+    lag = ct.tf(2, [20, 1], **LAG)
+    loop = Loop(lag, delay=8.0, seed=seed, initial_model=lag)
+    loop.run(30, 0.0)
+    y = loop.run(150).y
+    assert -0.5 < y.min() < y.max() < 1.6
+    assert np.abs(y[-30:] - 1).max() < 0.05
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_load_at_rest_is_not_taken_for_a_fault_of_the_model(seed):
+    loop = Loop(seed=seed, initial_model=delayed(OVEN))
+    loop.run(40, 0.0)
+    frozen = copy.deepcopy(loop)
+    frozen.runtime.freeze()
+    peaks = [np.abs(each.run(150, 0.0, 1.5).y).max() for each in (loop, frozen)]
+    assert peaks[0] < 1.2 * peaks[1]
+
+
+@pytest.mark.parametrize("start", [{"initial_model": delayed(-OVEN)}, {"nominal": -PI}])
+@pytest.mark.parametrize(("limits", "rest"), [((0, 5), 0), ((-5, 5), 100)])
+def test_a_wrong_sign_is_no_dead_end_at_a_limit_or_at_rest(start, limits, rest):
+    loop = Loop(**start, input_limits=limits)
+    loop.run(rest, 0.0)
+    assert np.abs(loop.run(900).y[-30:] - 1).max() < 0.05
+
+
+def test_a_right_model_of_a_resonance_is_kept():
+    ringing = ct.tf(2, [16, 1.2, 1], **LAG)
+    loop = Loop(ringing, delay=0.0, initial_model=ringing)
+    loop.run(30, 0.0)
+    loop.run(100)
+    assert loop.runtime.status.relearns == 0
+
+
+@pytest.mark.parametrize("trim", [0.0, 2.0])
+def test_a_nominal_controller_starts_at_rest_far_from_zero(trim):
+    ports = {"dt": 1.0, "measurements": "y", "tracked": "y", "controls": "u"}
+    weighted = ct.ss(0, [[0.05, -0.05]], 1, [[0.5, -1]], inputs=["r", "y"], outputs="u")
+    for nominal in (weighted, db.integral_lqr(OVEN, **ports, input_limits=(-5, 5))):
+        runtime = Loop(nominal=nominal, initial_input=trim).runtime
+        runtime.freeze()
+        controls = [runtime.step(300.0, 300.0)[0] for _ in range(20)]
+        assert_allclose(controls, trim, atol=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_burst_of_noise_is_not_taken_for_a_new_gain(seed):
+    loop = Loop(ct.tf(0.05, [3, 1, 0]), delay=1.0, seed=seed)
+    loop.run(250)
+    loop.noise = 0.1
+    assert np.abs(loop.run(60).y - 1).max() < 0.3

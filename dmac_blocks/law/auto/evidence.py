@@ -18,6 +18,8 @@ KNOWN = 4.0  # standard deviations by which a factor must differ from 1, and fro
 LIKELY = KNOWN / 2  # and those that will do where a mistake costs little
 FAINTEST = 0.08  # a smaller factor is a dead actuator
 MILD = 0.3  # share by which mere curvature changes a gain, or mispredicts the motion
+# On so few samples, a loop's answer to a burst of noise can fit so large a factor.
+ABRUPT, FEW = 4.0, 8
 
 
 class Occasion(NamedTuple):
@@ -25,6 +27,7 @@ class Occasion(NamedTuple):
 
     driven: bool  # whether a command or a test move has been moving the plant
     complete: bool  # whether they are enough for the response to have played out
+    held: int  # how many of them have been held back
     misfit: bool  # whether the model has failed to explain them, for so long that it must change
     pinned: Array  # which inputs a test has taken off a limit
     tries: int  # that have not helped, since the loop was last well
@@ -38,6 +41,7 @@ def believed(sizes: Sizes, rival: Rescaled, occasion: Occasion) -> Array:
     changed = (np.abs(factors - 1) > np.maximum(KNOWN * rival.errors, least)) & ~_idle(rival)
     if not occasion.driven:  # a loop that cancels a moving load looks as if its gain had fallen
         changed[sizes.u] &= (on_inputs < 0) | (on_inputs > 1 + MILD)
+        changed &= (np.abs(factors) < ABRUPT) | (occasion.held >= FEW)
     changed[sizes.u] &= (on_inputs < 0) | ~occasion.pinned  # a valve may flatten out at its limit
     factors = np.where(changed, factors, 1.0)
     needed = -LEAD if forced else LEAD if occasion.driven else LEAD * (1 + occasion.tries)

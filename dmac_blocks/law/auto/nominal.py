@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import approx_fprime, least_squares
+from scipy.optimize import approx_fprime, brentq, least_squares
 
 from ...numerics.arx import plant
 from ...numerics.kernels import Array, clipped, spectral_radius
 from ..settings import Incumbent, Settings, Sizes
+
+FAR = 1e12  # the largest change of one state that is tried, in search of a rest
+ON_COMMAND = 0.05  # share of a command within which an output is taken to rest on it
 
 
 class Nominal(NamedTuple):
@@ -57,19 +61,34 @@ def at_rest(law: Settings, controller: Incumbent, sample: int, signals: Array) -
 
     x = np.zeros(sizes.nominal)
     try:
+        for control in range(len(x), len(x) + sizes.m) if len(x) else ():
+            x = _unclipped(unrest, least_squares(unrest, x, x_scale="jac", gtol=1e-15).x, control)
         return least_squares(unrest, x, x_scale="jac", gtol=1e-15).x if len(x) else x
     except ValueError:  # it is not finite there, or has states that may only be counts
-        return x
+        return np.zeros_like(x)
 
 
-def started(law: Settings, controller: Incumbent, sample: int, signals: Array) -> Array:
-    """Return the first state: zeros, unless the plant rests at an input that those do not give.
+def _unclipped(unrest: Callable[[Array], Array], x: Array, entry: int) -> Array:
+    """Bring an `entry` to zero by one state, since a control that is clipped gives no slope."""
+
+    def miss(distance: float, way: Array) -> float:
+        return unrest(x + distance * way)[entry]
+
+    for way in np.vstack([np.eye(len(x)), -np.eye(len(x))])[::-1]:
+        if miss(0.0, way) * miss(FAR, way) < 0:
+            return x + way * brentq(miss, 0.0, FAR, args=(way,), disp=False)
+    return x
+
+
+def started(law: Settings, controller: Incumbent, sample: int, r: Array, signals: Array) -> Array:
+    """Return the first state: zeros, unless the plant rests at an input or a command of its own.
 
     A controller that gives some input with no signals at all has its own idea of that one.
     """
     x, silence = np.zeros(law.sizes.nominal), np.zeros_like(_settled(law, signals))
     idle = clipped(np.zeros(law.sizes.m), law.action.lower, law.action.upper)
-    if all(signals[law.sizes.u] == idle):
+    on_command = np.abs(r - law.criteria.C @ signals[law.sizes.xi]) < ON_COMMAND * np.abs(r)
+    if all(signals[law.sizes.u] == idle) and not on_command.all():
         return x
     unprompted = clipped(controller(sample, x, silence)[1], law.action.lower, law.action.upper)
     return x if any(unprompted != idle) else at_rest(law, controller, sample, signals)

@@ -253,7 +253,8 @@ def _alarm_stands(
     approaching = found == Condition.LEARNING and counts.approach > 0
     if approaching and (old == Condition.NO_RESPONSE or counts.disputed >= patience):
         return False  # the probe has been answered, or the input has long left its limit
-    pressed = old == Condition.SATURATED and counts.limited > 0 and errors.offset > CLEARED
+    unmet = errors.offset > CLEARED or (counts.missed > 0 and counts.limited > BRIEF)
+    pressed = old == Condition.SATURATED and counts.limited > 0 and unmet
     return errors.miss > 1 or counts.missed > min(CLEARED * patience, GRACE) or pressed
 
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ....numerics.kernels import Array
+from ....numerics.kernels import Array, clipped
 from ...actuator import dither
 from ...settings import Incumbent, Operator, Settings
 from .. import commands, feedback, nominal, nudge, record, supervisor
@@ -47,10 +47,11 @@ def _by_nominal(
     """Leave the feedback as if it had set this control, so that it can go on without a bump."""
     r, x, signals = commands.in_force(law.sizes, s.commands), s.nominal.state, s.record.past[0]
     if s.record.age == 1:
-        x = nominal.started(law, controller, s.sample, signals)
+        x = nominal.started(law, controller, s.sample, r, signals)
     elif s.feedback.manual:
         x = nominal.at_rest(law, controller, s.sample, signals)
     x, demand = controller(s.sample, x, nominal.reading(law.sizes, r, signals))
+    demand = clipped(demand, law.action.lower, law.action.upper)  # so the probe can leave a limit
     s, v = s._replace(nominal=nominal.advanced(s.nominal, x)), np.zeros(law.sizes.m)
     if not operator.frozen:
         s, v = excite(law, s, y, dither(law.excitation, s.sample))

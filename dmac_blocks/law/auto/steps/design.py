@@ -83,7 +83,7 @@ def _refit(law: Settings, s: State) -> tuple[State, Model | None]:
         return s._replace(supervisor=supervisor.designing(standing, s.gauge.move)), model
     s = s._replace(supervisor=supervisor.distrusting(standing))
     unfounded = law.criteria.gate and standing.loop == LoopState.DESIGNED
-    return _withdraw(law, s) if unfounded and standing.phase == Phase.PROBING else s, None
+    return withdraw(law, s) if unfounded and standing.phase == Phase.PROBING else s, None
 
 
 def _first_rows(law: Settings, s: State) -> Array | None:
@@ -107,6 +107,8 @@ def _design(
     standing, ruling = trust.rule(law, s.supervisor, model, found, situation)
     s = s._replace(supervisor=standing)
     if ruling == Ruling.APPLY:
+        if standing.loop == LoopState.INHERITED and standing.relearns > 0:
+            s = switch.end_swing(law, s)
         return _install(law, s, model, found)
     if ruling == Ruling.RELEARN:
         return switch.relearn(law, s, Standing.TESTED, held=1)
@@ -115,7 +117,7 @@ def _design(
     held = holding_design(law, model, task) if trust.needs_holding(standing) else None
     if held is not None and trust.may_hold(standing, held):
         return _install(law, s, model, held)
-    return _withdraw(law, s) if ruling == Ruling.WITHDRAW else s
+    return withdraw(law, s) if ruling == Ruling.WITHDRAW else s
 
 
 def _second_opinion(law: Settings, s: State, model: Model, found: Design | None) -> Model | None:
@@ -179,7 +181,7 @@ def _least_weight(law: Settings, s: State) -> float:
     return BRISKEST if confined or slewed or presumption.stands(law, s.presumption) else BOLDEST
 
 
-def _withdraw(law: Settings, s: State) -> State:
+def withdraw(law: Settings, s: State) -> State:
     """Open the loop. A gain that was fitted to noise, for one, can hold an input in a dead band."""
     opened = supervisor.with_loop(s.supervisor, LoopState.OPEN)
     return s._replace(

@@ -12,9 +12,10 @@ import numpy as np
 from ....numerics.kernels import Array
 from ....numerics.threads import OneThread
 from ...settings import RECENT, Incumbent, Settings
-from .. import estimator, feedback, gauge, nominal, supervisor
+from .. import estimator, gauge, nominal, supervisor
 from ..state import State
-from ..supervisor import UNSTABLE, LoopState
+from ..supervisor import LoopState
+from . import switch
 from .retry import WILD_SWING
 
 ASTRAY = 0.5  # moves outside their path, from which the outputs may be getting away
@@ -34,7 +35,9 @@ def hand_over(law: Settings, s: State, y: Array, was_tracking: bool, designed: b
             return s
     if s.supervisor.loop == LoopState.INHERITED:  # it has had its chance, so the gate opens wider
         return s._replace(supervisor=supervisor.with_loop(s.supervisor, LoopState.DESIGNED))
-    return _rescue(law, s) if s.compensator.gain.any() else s
+    if not s.compensator.gain.any():
+        return s
+    return switch.end_swing(law, s)._replace(nominal=nominal.relieved(s.nominal))
 
 
 def _is_losing(law: Settings, controller: Incumbent, s: State, y: Array) -> bool:
@@ -52,14 +55,6 @@ def _swings_wider(law: Settings, s: State) -> bool:
         if swing > WILD_SWING * whole and np.ptp(u) <= swing < ONE_WAY * before:
             return True
     return False
-
-
-def _rescue(law: Settings, s: State) -> State:
-    """Take over. A gentle gain would be slow to bring the input back from the end of a swing."""
-    if s.supervisor.growth <= UNSTABLE:
-        back = _mean(s)[law.sizes.u] - s.record.past[1, law.sizes.u]
-        s = s._replace(feedback=feedback.owing(s.feedback, back))
-    return s._replace(nominal=nominal.relieved(s.nominal))
 
 
 def _hand_back(law: Settings, controller: Incumbent, s: State) -> State:

@@ -13,8 +13,9 @@ import numpy as np
 
 from ....numerics.kernels import Array, absorb, column_norms
 from ....numerics.threads import OneThread
+from ...health.verdict import BRIEF
 from ...settings import RECENT, GivenModel, Settings
-from .. import commands, estimator, presumption, record
+from .. import commands, estimator, fallback, presumption, record
 from ..design import calibration, experiment
 from ..design.fit import with_noise
 from ..estimator import MEMORY, Estimate
@@ -25,11 +26,12 @@ from ..state import State
 from ..supervisor import SETTLING
 from ..trust import TOLERATED, USABLE
 from . import switch
-from .design import supports_a_gain
+from .design import supports_a_gain, withdraw
 from .learn import RESIZED
 
 SHARES = (1.0, 0.3, 0.1, 0.03)  # of the model's experiment that may be kept after the first move
 AGREES = 1.2  # factor by which the share that is kept may swell the residuals of that move
+PUSHED = 0.1  # share of its range from which an input's change counts as a move
 REAL = 10.0  # times the noise from which a command counts as a move
 NOISE = 3e-3  # the least noise of each sensor in the model's experiment, over its RMS
 RESTING = 1000.0  # times the noise that a move is taken to be, until there is one
@@ -41,17 +43,18 @@ def presume(law: Settings, s: State, frozen: bool) -> tuple[State, bool]:
     if model is None or not presumption.stands(law, old) or (frozen and s.record.age > 1):
         return s, False
     if s.supervisor.relearns > 0 or old.tried + 1 == TRIED:
-        return _conclude(law, s._replace(presumption=presumption.ended(old)))
+        return _conclude(law, model, s)._replace(presumption=presumption.ended(old)), True
     if old.tried + 2 == TRIED:
         new = old._replace(tried=old.tried + 1)
         with OneThread():
-            return s._replace(presumption=new, estimate=_weighed(law, model, s, new)), True
+            return s._replace(presumption=new, estimate=_weighed(law, model, s)[0]), True
 
     noise, commanded = _noise(law, s), _commanded(law, s)
     heard = law.criteria.on_outputs(noise)
-    moving = s.record.age >= HEARD and (any(commanded > REAL * heard) or s.probe.slow > 0)
+    driven = any(commanded > REAL * heard) or s.probe.slow > 0
+    moving = s.record.age >= HEARD and (driven or _is_pushed(law, s))
     tried = old.tried + (old.tried > 0 or moving)
-    moves = np.maximum(commanded, (TYPICAL if tried else RESTING) * heard)
+    moves = np.maximum(commanded, (TYPICAL if tried and driven else RESTING) * heard)
     new = Presumption(tried, moves, noise)
     outgrown = any(moves > RESIZED * old.moves) or any(noise > RESIZED * old.noise)
     if outgrown or presumption.is_due(new) or s.record.age in (1, HEARD):
@@ -60,22 +63,41 @@ def presume(law: Settings, s: State, frozen: bool) -> tuple[State, bool]:
     return s._replace(presumption=old._replace(tried=new.tried)), False
 
 
-def _conclude(law: Settings, s: State) -> tuple[State, bool]:
-    """A model that the move contradicts leaves a risky blend, so search without it.
-
-    One that has stood the move may have a bolder gain.
-    """
-    standing = s.supervisor
-    if standing.tracking and standing.relearns == 0 and standing.risk > USABLE:
-        return switch.relearn(law, s, Standing.TESTED, held=TRIED), True
-    return s, True
+def _is_pushed(law: Settings, s: State) -> bool:
+    """Tell whether a load or the model's own faults have moved an input."""
+    away = np.abs(s.record.past[1] - s.record.origin)[law.sizes.u]
+    return any(away > PUSHED * (law.action.upper - law.action.lower))
 
 
-def _weighed(law: Settings, model: GivenModel, s: State, now: Presumption) -> Estimate:
-    """Shrink the model's experiment until it no longer adds much to the move's residuals."""
-    blends = [_made_afresh(law, model, s, now, share) for share in SHARES]
-    left = [column_norms(blend.factor[-law.sizes.n :, -law.sizes.n :]) for blend in blends]
-    return next(b for b, own in zip(blends, left, strict=True) if all(own <= AGREES * left[-1]))
+def _conclude(law: Settings, model: GivenModel, s: State) -> State:
+    """Search without a model that has led nowhere, or whose blend with the move is risky."""
+    if not s.supervisor.tracking or s.supervisor.relearns > 0:
+        return s
+    with OneThread():
+        refuted = s.supervisor.risk > USABLE and _weighed(law, model, s)[1] < 1
+    if _is_pinned(law, s):
+        s = switch.relearn(law, s, Standing.TESTED, held=TRIED)
+        return withdraw(law, s._replace(fallback=fallback.fresh(law.sizes)))
+    return switch.relearn(law, s, Standing.TESTED, held=TRIED) if refuted else s
+
+
+def _is_pinned(law: Settings, s: State) -> bool:
+    """Tell whether an input rests at a limit, and an output has come no nearer to its command."""
+    y = s.record.past[[0, SETTLING]][:, law.sizes.xi] @ law.criteria.C.T
+    now, before = np.abs(commands.in_force(law.sizes, s.commands) - y)
+    clear = REAL * law.criteria.on_outputs(s.presumption.noise)
+    stuck = any(now > np.maximum(before - clear, clear))
+    return stuck and s.health.verdict.missed > 0 and s.health.verdict.limited > BRIEF
+
+
+def _weighed(law: Settings, model: GivenModel, s: State) -> tuple[Estimate, float]:
+    """Return the data with the largest share of the model's that agrees with the move, and that."""
+    blends = {share: _made_afresh(law, model, s, s.presumption, share) for share in SHARES}
+    n = law.sizes.n
+    left = {share: column_norms(blend.factor[-n:, -n:]) for share, blend in blends.items()}
+    agreeing = (share for share in SHARES if all(left[share] <= AGREES * left[SHARES[-1]]))
+    share = next(agreeing, SHARES[-1])
+    return blends[share], share
 
 
 def _made_afresh(
@@ -85,8 +107,11 @@ def _made_afresh(
     sizes, response = law.sizes, model.response
     count = min(now.tried + HEARD, s.record.unbroken, RECENT)
     if now.tried:
-        signals = s.record.past[: count + 1][::-1]
-        response = calibration.factors(law, model.pulse, signals)[:, None] * response
+        # Earlier inputs may still be on their way through a dead time.
+        signals = s.record.past[: min(count + sizes.lags, s.record.unbroken, RECENT) + 1][::-1]
+        factors, delay = calibration.corrections(law, model.pulse, signals, now.tried)
+        lag = np.exp(-1j * delay * experiment.ANGLES)
+        response = np.outer(lag, factors)[:, :, None] * response
     factor, samples = _data(law, response, now.moves, now.noise, share)
     new = estimator.with_data(s.estimate, factor, samples)
     for ago in reversed(range(1, count - 1)):  # `learn.py` takes the newest

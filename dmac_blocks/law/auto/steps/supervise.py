@@ -89,7 +89,7 @@ def _review(law: Settings, s: State, span: int) -> tuple[State, bool]:
     if s.nudge.is_over or held == 0 or (fed and complete) or review.is_challenged:
         rival, driven = review.rescaled, excited or s.nudge.left > 0
         misfit = held >= RECENT // 2 and not review.fits
-        occasion = Occasion(driven, complete, misfit, retry.pinned(law, s), s.nudge.tries)
+        occasion = Occasion(driven, complete, held, misfit, retry.pinned(law, s), s.nudge.tries)
         if any((factors := evidence.believed(law.sizes, rival, occasion)) != 1):
             standing = Standing.TESTED if driven else Standing.UNTESTED
             return switch.rescale(law, s, factors, standing), True

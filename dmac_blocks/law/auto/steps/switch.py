@@ -1,8 +1,8 @@
 """Carry out what `supervise.py` decides: keep the model, take a rival, or go back.
 
 Changes the estimate, the supervisor, the fallback, the monitor and the test move. Rescaling and
-going back also change the compensator and the observer. A search moves the feedback's bias, and
-calls `episode.py`.
+going back also change the compensator and the observer. A search moves the feedback's bias and
+backlog, and calls `episode.py`.
 """
 
 from __future__ import annotations
@@ -75,6 +75,19 @@ def go_back(law: Settings, s: State) -> State:
         fallback=fallback.fresh(sizes),
     )
     return keep(law, s, None)
+
+
+def end_swing(law: Settings, s: State) -> State:
+    """Take the inputs to their recent mean, as a new gain takes over from one that may ring.
+
+    A gentle gain would be slow to bring them back from the end of a swing. An unstable plant needs
+    them where they are.
+    """
+    if s.supervisor.growth > supervisor.UNSTABLE or not law.action.incremental:
+        return s
+    u = s.record.past[1 : s.record.unbroken + 1, law.sizes.u]
+    back = u.mean(axis=0) - u[0] + s.feedback.excitation
+    return s._replace(feedback=feedback.owing(s.feedback, back))
 
 
 def put_aside(s: State, rival: Standing) -> State:

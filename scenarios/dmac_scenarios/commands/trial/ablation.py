@@ -123,7 +123,7 @@ MECHANISMS = (
     Mechanism("blur", _NO_BLUR, "Van der Pol", "lag"),
     Mechanism("wild-pole refit", _NO_REFIT, "Van der Pol, μ = 5"),
     Mechanism("holding gain", _patch("steps.design.holding_design", lambda *_: None), "quadrotor"),
-    Mechanism("withdrawal", _patch("steps.design._withdraw", lambda law, s: s), "dead-band oven"),
+    Mechanism("withdrawal", _patch("steps.design.withdraw", lambda law, s: s), "dead-band oven"),
     Mechanism("tracked sensors only", _patch("trust.FRUITLESS", np.inf), "Burgers"),
     Mechanism("rescaling", _patch("evidence.believed", _no_rival), "batch", "reversed sign"),
     Mechanism("scoring", _patch("design.rivals._combined", _any_lead), "loads", "unharmed"),
