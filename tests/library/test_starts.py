@@ -342,10 +342,10 @@ def test_a_load_at_rest_is_not_taken_for_a_fault_of_the_model(seed):
 
 
 @pytest.mark.parametrize("start", [{"initial_model": delayed(-OVEN)}, {"nominal": -PI}])
-@pytest.mark.parametrize(("limits", "rest"), [((0, 5), 0), ((-5, 5), 100)])
+@pytest.mark.parametrize(("limits", "rest"), [((0, 5), 1), ((-5, 5), 100)])
 def test_a_wrong_sign_is_no_dead_end_at_a_limit_or_at_rest(start, limits, rest):
     loop = Loop(**start, input_limits=limits)
-    loop.run(rest, 0.0)
+    loop.run(rest, float(rest == 1))
     assert np.abs(loop.run(900).y[-30:] - 1).max() < 0.05
 
 

@@ -112,6 +112,8 @@ def _made_afresh(
         factors, delay = calibration.corrections(law, model.pulse, signals, now.tried)
         lag = np.exp(-1j * delay * experiment.ANGLES)
         response = np.outer(lag, factors)[:, :, None] * response
+        if delay and now.tried + 2 >= TRIED:  # a dead time can stand in for any slower dynamics
+            share = min(share, SHARES[1])
     factor, samples = _data(law, response, now.moves, now.noise, share)
     new = estimator.with_data(s.estimate, factor, samples)
     for ago in reversed(range(1, count - 1)):  # `learn.py` takes the newest
