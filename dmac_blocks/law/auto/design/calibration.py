@@ -48,7 +48,7 @@ def corrections(law: Settings, pulse: Array, signals: Array, tried: int) -> tupl
     others = np.dstack([EARLIER * earlier.reshape(count, sizes.n, -1), loads])
 
     delays = np.arange(min(count, int(LONGEST * sizes.lags)) + 1)
-    late = np.dstack([_later(forced, delay) for delay in delays])
+    late = np.dstack([_later(forced, delay) for delay in delays.tolist()])
     steps = np.dstack([_later(loads, onset) for onset in range(max(count - tried, 1))])
     expected = np.dstack([late, np.broadcast_to(forced[..., None], steps.shape)])
     effects = np.dstack([DOUBT * late, steps])
