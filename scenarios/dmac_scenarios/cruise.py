@@ -51,7 +51,8 @@ def best_gains(model: Any) -> tuple[float, float]:
     control = kp + ki * DT / (z - 1)
     sensitivity = 1 / (1 + control * ct.c2d(model[0, 0], DT)(z))
     jitter = NOISE * np.sqrt(np.mean(np.abs(control * sensitivity) ** 2, axis=1))
-    allowed = (np.abs(sensitivity).max(axis=1) <= 1.6) & (jitter <= 0.01)
+    stable = np.abs(np.unwrap(np.angle(sensitivity))[:, -1]) < 1  # by Nyquist's criterion
+    allowed = stable & (np.abs(sensitivity).max(axis=1) <= 1.6) & (jitter <= 0.01)
     best = np.argmax(ki[:, 0] * allowed)
     return kp[best, 0], ki[best, 0]
 

@@ -183,3 +183,11 @@ def test_a_warm_start_gives_way_to_the_plant(logged):
         loop.run(150, command)
     z = np.exp(1j * np.array([0.01, 0.1, 0.3]))
     assert_allclose(loop.runtime.status.model()(z), db.sample(plant, 1.0)(z), rtol=0.2)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_burst_of_noise_is_not_taken_for_a_new_gain(seed):
+    loop = Loop(ct.tf(0.05, [3, 1, 0]), delay=1.0, seed=seed)
+    loop.run(250)
+    loop.noise = 0.1
+    assert np.abs(loop.run(60).y - 1).max() < 0.3

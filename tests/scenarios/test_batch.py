@@ -57,3 +57,10 @@ def test_the_ablation_shows_what_the_observer_is_worth(capsys):
         ablation.report(seeds=1, plants=1, solver="fast", jobs=1)
     *_, whole, without, _ = capsys.readouterr().out.strip().splitlines()[-1].split("|")
     assert float(whole) < float(without)
+
+
+def test_the_starts_are_scored_beside_the_controller_alone(capsys):
+    assert cli.main(["trial", "--starts", "--plants", "1", "--jobs", "1"]) == 0
+    rows = [line.split("|")[1:4] for line in capsys.readouterr().out.splitlines()[2:] if line]
+    assert [row[0].strip() for row in rows][:3] == ["cold", "`initial_model`", "`nominal`"]
+    assert {row[2].strip() for row in rows} == {"1/1"}

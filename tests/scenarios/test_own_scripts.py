@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import dmac_blocks as db
-from dmac_scenarios import lane_change, reference_model, van_der_pol
+from dmac_scenarios import cruise, lane_change, reference_model, van_der_pol, vtol
 from dmac_scenarios.cli import main
 from dmac_scenarios.commands.catalogue import EXPERIMENTS, SCRIPTS
 
@@ -125,3 +125,19 @@ def test_both_designs_follow_the_plan_once_dmac_has_learned(module):
     study["inputs"] = {name: rows[..., :400] for name, rows in study["inputs"].items()}
     measured = db.compare(**study, states=False).between(10).metrics
     assert max(row.rms_error for row in measured.values()) < 0.005
+
+
+def test_on_the_hill_dmac_and_the_tuned_pi_both_beat_the_pi_in_use():
+    study = cruise.study()
+    study["timepts"] = study["timepts"][:400]
+    study["inputs"] = {name: rows[:400] for name, rows in study["inputs"].items()}
+    adaptive, in_use, tuned = db.compare(**study, states=False).metrics.values()
+    assert max(adaptive.iae, tuned.iae) < in_use.iae
+
+
+def test_the_aircraft_flies_its_first_move_from_a_light_model():
+    study = vtol.study()
+    study["timepts"], study["inputs"] = study["timepts"][:200], study["inputs"][:, :200]
+    adaptive, lqr = db.compare(**study, states=False).metrics.values()
+    assert adaptive.iae < 1.5 * lqr.iae
+    assert max(adaptive.steady_error, lqr.steady_error) < 0.05
