@@ -14,7 +14,7 @@ import numpy as np
 
 from ....numerics.kernels import Array, column_norms
 from ...settings import Settings
-from .fit import Model, stacked
+from .fit import Model
 from .loop import Appraisal, Controller, Loop, mean_lag
 from .regulator import problem, whitener
 
@@ -31,7 +31,6 @@ SCATTER = 1.5  # allowance for the scatter in the running estimate of the noise
 # The bounds are soft, since an unstable plant cannot meet them: R rises by a factor of e only if
 # that lowers the peak by this share, or the jitter by three times it.
 WORTHWHILE = 0.05
-REACH = 10  # samples of step response over which the mixes of inputs are compared
 DISCOUNT = 0.98  # a sample, in a holding design: it looks about 50 samples ahead
 
 
@@ -43,7 +42,6 @@ class Task(NamedTuple):
     white_noise: Array  # the white part of each sensor's recent prediction errors
     weight: float  # where the search for log R starts
     strides: Sequence[float]  # its steps, from coarse to fine
-    trusted: bool = False  # whether the model can be relied on, even in its weak directions
     least: float = BRISKEST  # log R that the search must not go below
 
 
@@ -71,9 +69,6 @@ class _Candidates:
         self.outputs, C, Q, self.R = _weights(law, model, task, holds)
         step, discount = law.action.integrator_step, DISCOUNT if holds else 1.0
         self.problem = problem(model, self.whitening, C, Q, step, discount)
-        self.shaped = law.criteria.normalize and task.trusted and law.sizes.m > 1
-        if self.shaped:
-            self.strengths, self.directions = _directions(model, Q[:n, :n])
         self.loop = Loop(model, self.whitening, self.problem, C)
         self._tried: dict[float, tuple[Design, Array] | None] = {}
 
@@ -81,31 +76,12 @@ class _Candidates:
         """Return the design and its closed loop's matrix, or None if it does not stabilise."""
         if weight not in self._tried:
             self._tried[weight] = None
-            if (gains := self.problem.gains(self._control_weight(weight), self.quick)) is not None:
+            if (gains := self.problem.gains(np.exp(weight) * self.R, self.quick)) is not None:
                 controller = self.loop.controller(gains)
                 verdict = self.loop.judge(controller)
                 found = Design(controller, self.whitening, self.outputs, weight, verdict)
                 self._tried[weight] = (found, gains.closed) if np.isfinite(verdict).all() else None
         return self._tried[weight]
-
-    def _control_weight(self, weight: float) -> Array:
-        """Return R. It is lower for mixes of inputs that do less, or they would lag far behind."""
-        if not self.shaped:
-            return np.exp(weight) * self.R
-        each = np.maximum(np.exp(weight) * self.strengths, np.exp(min(weight, BRISKEST)))
-        R = self.directions * each @ self.directions.T
-        return 0.5 * (R + R.T)
-
-
-def _directions(model: Model, Q: Array) -> tuple[Array, Array]:
-    """Return the strengths of orthogonal mixes of the inputs, the greatest as 1; and the mixes."""
-    n = len(Q)
-    B = stacked(model.theta[:, :, :-n])
-    x, gram = B, 0.0
-    for _ in range(REACH):
-        gram, x = gram + x[:n].T @ Q @ x[:n], model.A @ x + B
-    squares, mixes = np.linalg.eigh(gram)
-    return np.maximum(squares / squares[-1], 0.0), mixes
 
 
 def design(law: Settings, model: Model, task: Task) -> Design | None:

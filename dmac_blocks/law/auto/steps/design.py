@@ -159,8 +159,7 @@ def _task(law: Settings, s: State, lost: bool) -> Task:
     noise = s.monitor.white_noise * standing.tracking
     if presumption.stands(law, s.presumption):  # the monitor's estimate is still rising from zero
         noise = np.maximum(noise, s.presumption.noise * standing.tracking)
-    trusted = standing.tracking or presumption.stands(law, s.presumption)
-    return Task(_move(law, s), spread, noise, weight, strides, trusted, _least_weight(law, s))
+    return Task(_move(law, s), spread, noise, weight, strides, _least_weight(law, s))
 
 
 def _move(law: Settings, s: State) -> Array:

@@ -59,7 +59,8 @@ def presume(law: Settings, s: State, frozen: bool) -> tuple[State, bool]:
     outgrown = any(moves > RESIZED * old.moves) or any(noise > RESIZED * old.noise)
     if outgrown or presumption.is_due(new) or s.record.age in (1, HEARD):
         with OneThread():
-            return s._replace(presumption=new, estimate=_made_afresh(law, model, s, new)), True
+            data = _made_afresh(law, _calibrated(law, model, s, new)[0], s, new)
+        return s._replace(presumption=new, estimate=data), True
     return s._replace(presumption=old._replace(tried=new.tried)), False
 
 
@@ -92,30 +93,34 @@ def _is_pinned(law: Settings, s: State) -> bool:
 
 def _weighed(law: Settings, model: GivenModel, s: State) -> tuple[Estimate, float]:
     """Return the data with the largest share of the model's that agrees with the move, and that."""
-    blends = {share: _made_afresh(law, model, s, s.presumption, share) for share in SHARES}
+    response, delay = _calibrated(law, model, s, s.presumption)
+    shares = SHARES[1:] if delay else SHARES  # a dead time can stand in for any slower dynamics
+    blends = {share: _made_afresh(law, response, s, s.presumption, share) for share in shares}
     n = law.sizes.n
     left = {share: column_norms(blend.factor[-n:, -n:]) for share, blend in blends.items()}
-    agreeing = (share for share in SHARES if all(left[share] <= AGREES * left[SHARES[-1]]))
+    agreeing = (share for share in shares if all(left[share] <= AGREES * left[SHARES[-1]]))
     share = next(agreeing, SHARES[-1])
     return blends[share], share
 
 
+def _calibrated(law: Settings, model: GivenModel, s: State, now: Presumption) -> tuple[Array, int]:
+    """Return the frequency response as the move so far corrects it, and the dead time it adds."""
+    if not now.tried:
+        return model.response, 0
+    # Earlier inputs may still be on their way through a dead time.
+    count = min(now.tried + HEARD + law.sizes.lags, s.record.unbroken, RECENT)
+    signals = s.record.past[: count + 1][::-1]
+    factors, delay = calibration.corrections(law, model.pulse, signals, now.tried)
+    lag = np.exp(-1j * delay * experiment.ANGLES)
+    return np.outer(lag, factors)[:, :, None] * model.response, delay
+
+
 def _made_afresh(
-    law: Settings, model: GivenModel, s: State, now: Presumption, share: float = 1.0
+    law: Settings, response: Array, s: State, now: Presumption, share: float = 1.0
 ) -> Estimate:
     """Samples at rest only set the constant, since their noise has been round the loop."""
-    sizes, response = law.sizes, model.response
-    count = min(now.tried + HEARD, s.record.unbroken, RECENT)
-    if now.tried:
-        # Earlier inputs may still be on their way through a dead time.
-        signals = s.record.past[: min(count + sizes.lags, s.record.unbroken, RECENT) + 1][::-1]
-        factors, delay = calibration.corrections(law, model.pulse, signals, now.tried)
-        lag = np.exp(-1j * delay * experiment.ANGLES)
-        response = np.outer(lag, factors)[:, :, None] * response
-        if delay and now.tried + 2 >= TRIED:  # a dead time can stand in for any slower dynamics
-            share = min(share, SHARES[1])
-    factor, samples = _data(law, response, now.moves, now.noise, share)
-    new = estimator.with_data(s.estimate, factor, samples)
+    sizes, count = law.sizes, min(now.tried + HEARD, s.record.unbroken, RECENT)
+    new = estimator.with_data(s.estimate, *_data(law, response, now.moves, now.noise, share))
     for ago in reversed(range(1, count - 1)):  # `learn.py` takes the newest
         row = record.regression_row(sizes, s.record, ago)
         if now.tried:

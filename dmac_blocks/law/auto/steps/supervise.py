@@ -119,6 +119,7 @@ def _after_test(law: Settings, s: State, review: Review, rival: Rescaled) -> tup
     right = evidence.confirmed(sizes, rival) | (pinned & right_way)
     impatient = s.nudge.tries > 1 and (s.fallback.on_trial or not pinned.any())
     wrong = evidence.contradicted(sizes, rival, LIKELY if impatient else KNOWN)
+    wrong |= s.gauge.steady < 2 * REVIEWED and not review.fits  # like the move just before it
     if any(wrong & ~right & ~dead):
         return switch.relearn(law, s, Standing.UNTESTED, held=RECENT), True
     s = s._replace(nudge=nudge.concluded(s.nudge, all(right), any(dead)))
@@ -156,7 +157,7 @@ def _after_move(
     if evidence.is_sharp(law.sizes, review.rescaled):
         return None
     if left.gone or retry.error(law, s) > 1:
-        return switch.relearn(law, s, Standing.TESTED), True
+        return switch.relearn(law, s, Standing.UNTESTED), True
     return (retry.test(law, s), False) if retry.may_test(law, s) else None
 
 

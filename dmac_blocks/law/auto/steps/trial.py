@@ -33,7 +33,8 @@ def try_rival(law: Settings, s: State, window: Window, excited: bool) -> State:
     loses = lead < _needed(law, s, proven, excited, whole_move)
     if loses and not any(evidence.contradicted(law.sizes, proven.rescaled)):
         return switch.go_back(law, s)
-    if lead > LEAD and window.length >= REVIEWED // 2:
+    # During a search the rival is fitted to these very samples, and so to any load in them.
+    if lead > LEAD and window.length >= REVIEWED // 2 and s.supervisor.tracking:
         won = fallback.fresh(law.sizes) if whole_move else fallback.beaten(s.fallback)
         return s._replace(fallback=won)
     return s

@@ -69,11 +69,6 @@ def _no_prior(data: Any, order: int, ranges: Any) -> Any:
     return data.least_squares(data.best_order())
 
 
-def _alike(model: Any, Q: Any) -> Any:
-    inputs = model.theta.shape[2] - len(Q)
-    return np.ones(inputs), np.eye(inputs)
-
-
 def _no_rival(sizes: Any, rival: Any, occasion: Any) -> Any:
     return np.ones_like(rival.factors)
 
@@ -110,9 +105,6 @@ MECHANISMS = (
     Mechanism("`sensitivity`", Removal({"sensitivity": 100.0}), "batch", "peak"),
     Mechanism("load observer", _patch("design.tuning.whitener", _no_observer), "batch", "load"),
     Mechanism("feedforward", _NO_FEEDFORWARD, "batch", "command"),
-    Mechanism(
-        "R by direction", _patch("design.tuning._directions", _alike), "ill-conditioned", "lag"
-    ),
     Mechanism("bolder least R", _patch("steps.design.BOLDEST", 3.5), WAVE, "lag"),
     Mechanism("opening probe", _patch("probe.OPENS", 1.0), "wide limits", "peak"),
     Mechanism("prompt response", _patch("trust.EVIDENT", 0.0), "process", "peak"),

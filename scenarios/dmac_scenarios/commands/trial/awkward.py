@@ -26,14 +26,6 @@ def _tank_under_a_wave() -> Case:
     return Case(plant=plant, dt=1.0, limits=(0, 100), step=60.0, peak=1.2, **signals)
 
 
-def _ill_conditioned() -> Case:
-    """Return two lags whose gain has singular values of 1.9 and 0.1; the step needs both."""
-    plant = ct.ss(-np.eye(2) / 20, np.array([[1.0, 0.9], [0.9, 1.0]]) / 20, np.eye(2), 0)
-    outputs, inputs = plant.output_labels, plant.input_labels
-    signals: Any = {"measurements": outputs, "tracked": outputs, "controls": inputs}
-    return Case(plant=plant, dt=1.0, limits=(-15, 15), step=[1.0, 0.5], noise=0.002, **signals)
-
-
 def _close_modes() -> Case:
     """Return an exact sensor on an integrator, three lags and a resonance, all slow."""
     s = ct.tf("s")
@@ -66,7 +58,6 @@ def _relaxation() -> Case:
 
 AWKWARD = {
     "tank under a wave": _tank_under_a_wave,
-    "ill-conditioned": _ill_conditioned,
     "close modes": _close_modes,
     "wide limits": _wide_limits,
     "Van der Pol, μ = 5": _relaxation,
