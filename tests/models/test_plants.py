@@ -72,7 +72,17 @@ def test_wood_berry_has_a_dead_time_on_each_path():
 
 
 @pytest.mark.parametrize(
-    "make", [dm.burgers, dm.heater, dm.four_tanks, dm.stirred_reactor, dm.upright_pendulum]
+    "make",
+    [
+        dm.burgers,
+        dm.heater,
+        dm.four_tanks,
+        dm.stirred_reactor,
+        dm.upright_pendulum,
+        dm.rijke_tube,
+        dm.ginzburg_landau,
+        dm.kuramoto_sivashinsky,
+    ],
 )
 def test_each_nonlinear_plant_compiles_to_the_same_response(make):
     plant = make()
