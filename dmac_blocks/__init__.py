@@ -5,6 +5,7 @@ from .blocks.factories import auto_dmac, dmac
 from .blocks.hardware import delay, noise, quantizer, rate_limit, saturation
 from .blocks.history import History
 from .blocks.linear import Margins
+from .blocks.modes import Modes
 from .blocks.multirate import multirate
 from .blocks.options import Options
 from .blocks.rls import rls, rls_block
@@ -34,6 +35,7 @@ __all__ = [
     "Log",
     "Margins",
     "Metrics",
+    "Modes",
     "Options",
     "Runtime",
     "SampledLoop",

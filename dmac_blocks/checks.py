@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,12 @@ def names(what: str, value: Any) -> list[str]:
             raise ValueError(f"{what} has the duplicate name {label!r}; names must be distinct")
         seen.add(label)
     return [str(label) for label in labels]
+
+
+def names_or_none(what: str, value: Any) -> list[str]:
+    """Return distinct signal names, of which there may be none."""
+    empty = isinstance(value, Sized) and not isinstance(value, str) and len(value) == 0
+    return [] if empty else names(what, value)
 
 
 def positions(what: str, wanted: Sequence[str], role: str, sys: Any) -> list[int]:

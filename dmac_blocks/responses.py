@@ -18,11 +18,12 @@ DUE = "_due"  # ends the name of a loop's output that shows a previewed referenc
 def rows(response: ct.TimeResponseData, labels: Sequence[str]) -> Array:
     """Return the named outputs or inputs of a response, one row each."""
     known = [*response.output_labels, *(response.input_labels or [])]
+    places = {label: i for i, label in reversed(list(enumerate(known)))}
     for label in labels:
-        if label not in known:
+        if label not in places:
             raise ValueError(f"the response has no signal {label!r}; it has {checks.listed(known)}")
     signals = [*response.y, *(response.u if response.u is not None else [])]
-    return np.array([signals[known.index(label)] for label in labels])
+    return np.reshape([signals[places[label]] for label in labels], (len(labels), len(response.t)))
 
 
 def reference_labels(response: ct.TimeResponseData) -> list[str]:

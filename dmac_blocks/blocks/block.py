@@ -20,12 +20,14 @@ from .fixed import OPTIONS, SETTINGS, FixedSettings
 from .history import History
 from .labels import find_states, state_labels, theta_labels
 from .own_parts import given_parts, warn_of_idle_settings
+from .quiet_history import QuietHistory
+from .quietening import suppressed
 from .runtime import Runtime
 from .signals import port_labels
 from .solver import Stepper, require, stepper_for
 from .starts import adopted, warn_of_a_poor_start
 from .validity import controller_fault, impossible_state
-from .warm import logged_runs, warm_recipe
+from .warm import check_warm_start_holds, logged_runs, warm_recipe
 
 
 class _Step(NamedTuple):
@@ -46,7 +48,7 @@ class DMAC(FixedSettings, ct.NonlinearIOSystem):
 
     Attributes
     ----------
-    measurements, tracked, controls, disturbances : list of str
+    measurements, tracked, suppress, controls, disturbances : list of str
         The signal names.
     port_labels : list of str
         The inputs that `ports` added.
@@ -78,6 +80,7 @@ class DMAC(FixedSettings, ct.NonlinearIOSystem):
         self._recipe, self._plain = copy.deepcopy((recipe, plain), uncopied)
         self._signals = named
         self.measurements, self.tracked, self.controls, self.disturbances = map(list, named)
+        self.suppress = suppressed(recipe.options, named)
         self.options, self.solver = recipe.options, recipe.solver
         self.preview = self._law.sizes.preview
         self.initial_input = self._law.action.initial_input.copy()
@@ -139,10 +142,14 @@ class DMAC(FixedSettings, ct.NonlinearIOSystem):
         known = [*(response.input_labels or []), *response.output_labels]
         own = [name for name in self.input_labels[self._sensed] + self.controls if name in known]
         signals = dict(zip(own, rows(response, own), strict=True))
-        return History(law, self._signals, self.dt, np.asarray(response.t), states, signals)
+        kind = QuietHistory if law.sizes.fields else History
+        return kind(law, self._signals, self.dt, np.asarray(response.t), states, signals)
 
     def plot(self, response: ct.TimeResponseData, ax: Any = None) -> Any:
         """Draw the paper's four panels: y and r, u, |error|, and Θ.
+
+        If nothing is tracked, they are the signals to suppress, u, and the signals' variance and
+        spectrum. That is drawn for the samples before the control began, and for the last quarter.
 
         Parameters
         ----------
@@ -156,8 +163,13 @@ class DMAC(FixedSettings, ct.NonlinearIOSystem):
         matplotlib.figure.Figure
             The figure.
         """
+        from ..plots.modes import plot_quietening
         from ..plots.responses import Trace, plot_run
 
+        if not self.tracked:
+            names, past = (self.suppress, self.controls), self.history(response)
+            run = Trace(response.t, np.zeros(0), rows(response, names[0]), rows(response, names[1]))
+            return plot_quietening(run, names, getattr(past, "unforced", len(past) // 10), ax)
         if len(reference_labels(response)) <= len(self.tracked) and not self.preview:
             commands = references(response, len(self.tracked))
         else:  # its state holds each command that was in force, one sample later
@@ -193,7 +205,7 @@ class DMAC(FixedSettings, ct.NonlinearIOSystem):
             changed = dataclasses.replace(recipe.options, **options)
             recipe = dataclasses.replace(recipe, options=changed)
         if recipe.logged_factor is not None:
-            self._check_warm_start_holds(recipe)
+            check_warm_start_holds(self._recipe, recipe)
         return DMAC(recipe, name)
 
     def warm_start(
@@ -226,23 +238,6 @@ class DMAC(FixedSettings, ct.NonlinearIOSystem):
         """
         runs = logged_runs(self._signals, self.dt, data, inputs, measurements)
         return DMAC(warm_recipe(self._recipe, self._law, runs, initial_input), self.name)
-
-    def _check_warm_start_holds(self, recipe: Recipe) -> None:
-        old = self._recipe
-        fixed: tuple[str, ...] = (
-            "dt",
-            "measurements",
-            "controls",
-            "regularization",
-            "initial_model",
-        )
-        fixed += ("features", "estimator")
-        changed = [key for key in fixed if getattr(recipe, key) is not getattr(old, key)]
-        for key in ("lags", "offset", "normalize", "disturbances"):
-            if getattr(recipe.options, key) != getattr(old.options, key):
-                changed.append(key)
-        if changed:
-            raise ValueError(f"{changed[0]} is part of the warm start; replace it before that")
 
     @functools.cached_property
     def _stepper(self) -> Stepper:

@@ -11,6 +11,7 @@ import numpy as np
 from .. import checks, naming
 from ..law.auto.design.fit import SPARE_ROWS
 from ..law.parts import Parts, no_features
+from ..law.quiet.estimator import depth
 from ..law.settings import (
     Action,
     Criteria,
@@ -26,6 +27,7 @@ from ..numerics.dither import make_key
 from ..numerics.estimation import LeastSquares, prior_factor, reordered
 from ..numerics.gains import LQR
 from ..numerics.kernels import SMALLEST_PIVOT, Array
+from . import quietening
 from .given import start_of
 from .guarding import guard_for
 from .options import SENSITIVITY, Options
@@ -102,9 +104,8 @@ def by_position(recipe: Recipe, named: Signals) -> Recipe:
         return replace(group, **given)
 
     controls = named.controls
-    options = ordered(
-        recipe.options, rate_limit=controls, safe_input=controls, output_scale=named.tracked
-    )
+    scaled = named.tracked or quietening.suppressed(recipe.options, named)
+    options = ordered(recipe.options, rate_limit=controls, safe_input=controls, output_scale=scaled)
     return replace(ordered(recipe, initial_input=controls, dither=controls), options=options)
 
 
@@ -118,6 +119,10 @@ def configure(recipe: Recipe, named: Signals, dt: float) -> Settings:
         if options.normalize and getattr(recipe, name) is not None:
             raise ValueError(f"{name} cannot be given with normalize=True, which sets the weights")
     check_parts(recipe, _tunes(options))
+    if not named.tracked and _tunes(options):
+        return _quietening_law(recipe, named, dt)
+    if not named.tracked and recipe.solver == "fast":
+        raise ValueError("solver='fast' does not work for the paper's law with tracked=[]")
     own: Any = (
         None if recipe.features is None else own_features(recipe.features, named.measurements)
     )
@@ -127,6 +132,7 @@ def configure(recipe: Recipe, named: Signals, dt: float) -> Settings:
     action = _action(recipe, named, dt)
     guard = guard_for(recipe.options, named, action)
     wanted = {"output_limits": guard.limits, "disturbances": sizes.w, "preview": sizes.preview}
+    wanted["suppress"] = options.suppress is not None
     for name in filter(wanted.get, wanted):
         if not (options.normalize and options.incremental):
             raise ValueError(f"{name} needs normalize=True and incremental=True, as in auto_dmac")
@@ -143,11 +149,7 @@ def configure(recipe: Recipe, named: Signals, dt: float) -> Settings:
         learning,
         criteria,
         action,
-        Excitation(
-            checks.positive_vector("dither", recipe.dither, sizes.m, zero=True),
-            float(options.probe_size),
-            make_key(checks.whole("seed", recipe.seed)),
-        ),
+        _excitation(recipe, sizes),
         guard,
         Parts(no_features if own is None else own, estimator, rule),
         start_of(recipe.initial_model if options.normalize else None, recipe.nominal),
@@ -159,6 +161,29 @@ def configure(recipe: Recipe, named: Signals, dt: float) -> Settings:
             "these options need to judge a model; raise it"
         )
     return law
+
+
+def _quietening_law(recipe: Recipe, named: Signals, dt: float) -> Settings:
+    quietening.refuse_what_needs_a_command(recipe)
+    sizes, action = quietening.sizes_for(recipe.options, named), _action(recipe, named, dt)
+    if depth(sizes) > MAX_REGRESSORS:
+        raise ValueError(
+            f"{sizes.m} inputs, {sizes.fields} fields and {sizes.lags} lags make {depth(sizes)} "
+            f"regressors; the limit is {MAX_REGRESSORS}"
+        )
+    learning, criteria, start = quietening.parts_for(recipe, named, sizes)
+    excitation, guard = _excitation(recipe, sizes), guard_for(recipe.options, named, action)
+    rule: Any = LQR(criteria.Q, criteria.R)
+    unused = Parts(no_features, _estimator(recipe, sizes, learning)[0], rule)
+    return Settings(sizes, learning, criteria, action, excitation, guard, unused, start)
+
+
+def _excitation(recipe: Recipe, sizes: Sizes) -> Excitation:
+    return Excitation(
+        checks.positive_vector("dither", recipe.dither, sizes.m, zero=True),
+        float(recipe.options.probe_size),
+        make_key(checks.whole("seed", recipe.seed)),
+    )
 
 
 def _estimator(recipe: Recipe, sizes: Sizes, learning: Learning) -> tuple[Any, int]:
@@ -242,13 +267,13 @@ def _criteria(recipe: Recipe, named: Signals, sizes: Sizes, dt: float) -> Criter
         )
     else:
         C = np.eye(n)[[named.measurements.index(name) for name in named.tracked]]
-    if np.linalg.matrix_rank(C) < p:
+    if p and np.linalg.matrix_rank(C) < p:
         raise ValueError("C must have independent rows, or the integrators cannot be controlled")
     gain = np.zeros((m, lags * signal_count(sizes) - m + p))
     if recipe.initial_gain is not None:
         given = checks.matrix("initial_gain", recipe.initial_gain, m, n + p)
-        gain[:, sizes.w : sizes.w + n], gain[:, -p:] = given[:, :n], given[:, n:]
-    scale = np.zeros(p)
+        gain[:, sizes.w : sizes.w + n], gain[:, gain.shape[1] - p :] = given[:, :n], given[:, n:]
+    scale = np.zeros(max(p, 1))
     if options.output_scale is not None:
         scale = checks.positive_vector("output_scale", options.output_scale, p)
     if options.response_time is not None and options.response_time < 2 * dt:
@@ -267,6 +292,7 @@ def _criteria(recipe: Recipe, named: Signals, sizes: Sizes, dt: float) -> Criter
         float(options.sensitivity or SENSITIVITY * options.normalize),
         float(options.response_time or 0.0) / dt,
         scale,
+        quietening.weights(options, named),
     )
 
 

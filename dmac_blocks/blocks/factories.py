@@ -7,9 +7,11 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from .. import checks
 from ..law.parts import Estimator
 from ..naming import Limits
 from ..numerics.kernels import Array
+from . import quietening
 from .block import DMAC
 from .configure import Recipe
 from .options import SENSITIVITY, Options
@@ -58,7 +60,8 @@ def dmac(
         The plant outputs that make up ξ.
     tracked : list of str
         The outputs y that follow the references. One that is not among the measurements
-        becomes a further input, and needs `C`.
+        becomes a further input, and needs `C`. With `[]` there is no integrator, and the law
+        brings ξ to zero.
     controls : list of str
         The plant inputs u.
     forgetting : float
@@ -133,6 +136,7 @@ def auto_dmac(
     tracked: Names,
     controls: Names,
     input_limits: Limits,
+    suppress: Names | None = None,
     initial_input: ArrayLike | None = None,
     seed: int = 0,
     sensitivity: float = SENSITIVITY,
@@ -154,7 +158,8 @@ def auto_dmac(
 ) -> DMAC:
     """Return a DMAC that needs no tuning. From cold, it probes before it follows the command.
 
-    This is `dmac` with every mechanism in `Options` switched on, and no dither.
+    This is `dmac` with every mechanism in `Options` switched on, and no dither. With `tracked=[]`
+    it watches the plant, probes, and then quietens it.
 
     Parameters
     ----------
@@ -163,12 +168,16 @@ def auto_dmac(
     measurements : list of str
         Every plant output that the controller may use.
     tracked : list of str
-        The outputs that follow the references. They count as measurements.
+        The outputs that follow the references. They count as measurements. With `[]` there is no
+        reference, and the controller only quietens the plant.
     controls : list of str
         The plant inputs.
     input_limits : dict or (lower, upper)
         What the actuators can safely do, as for `dmac`: `{"u": (0, 100)}`. The probe and the
         gain are sized from this range, so every control needs both limits.
+    suppress : list of str, optional
+        The measurements whose variance is to be lowered, about means that the controller finds.
+        The default is all of them if nothing is tracked, and else none. The others only inform.
     initial_input : array_like, optional
         The input that holds the plant where it starts; by default the allowed value nearest 0.
     seed : int
@@ -183,7 +192,8 @@ def auto_dmac(
     rate_limit : float or array_like, optional
         Largest change of each input per unit of time.
     output_scale : float or array_like, optional
-        A typical move of each tracked output. By default it is taken from the command.
+        A typical move of each tracked output. By default it is taken from the command. With
+        `tracked=[]` it is for the signals to suppress: each is divided by it, and by default by 1.
     output_limits : dict, optional
         `{"core": (None, 66)}` for any measurements. The control is changed as little as keeps the
         model's forecast within them. They are soft, and no guarantee of safety.
@@ -227,8 +237,11 @@ def auto_dmac(
     60
     """
     named = signals(measurements, tracked, controls)
+    lags = auto_lags(len(named.sensed) + len(named.controls))
+    if not named.tracked:
+        lags = max(quietening.REGRESSORS // (1 + len(named.controls)), 1)
     options = Options(
-        lags=auto_lags(len(named.sensed) + len(named.controls)),
+        lags=lags,
         select_order=True,
         offset=True,
         normalize=True,
@@ -247,13 +260,14 @@ def auto_dmac(
         safe_input=safe_input,
         disturbances=disturbances,
         preview=preview,
+        suppress=None if suppress is None else checks.names_or_none("suppress", suppress),
     )
     recipe = Recipe(
         dt=dt,
         measurements=named.sensed,
         tracked=named.tracked,
         controls=named.controls,
-        forgetting=0.997,
+        forgetting=0.997 if named.tracked else quietening.FORGETTING,
         dither=0.0,
         seed=seed,
         input_limits=input_limits,

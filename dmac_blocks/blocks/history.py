@@ -18,7 +18,7 @@ from .snapshot import HEALTH, PHASES, REPORTED, Snapshot, gain_columns, reported
 
 # A history's arrays with one value a sample, which are columns of its data frame.
 _COUNTS = ("designs", "failures", "lost", "wild", "relearns")
-_COLUMNS = ("health", "phase", "in_control", "order", "risk", *_COUNTS)
+_COLUMNS = ("health", "phase", "in_control", "order")
 _PLOTTED = 150  # designs whose margins are drawn; the paper's law makes one at every sample
 
 
@@ -38,6 +38,8 @@ class History:
         The integrators, and ξ - Θ φ.
     health, phase, in_control, order, risk, designs, failures, lost, wild, relearns : ndarray
         As in `Snapshot`.
+    attenuation : ndarray
+        Likewise.
 
     Examples
     --------
@@ -46,6 +48,9 @@ class History:
     >>> ctrl.history(resp).K.shape
     (300, 1, 3)
     """
+
+    _snapshot: Any = Snapshot
+    _gauged = "risk"  # the series that says how well the law is doing
 
     def __init__(
         self,
@@ -58,7 +63,10 @@ class History:
     ) -> None:
         self._signals = signals
         self._context, self._states, self.time = (law, named, dt), states, time
-        read = states.read
+        self._read()
+
+    def _read(self) -> None:
+        law, read = self._context[0], self._states.read
 
         def count(name: str) -> Array:
             return read(name).astype(int)
@@ -76,6 +84,7 @@ class History:
         self.designs, self.failures = count("supervisor_designs"), count("supervisor_failures")
         self.lost, self.wild = count("record_lost"), count("screen_wild")
         self.relearns = count("supervisor_relearns")
+        self.attenuation = np.full(len(self), np.nan)
 
     def __len__(self) -> int:
         return len(self.time)
@@ -87,7 +96,7 @@ class History:
     def __getitem__(self, sample: int | slice) -> Snapshot | History:
         if not isinstance(sample, slice):
             vector = self._states.vector(checks.sample_index(sample, len(self)))
-            return Snapshot(*self._context, layout(self._states.sizes).unpack(vector))
+            return self._snapshot(*self._context, layout(self._states.sizes).unpack(vector))
         try:
             time = self.time[sample]
         except TypeError:
@@ -95,7 +104,7 @@ class History:
         if not len(time):
             raise IndexError(f"{sample} holds none of the run's {len(self)} samples")
         signals = {name: values[sample] for name, values in self._signals.items()}
-        return History(*self._context, time, self._states.part(sample), signals)
+        return type(self)(*self._context, time, self._states.part(sample), signals)
 
     def __repr__(self) -> str:
         return (
@@ -149,22 +158,21 @@ class History:
             It has `time`; the measurements and controls that the response shows, by name; the
             health and the counts; and `integrator[q]` and `prediction_error[q]` for a signal q.
         """
-        law, named, _ = self._context
+        named, (xi, entries) = self._context[1], self._labels()
         columns = {"time": self.time, **self._signals}
-        for name in _COLUMNS:  # a plant may have a signal called "phase"
+        for name in (*_COLUMNS, self._gauged, *_COUNTS):  # a plant may have a signal called "phase"
             columns[f"dmac_{name}" if name in columns else name] = getattr(self, name)
         for title, names, values in (
             ("integrator", named.tracked, self.q),
-            ("prediction_error", xi_labels(law.sizes, named), self.prediction_error),
+            ("prediction_error", xi, self.prediction_error),
         ):
             columns |= {f"{title}[{s}]": row for s, row in zip(names, values.T, strict=True)}
         if theta:
-            entries = self.theta.reshape(len(self), -1).T
-            columns |= zip(theta_labels(law.sizes, named), entries, strict=True)
+            columns |= zip(entries, self.theta.reshape(len(self), -1).T, strict=True)
         return frames.data_frame(columns)
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the health, phase, prediction error, risk, order and margins.
+        """Draw the health, phase, prediction error, risk or attenuation, order and margins.
 
         Parameters
         ----------
@@ -181,15 +189,26 @@ class History:
         changes = self._changes()
         shown = np.append(changes[:: -(-len(changes) // _PLOTTED)], len(self) - 1)
         titles = "sensitivity peak", "gain margin", "phase margin, degrees", "delay margin"
-        risk = np.where(np.isfinite(self.risk), self.risk, np.nan)
+        sizes, steps = {"|prediction error|": self.prediction_error}, {}
+        if self._gauged == "risk":
+            sizes["risk"] = np.where(np.isfinite(self.risk), self.risk, np.nan)
+        else:
+            steps["attenuation, dB"] = self.time, self.attenuation
         found = zip(titles, self._margins_at(shown), strict=True)
         return plot_history(
             self.time,
             {"health": (HEALTH, self.health), "phase": (PHASES, self.phase)},
-            {"|prediction error|": self.prediction_error, "risk": risk},
-            {"order": (self.time, self.order)} | {t: (self.time[shown], v) for t, v in found},
+            sizes,
+            steps
+            | {"order": (self.time, self.order)}
+            | {t: (self.time[shown], v) for t, v in found},
             ax,
         )
+
+    def _labels(self) -> tuple[list[str], list[str]]:
+        """Return the names of ξ, and of Θ's entries."""
+        law, named, _ = self._context
+        return xi_labels(law.sizes, named), theta_labels(law.sizes, named)
 
     def _changes(self) -> Array:
         """Return the samples at which the model or the gain is new."""

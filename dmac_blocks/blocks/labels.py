@@ -25,6 +25,8 @@ _DIGITS = 8
 _MOVING = "commands_last", "monitor_error", "feedback_integrator"
 _DESIGNED = "estimate_coefficients", "compensator_"  # the self-tuning law's, by how they start
 _PAPERS = *(PAPERS_NAMES[name] for name in _MOVING), "regulator_theta", "regulator_K"
+_QUIET_MOVING = ("record_error",)
+_QUIET_DESIGNED = "view_basis", "view_units", "view_half", "estimate_coefficients", "regulator_gain"
 DESIGNS = "_dmac_designs"  # a response's attribute: the `Changes` by each block's first label
 
 
@@ -39,7 +41,8 @@ def reported(sizes: Sizes) -> Array:
 
     The last is there for its label. The paper's law makes a design at every sample.
     """
-    where, arrays = layout(sizes), _positions(sizes, _MOVING if sizes.tunes else _PAPERS)
+    moving = _QUIET_MOVING if sizes.fields else _MOVING if sizes.tunes else _PAPERS
+    where, arrays = layout(sizes), _positions(sizes, moving)
     return np.unique(np.r_[: len(where.numbers), arrays, where.size - 1])
 
 
@@ -49,13 +52,16 @@ def designed(sizes: Sizes) -> Array:
 
     They leave out the model's constant, which follows the load and is not shown.
     """
+    if sizes.fields:
+        return _positions(sizes, _QUIET_DESIGNED)
     positions = np.setdiff1d(_positions(sizes, _DESIGNED), reported(sizes))
     return positions[sizes.constant * sizes.n :]
 
 
 def state_labels(law: Settings, named: Signals, dt: float) -> list[str]:
     """Return a label for each state."""
-    meaning = law.sizes[:], named[:], dt, law.criteria.C.tolist(), law.action.integrator_step
+    meaning: Any = law.sizes[:], named[:], dt, law.criteria.C.tolist(), law.action.integrator_step
+    meaning += (law.criteria.suppress.tolist(),)
     has_factor, where = isinstance(law.parts.estimator, LeastSquares), layout(law.sizes)
     parts = repr((meaning, has_factor)).encode(), law.learning.prior.tobytes()
     digests = "".join(f"{zlib.crc32(part):0{_DIGITS}x}" for part in parts)
@@ -70,10 +76,14 @@ def xi_labels(sizes: Sizes, named: Signals) -> list[str]:
 
 def theta_labels(sizes: Sizes, named: Signals) -> list[str]:
     """Name each entry of Θ, row by row. In `q ← u[k-1]`, that u predicts the next q."""
-    xi = xi_labels(sizes, named)
-    lagged = [f"[k-{lag}]" if lag else "" for lag in range(sizes.lags)]
-    columns = [name + lag for lag in lagged for name in named.controls + xi]
-    return [f"{row} ← {column}" for row in xi for column in columns[sizes.m :] + named.controls]
+    return lagged_labels(xi_labels(sizes, named), named.controls, sizes.lags)
+
+
+def lagged_labels(xi: list[str], controls: list[str], lags: int) -> list[str]:
+    """Likewise, for so many lags of these signals."""
+    lagged = [f"[k-{lag}]" if lag else "" for lag in range(lags)]
+    columns = [name + lag for lag in lagged for name in controls + xi]
+    return [f"{row} ← {column}" for row in xi for column in columns[len(controls) :] + controls]
 
 
 class Changes(NamedTuple):

@@ -74,7 +74,7 @@ def realize(law: Settings, c: Compensator, outputs: Array, feeds: bool = True) -
     """
     (n, _, p), w, count = law.sizes[:3], law.sizes.w, signal_count(law.sizes)
     memory = _blocks(c.predictor, count) if c.correction.any() else 0
-    older = count * max(_blocks(c.gain[:, w + n : -p], count), memory)
+    older = count * max(_blocks(c.gain[:, w + n : c.gain.shape[1] - p], count), memory)
     lines = [
         p * max(_blocks(c.anticipation, p) - 1, law.sizes.preview) * feeds,
         w * max(_blocks(c.cancellation, w) - 1, 0) * feeds,
@@ -84,7 +84,7 @@ def realize(law: Settings, c: Compensator, outputs: Array, feeds: bool = True) -
     # Each signal is held as its row of coefficients on [state; r; sensed; d].
     past, summed, q, earlier_r, earlier_d, r, sensed, d = np.split(np.eye(ends[-1]), ends[:-1])
     regressor = np.vstack([d, sensed[:n], past])[: c.gain.shape[1] - p]
-    u = c.gain[:, : len(regressor)] @ regressor + c.gain[:, -p:] @ q
+    u = c.gain[:, : len(regressor)] @ regressor + c.gain[:, c.gain.shape[1] - p :] @ q
     commands, disturbances = np.vstack([r, earlier_r]), np.vstack([d, earlier_d])
     if feeds:
         u += c.cancellation[:, : len(disturbances)] @ disturbances

@@ -82,6 +82,7 @@ def migrate(entries: Entries, version: int, law: Settings) -> dict[str, Array]:
         entries = _from_version_4(entries, law.sizes)
     if version <= 5:
         entries = _from_version_5(entries, law.sizes)
+    # Version 7 added the setting `suppress` and the laws that track nothing, and changed no state.
     where = layout(law.sizes)
     zeros = {name: np.zeros(where.shape(name) or 1) for name in where.places}
     kept = {name: value for name, value in entries.items() if value is not None}

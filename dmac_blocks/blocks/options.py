@@ -66,6 +66,8 @@ class Options:
     preview : int
         Each reference is the command for this many samples later. This, `disturbances` and
         `output_limits` need `normalize` and `incremental`.
+    suppress : list of str, optional
+        Measurements whose motion is to be damped. This needs the same two.
 
     Examples
     --------
@@ -94,6 +96,7 @@ class Options:
     safe_input: ArrayLike | Mapping[str, float] | None = None
     disturbances: Sequence[str] | str | None = None
     preview: int = 0
+    suppress: Sequence[str] | str | None = None
 
     def __post_init__(self) -> None:
         checks.whole("lags", self.lags, 1)

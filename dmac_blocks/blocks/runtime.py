@@ -22,6 +22,7 @@ from . import storage
 from .common_form import common_form
 from .configure import Recipe, configure, signals_of
 from .fixed import FixedSettings
+from .quiet_snapshot import QuietSnapshot
 from .signals import Signals
 from .snapshot import Snapshot
 from .solver import require, stepper_for
@@ -76,6 +77,7 @@ class Runtime(FixedSettings):
         ----------
         reference : array_like or dict
             One value for each tracked output. Its name is the output's, or `r[0]`, `r[1]`, ….
+            It is `[]` if nothing is tracked.
         measurement : array_like or dict
             The measurements in their order, then any tracked signal that is not among them.
             If one is NaN, infinite or masked, the last control is held and nothing is learned.
@@ -166,9 +168,8 @@ class Runtime(FixedSettings):
     @property
     def status(self) -> Snapshot:
         """The health, margins, counters, model and gain, as they are now."""
-        return Snapshot(
-            self._law, self._named, checks.positive("dt", self._recipe.dt), self._state()
-        )
+        kind: Any = QuietSnapshot if self._law.sizes.fields else Snapshot
+        return kind(self._law, self._named, checks.positive("dt", self._recipe.dt), self._state())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the settings and state to an `.npz` file, which is replaced whole or not at all.
@@ -210,7 +211,7 @@ class Runtime(FixedSettings):
     def __setstate__(self, saved: tuple[Array, Operator]) -> None:
         self.__dict__.update(_held=self._stepper.hold(saved[0]), _operator=saved[1])
 
-    def _state(self) -> State:
+    def _state(self) -> Any:
         return self._stepper.state(self._held)
 
     def _holding(self, state: State) -> Any:

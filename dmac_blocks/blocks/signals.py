@@ -33,7 +33,7 @@ def signals(measurements: Any, tracked: Any, controls: Any, disturbances: Any = 
     none = disturbances is None or (isinstance(disturbances, Sized) and len(disturbances) == 0)
     named = Signals(
         checks.names("measurements", measurements),
-        checks.names("tracked", tracked),
+        checks.names_or_none("tracked", tracked),
         checks.names("controls", controls),
         [] if none else checks.names("disturbances", disturbances),
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from typing import Any
 
 import control as ct
 import numpy as np
@@ -12,13 +13,13 @@ from ..law.auto import nominal
 from ..law.auto.supervisor import Phase
 from ..law.health.verdict import Condition
 from ..law.settings import Settings, by_lag, looped_signals, regressors, signal_columns
-from ..law.vector import State
 from ..numerics.arx import plant
 from ..numerics.estimation import LeastSquares, covariance
 from ..numerics.kernels import Array
 from .common_form import common_form
 from .labels import xi_labels
 from .linear import Margins, learned_margins, open_loop, realize
+from .modes import Modes
 from .signals import Signals
 
 HEALTH = tuple(condition.name.lower().replace("_", " ") for condition in Condition)
@@ -41,7 +42,7 @@ class Snapshot:
         "learning", "ok", "saturated", "no response" or "lost control", judged from the signals;
         or "tripped".
     phase : str
-        "probing", "tracking" or "relearning".
+        "probing", "tracking" or "relearning". With nothing to track, the second means acting.
     in_control : str
         "nominal" while the controller that was given as `nominal` drives the plant, else "dmac".
     order : int
@@ -54,6 +55,9 @@ class Snapshot:
         with the samples at which the solver for the output limits failed.
     lost, wild, relearns : int
         Non-finite samples, rejected wild samples, and rival models that took over.
+    attenuation : float
+        Under `auto_dmac` with `tracked=[]`: by how many dB the variance of the signals to suppress,
+        over the last 120 samples, is below the open loop's. It is NaN until that has been measured.
     q, prediction_error : ndarray
         The integrators, and ξ - Θ φ at the last sample.
 
@@ -66,7 +70,7 @@ class Snapshot:
     (299, (2, 3), True)
     """
 
-    def __init__(self, law: Settings, named: Signals, dt: float, state: State) -> None:
+    def __init__(self, law: Settings, named: Signals, dt: float, state: Any) -> None:
         self._law, self._named, self._dt, self._given = law, named, dt, state
         self._state = s = common_form(law.sizes, state)
         self.sample, self.order = s.sample, s.estimate.order
@@ -76,6 +80,7 @@ class Snapshot:
         self.designs, self.failures = s.supervisor.designs, s.supervisor.failures
         self.lost, self.wild, self.relearns = s.record.lost, s.screen.wild, s.supervisor.relearns
         self.q, self.prediction_error = s.feedback.integrator.copy(), s.monitor.error.copy()
+        self.attenuation = np.nan
 
     def __repr__(self) -> str:
         shown = (
@@ -166,6 +171,16 @@ class Snapshot:
         """
         loop = open_loop(self._law, self._by_lag, self._state.compensator, self._dt)
         return np.linalg.eigvals(loop.A - loop.B @ loop.C)
+
+    def modes(self) -> Modes:
+        """Return the dynamic modes of the learned model, which is that of the open loop.
+
+        Returns
+        -------
+        Modes
+            Each has a `frequency`, a `growth` rate and a `shape` over the measurements.
+        """
+        return Modes(self.model()[self._named.measurements, :], self.poles())
 
     @property
     def _lags(self) -> int:

@@ -37,14 +37,14 @@ def adopted(recipe: Recipe, named: Signals, dt: float) -> Recipe:
         recipe = _with_sampled_model(recipe, named, dt)
     elif recipe.operating_point is not None:
         raise ValueError("operating_point is that of auto_dmac's initial_model, which is not given")
-    if given["nominal"]:
+    if given["nominal"] and named.tracked:  # `configure` refuses it otherwise
         recipe = dataclasses.replace(recipe, nominal=joined(recipe.nominal, named, dt))
     return recipe
 
 
 def warn_of_a_poor_start(recipe: Recipe, law: Settings) -> None:
     """Say so if a model cannot give control from the first sample."""
-    if law.start.model is not None and not model_gives_a_gain(law, law.start.model):
+    if law.sizes.p and law.start.model is not None and not model_gives_a_gain(law, law.start.model):
         warnings.warn(
             "initial_model gives no gain that can be trusted, so the controller will begin by "
             "probing. Check that the controls can hold the tracked outputs, and that the dead time "

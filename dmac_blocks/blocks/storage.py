@@ -26,10 +26,11 @@ from .fixed import OPTIONS
 from .migration import migrate, older_names
 from .options import Options
 from .own_parts import PARTS, given_parts
+from .quietening import suppressed
 from .validity import controller_fault
 
 FORMAT = "dmac-blocks runtime"
-VERSION = 6
+VERSION = 7
 MAX_BYTES = 256 * 2**20  # unpacked; the largest controller needs a tenth of it
 
 
@@ -50,6 +51,8 @@ def _settings_text(recipe: Recipe, sizes: Sizes) -> str:
         plain["input_limits"] = naming.limits("input_limits", recipe.input_limits, named.controls)
     plain["options"] = {key: getattr(recipe.options, key) for key in OPTIONS}
     plain["options"]["disturbances"] = named.disturbances or None
+    if recipe.options.suppress is not None:
+        plain["options"]["suppress"] = suppressed(recipe.options, named)
     for key in ("output_limits", "trip_limits"):
         if (given := plain["options"][key]) is not None:
             sides = naming.limits(key, given, list(given)) if given else ((), ())

@@ -8,6 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from ..law.quiet.estimator import depth
+from ..law.quiet.supervisor import Phase
 from ..law.settings import Settings
 from ..law.vector import layout
 from ..numerics.estimation import LeastSquares
@@ -49,6 +51,8 @@ def controller_fault(law: Settings, x: Array, called: Mapping[str, str] | None =
     for name, value in entries.items():
         if fault := _entry_fault(law, name, value, where.entries[name]):
             return f"its {called.get(name, name)!r} {fault}"
+    if law.sizes.fields:
+        return _quiet_fault(law, entries)
     part, data = (
         ("record", "estimate_factor") if law.sizes.tunes else ("signals", "regulator_estimate")
     )
@@ -61,14 +65,30 @@ def controller_fault(law: Settings, x: Array, called: Mapping[str, str] | None =
     return ""
 
 
+def _quiet_fault(law: Settings, entries: dict[str, Array]) -> str:
+    fields, side = round(entries["view_fields"][0]), 1 + depth(law.sizes) + law.sizes.fields
+    if fields > law.sizes.fields or (fields and not entries["view_units"].all()):
+        return "its 'view_fields' and 'view_units' are not a view's"
+    if not fields and NUDGE < entries["supervisor_phase"] < Phase.RESTING - NUDGE:
+        return "it is learning, and has no fields"
+    for part in ("estimate", "rival_estimate"):
+        if round(entries[f"{part}_order"][0]) * (law.sizes.m + fields) > depth(law.sizes):
+            return f"its '{part}_order' is more than its past holds"
+        factor = entries[f"{part}_factor"].reshape(side, side)
+        if entries[f"{part}_samples"] > NUDGE and not is_factor(factor):
+            return f"its '{part}_factor' is not an estimator's"
+    return ""
+
+
 def _entry_fault(law: Settings, name: str, value: Array, fresh: Any) -> str:
     whole, name = isinstance(fresh, int), name.removeprefix("fallback_")  # it keeps whole parts
     if np.isnan(value).any() or (np.isinf(value).any() and (whole or not name.startswith(_GAUGES))):
         return "is not finite"
     limit = len(type(fresh)) if isinstance(fresh, enum.Enum) else np.inf
-    limit = (
-        2 if isinstance(fresh, bool) else law.sizes.lags + 1 if name == "estimate_order" else limit
-    )
+    if isinstance(fresh, bool):
+        limit = 2
+    elif name == "estimate_order" and not law.sizes.fields:
+        limit = law.sizes.lags + 1
     count = abs(value) if name == "supervisor_fruitless" else value  # that one may start below zero
     return f"is {value[0]:g}" if whole and not is_count(count[0], limit) else ""
 

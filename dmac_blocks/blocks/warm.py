@@ -10,8 +10,12 @@ import numpy as np
 
 from .. import checks
 from ..law.auto.steps.design import supports_a_gain
+from ..law.quiet import priors
+from ..law.quiet.estimator import depth, fit_of, input_evidence
+from ..law.quiet.supervisor import ANSWERED
 from ..law.sensor import is_usable
 from ..law.settings import Settings, Sizes, lag_column, regressors
+from ..law.vector import Layout
 from ..logs.episodes import episodes, from_rest
 from ..numerics.estimation import forget_first
 from ..numerics.kernels import Array, absorb
@@ -20,6 +24,7 @@ from .signals import Signals
 
 HEAVIEST = 1000.0  # samples' worth that a log counts for at most
 _CHUNK = 4096
+_REMEMBERED = 20_000  # samples of a run; the quietening law would have forgotten those before
 
 
 def logged_runs(
@@ -53,6 +58,8 @@ def warm_recipe(recipe: Recipe, law: Settings, runs: list[Array], initial_input:
             "warm_start cannot fill your own estimator; run the data through its update, and let "
             "its start return the state that results"
         )
+    if sizes.fields:
+        return _quietly_warm(recipe, law, runs)
     if sizes.features:
         runs = [_with_features(law, run) for run in runs]
     if sizes.lags > 1 or initial_input is not None:
@@ -82,6 +89,43 @@ def warm_recipe(recipe: Recipe, law: Settings, runs: list[Array], initial_input:
         warnings.warn(f"the data were left out, since {_lack(runs, sizes.m)}", stacklevel=3)
         return recipe
     return dataclasses.replace(recipe, logged_factor=factor, logged_rows=count)
+
+
+def _quietly_warm(recipe: Recipe, law: Settings, runs: list[Array]) -> Recipe:
+    """Do the same for the quietening law, which keeps its fields with its data."""
+    found = priors.from_log(law, [run[-_REMEMBERED:] for run in runs])
+    if found is not None and not found.estimate.order:
+        raise ValueError(
+            f"the data have too few whole samples; a warm start needs {depth(law.sizes)} in a row"
+        )
+    fit = found and fit_of(law.sizes, found.estimate, found.view.fields)
+    if found is None or fit is None or not input_evidence(fit) > ANSWERED:
+        warnings.warn(
+            "the data were left out, since they show no effect of the inputs", stacklevel=4
+        )
+        return recipe
+    return dataclasses.replace(recipe, logged_factor=Layout(found).pack(found))
+
+
+def check_warm_start_holds(old: Recipe, new: Recipe) -> None:
+    """Refuse a change of any setting that the logged data were taken in under."""
+    fixed = ["dt", "measurements", "controls", "regularization", "initial_model"]
+    changed = [
+        key
+        for key in (*fixed, "features", "estimator")
+        if getattr(new, key) is not getattr(old, key)
+    ]
+    for key in ("lags", "offset", "normalize", "disturbances"):
+        if getattr(new.options, key) != getattr(old.options, key):
+            changed.append(key)
+    if not (len(old.tracked) and len(new.tracked)):
+        changed += ["tracked"] * (len(old.tracked) != len(new.tracked))
+        for key in ("suppress", "output_scale"):
+            changed += [key] * (
+                not np.array_equal(getattr(new.options, key), getattr(old.options, key))
+            )
+    if changed:
+        raise ValueError(f"{changed[0]} is part of the warm start; replace it before that")
 
 
 def _with_features(law: Settings, run: Array) -> Array:

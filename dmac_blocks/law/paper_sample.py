@@ -83,7 +83,10 @@ def step(law: Settings, s: State, reference: Array, sensed: Array, operator: Ope
 
     age, manual = old.age + 1, operator.manual is not None
     changes = (xi - before)[: len(xi) - law.sizes.features]
-    health = watch.judge(law, s.health, Circumstances(age, manual), reference, y, changes, u)
+    goal, judged = reference, y
+    if not law.sizes.p:  # the law then brings ξ to zero, so health follows its distance from there
+        goal, judged = np.zeros(1), np.array([np.linalg.norm(xi[: len(changes)])])
+    health = watch.judge(law, s.health, Circumstances(age, manual), goal, judged, changes, u)
     if health.verdict.condition == Condition.OK and regulator.failures == regulator.designs:
         # With no gain of its own yet, it is not the law that meets the command.
         health = health._replace(verdict=health.verdict._replace(condition=Condition.LEARNING))

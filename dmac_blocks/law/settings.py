@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,12 +31,13 @@ class Sizes(NamedTuple):
     p: int  # tracked outputs
     lags: int
     constant: int  # 1 with a constant regressor, else 0
-    tunes: int  # 1 under the self-tuning law, 0 under the paper's
+    tunes: int  # 0 under the paper's law, else 1
     w: int = 0  # measured disturbances d
     preview: int = 0  # samples by which a reference precedes the time that it is meant for
     features: int = 0
     estimate: int = 0  # entries in the state of the paper's estimator
     nominal: int = 0  # and in that of the nominal controller
+    fields: int = 0  # that the quietening law may model the sensors by; 0 under the other laws
 
     @property
     def changes(self) -> int:
@@ -124,6 +125,7 @@ class Criteria(NamedTuple):
     peak: float  # of the sensitivity, to design for; 0 leaves R as it is given
     delay: float  # wanted response time in samples; 0 leaves it open
     output_scale: Array  # zeros if it is taken from the signals
+    suppress: Array  # the weight of each measurement's motion; 0 for one that only informs
     quick: Solver | None = None  # tried before `dlqr`
 
     @property
@@ -178,10 +180,11 @@ class GivenModel(NamedTuple):
 
 
 class Start(NamedTuple):
-    """What the user already has, for the self-tuning law."""
+    """What the user already has, for the self-tuning and quietening laws."""
 
     model: GivenModel | None = None
     nominal: Incumbent | None = None
+    logged: Any = None  # a warm start of the quietening law: see `quiet/priors.py`
 
 
 class Settings(NamedTuple):

@@ -17,20 +17,21 @@ import numpy as np
 from ..numerics.kernels import Array
 from . import paper_sample
 from .auto import sample as auto_sample
+from .quiet import sample as quiet_sample
 from .settings import Operator, Sizes
 
-State = paper_sample.State | auto_sample.State
+State = paper_sample.State | auto_sample.State | quiet_sample.State
 
 
 def law_of(sizes: Sizes) -> ModuleType:
     """Return the law: its `fresh`, `step`, `control`, `restart` and `take_new_limits`."""
-    return auto_sample if sizes.tunes else paper_sample
+    return quiet_sample if sizes.fields else auto_sample if sizes.tunes else paper_sample
 
 
 class Layout:
     """Where each entry of a state lies in the vector. A fresh state is all zeros."""
 
-    def __init__(self, fresh: State) -> None:
+    def __init__(self, fresh: Any) -> None:
         self._fresh, self.entries = fresh, dict(zip(_names(fresh), _values(fresh), strict=True))
         is_array = [isinstance(value, np.ndarray) for value in self.entries.values()]
         self._arrays = [i for i, array in enumerate(is_array) if array]
@@ -47,13 +48,13 @@ class Layout:
         """Return an entry's shape."""
         return np.shape(self.entries[name])
 
-    def pack(self, state: State) -> Array:
+    def pack(self, state: Any) -> Array:
         """Return the vector."""
         values = _values(state)
         numbers = np.array([values[i] for i in self._numbers], dtype=float)
         return np.concatenate([numbers, *[values[i] for i in self._arrays]], axis=None)
 
-    def unpack(self, x: Array) -> State:
+    def unpack(self, x: Array) -> Any:
         """Return the state, which shares no memory with `x`."""
         x = np.array(x, dtype=float)
         values = (_like(fresh, x[self.places[name]]) for name, fresh in self.entries.items())

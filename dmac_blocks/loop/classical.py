@@ -45,10 +45,13 @@ class IntegralLQR(FixedSettings, ct.NonlinearIOSystem):
     _fixed = frozenset([*SETTINGS, "K", "operating_point", "process_noise", "sensor_noise"])
     _remedy = "call integral_lqr again"
 
-    def __init__(self, design: _Design, named: Signals, rest: Array, **labels: Any) -> None:
+    def __init__(
+        self, design: _Design, named: Signals, rest: Array, suppress: list[str], **labels: Any
+    ) -> None:
+        self.suppress = suppress
         self._design, self.K, self.initial_input = design, design.gain, rest
         self.measurements, self.tracked, self.controls = map(list, named[:3])
-        self._tracked = [named.sensed.index(name) for name in named.tracked]
+        self._tracked = np.array([named.sensed.index(name) for name in named.tracked], int)
         inputs, states = named.references + named.sensed, design.gain.shape[1]
         super().__init__(
             self._update,
@@ -66,22 +69,22 @@ class IntegralLQR(FixedSettings, ct.NonlinearIOSystem):
 
     def _decide(self, x: Array, u: Array) -> tuple[Array, Array, Array]:
         """Return the corrected estimate, the demand and the control."""
-        d, p = self._design, len(self.tracked)
-        innovation = u[p : p + len(d.C)] - d.outputs - d.C @ x[:-p]
-        estimate = x[:-p] + d.correction @ np.where(np.isfinite(innovation), innovation, 0.0)
-        demand = self.initial_input + d.gain @ np.concatenate((estimate, x[-p:]))
+        d, p, n = self._design, len(self.tracked), len(self._design.A)
+        innovation = u[p : p + len(d.C)] - d.outputs - d.C @ x[:n]
+        estimate = x[:n] + d.correction @ np.where(np.isfinite(innovation), innovation, 0.0)
+        demand = self.initial_input + d.gain @ np.concatenate((estimate, x[n:]))
         return estimate, demand, np.clip(demand, *d.limits)
 
     def _output(self, t: float, x: Array, u: Array, params: Any) -> Array:
         return self._decide(x, u)[2]
 
     def _update(self, t: float, x: Array, u: Array, params: Any) -> Array:
-        d, p = self._design, len(self.tracked)
+        d, p, n = self._design, len(self.tracked), len(self._design.A)
         estimate, demand, control = self._decide(x, u)
         change = d.integrator_step * (u[:p] - u[p:][self._tracked])
-        free = ((demand - control) @ d.gain[:, -p:]) * change <= 0
+        free = ((demand - control) @ d.gain[:, n:]) * change <= 0
         predicted = d.A @ estimate + d.B @ (control - self.initial_input)
-        return np.concatenate((predicted, x[-p:] + np.where(free, change, 0.0)))
+        return np.concatenate((predicted, x[n:] + np.where(free, change, 0.0)))
 
 
 def integral_lqr(
@@ -93,6 +96,7 @@ def integral_lqr(
     controls: Any,
     Q: ArrayLike = 1.0,
     R: ArrayLike = 1.0,
+    suppress: Any = None,
     integrator_step: float = 1.0,
     input_limits: naming.Limits | None = None,
     operating_point: Any = None,
@@ -113,9 +117,12 @@ def integral_lqr(
     dt : float
         Sample time.
     measurements, tracked, controls : list of str
-        As for `dmac`.
+        As for `dmac`. With `tracked=[]` there is no integrator and no reference: it is the LQG
+        that holds the plant at its operating point.
     Q, R : array_like
         Weights for [x; q] and u, where x is the model's state.
+    suppress : list of str, optional
+        Outputs whose squares take the place of x in the cost, so that `Q` is for those and q.
     integrator_step : float
         As for `dmac`. The gain is designed for a step of 1, so another may make the loop
         unstable; that gets a warning.
@@ -150,11 +157,21 @@ def integral_lqr(
     driven = checks.positions("control", named.controls, "input", sampled)
     A, B, C = sampled.A, sampled.B[:, driven], sampled.C[seen]
     own = np.delete(np.eye(len(A) + p), np.s_[n : len(A)], axis=0)  # held inputs cost nothing
+    quietened = [] if suppress is None else checks.names("suppress", suppress)
+    if quietened:
+        costed = checks.positions("signal to suppress", quietened, "output", sampled)
+        own = block_diag(sampled.C[costed], np.eye(p))
+    Q = own.T @ checks.weight("Q", Q, len(own), definite=False) @ own
     weights = (
-        own.T @ checks.weight("Q", Q, n + p, definite=False) @ own,
+        0.5 * (Q + Q.T),
         checks.weight("R", R, len(driven), definite=True),
     )
     found = careful_riccati(*augment(np.hstack([A, B]), sampled.C[followed]), *weights)
+    if found is None and not p:
+        raise ValueError(
+            f"no gain stabilises model {model.name!r}; check that the controls reach, and that Q "
+            "weighs, every mode that does not decay"
+        )
     if found is None:
         raise ValueError(
             f"no gain stabilises model {model.name!r} with integrators on "
@@ -168,7 +185,7 @@ def integral_lqr(
         naming.limits("input_limits", input_limits, named.controls),
     )
     _warn_if_unstable(design, sampled.C[followed], model.name)
-    return IntegralLQR(design, named, u0[driven], dt=dt, name=name)
+    return IntegralLQR(design, named, u0[driven], quietened, dt=dt, name=name)
 
 
 def _warn_if_unstable(d: _Design, tracked: Array, name: str) -> None:

@@ -81,7 +81,7 @@ def _surroundings(
     plant: Any, inputs: list[str], tracked: Any, controls: Any, external: Any
 ) -> Surroundings:
     tracked_names, controls, external = (
-        [] if given is None else checks.names(what, given)
+        [] if given is None else checks.names_or_none(what, given)
         for what, given in (("tracked", tracked), ("controls", controls), ("external", external))
     )
     checks.positions("tracked signal", tracked_names, "output", plant)

@@ -18,3 +18,8 @@ def plant(theta: Array) -> Matrices:
     inputs, states = width - n, (lags - 1) * width + n
     following = np.vstack([theta.reshape(n, -1), np.eye(states - n, lags * width)])
     return following[:, inputs:], following[:, :inputs], np.eye(n, states), np.zeros((n, inputs))
+
+
+def frequency_response(A: Array, B: Array, C: Array, angles: Array) -> Array:
+    """Return that of a discrete model, as `angles` × outputs × inputs."""
+    return np.array([C @ np.linalg.solve(z * np.eye(len(A)) - A, B) for z in np.exp(1j * angles)])

@@ -142,7 +142,8 @@ def plot_history(
             ax.yaxis.get_major_locator().set_params(integer=True)
         elif len(shown := series[np.isfinite(series)]):
             # The first gentle gains have margins that would dwarf the rest.
-            ax.set_ylim(0, min(1.1 * shown.max(), 3 * np.median(shown)) or 1)
+            top = min(1.1 * shown.max(), 3 * np.median(shown))
+            ax.set_ylim(min(1.1 * shown.min(), 0), top if top > 0 else 1)
     for ax, title in zip(axes, [*states, *sizes, *steps], strict=False):
         ax.set_title(title, loc="left")
     return figure

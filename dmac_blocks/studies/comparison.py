@@ -15,7 +15,7 @@ from .. import frames
 from ..responses import in_force, rows
 from ..systems.adoption import blocks_of
 from .entrants import enter
-from .metrics import Metrics, measure
+from .metrics import Metrics, commands, measure
 from .running import measured_run, plant_start
 from .tables import brief, text_table, write_table
 
@@ -33,7 +33,7 @@ class Comparison:
     responses : dict of TimeResponseData
         By controller; a diverged run ends early.
     tracked, controls : list of str
-        The signals that were measured.
+        The signals that were measured. The first are those to suppress, if none is tracked.
 
     Examples
     --------
@@ -114,7 +114,8 @@ class Comparison:
             return frames.data_frame(lines, header)
         parts = []
         for label, run in self.responses.items():
-            signals = dict(zip(run.input_labels, in_force(run, run.input_labels), strict=True))
+            inputs = run.input_labels or []
+            signals = dict(zip(inputs, in_force(run, inputs), strict=True))
             signals |= zip(run.output_labels, run.y, strict=True)
             labels = {"controller": [label] * len(run.t), "time": run.t}
             parts.append(frames.data_frame(labels | signals))
@@ -139,7 +140,7 @@ class Comparison:
         runs = {
             label: Trace(
                 run.t,
-                in_force(run, self._signals_of(label)[0]),
+                commands(run, self.tracked, self._signals_of(label)[0], slice(None)),
                 rows(run, self.tracked),
                 rows(run, self.controls),
                 not run.success,
@@ -149,7 +150,7 @@ class Comparison:
         return plot_comparison(runs, self.tracked + self.controls, ax)
 
     def _signals_of(self, label: str) -> tuple[list[str], list[str]]:
-        first = self.responses[label].input_labels[: len(self.tracked)]
+        first = (self.responses[label].input_labels or [])[: len(self.tracked)]
         return self._signals.get(label, (first, self.controls))
 
     def _table(self) -> tuple[list[str], list[tuple[Any, ...]]]:
@@ -166,6 +167,7 @@ def compare(
     params: Mapping[str, Any] | None = None,
     *,
     tracked: Any = None,
+    suppress: Any = None,
     **loop: Any,
 ) -> Comparison:
     """Run each controller on the plant, from the same start and with the same inputs.
@@ -187,6 +189,9 @@ def compare(
         The outputs to measure; by default those that the controllers track. Each is scored
         against the reference that it follows, or if no controller says, against the next in order.
         A controller with no signal names acts on their errors.
+    suppress : list of str, optional
+        In place of `tracked`, outputs to measure about their own means, as in `metrics`. If the
+        controllers track nothing, the default is what they suppress.
     **loop
         Keywords of `sampled_loop`.
 
@@ -211,7 +216,7 @@ def compare(
         if len(set(labels)) < len(labels):
             raise ValueError("two controllers have the same name; pass a dict of labels")
         controllers = dict(zip(labels, controllers, strict=True))
-    tracked, entrants = enter(plant, controllers, timepts, inputs, tracked, loop)
+    tracked, entrants = enter(plant, controllers, timepts, inputs, tracked, suppress, loop)
     start, runs = plant_start(plant, initial_state), {}
     for name, entrant in entrants.items():
         own = entrant.own(params) if params else params

@@ -24,7 +24,7 @@ class Entrant(NamedTuple):
     controller: Any
     inputs: Any
     loop: dict[str, Any]
-    references: list[str]  # the input of its loop that each tracked output follows
+    references: list[str]  # the input of its loop that each tracked output follows; or none
     controls: list[str]
     foreign: frozenset[str]  # parameters that only other controllers have
 
@@ -54,6 +54,7 @@ def enter(
     timepts: ArrayLike,
     inputs: Any,
     tracked: Any,
+    suppress: Any,
     loop: dict[str, Any],
 ) -> tuple[list[str], dict[Any, Entrant]]:
     """Return the tracked outputs, and the entrants by label.
@@ -72,6 +73,8 @@ def enter(
             alone[label] = wired(label, loop)
     explicit = [label for label in alone if _says_what_it_tracks(controllers[label])]
     peers = [alone[label] for label in explicit or alone]
+    quietened = _suppressed(controllers, tracked, suppress)
+    tracked = [] if quietened else tracked
     said = [{y: r for y, r in peer.follows.items() if REFERENCE.fullmatch(r)} for peer in peers]
     if tracked is None and (tracked := _agreed(said, plant)) is None:
         for label in controllers.keys() - alone.keys():
@@ -79,7 +82,7 @@ def enter(
         raise ValueError("the controllers do not name one set of tracked outputs; pass tracked")
     usual = {y: r for follows in said for y, r in follows.items()} if explicit else {}
     usual |= tracked if isinstance(tracked, Mapping) else {}
-    tracked = checks.names("tracked", tracked)
+    tracked = tracked if quietened else checks.names("tracked", tracked)
     spare = (r for r in indexed("r", len(usual) + len(tracked)) if r not in usual.values())
     helped = {
         "tracked": usual | {name: next(spare) for name in tracked if name not in usual},
@@ -95,17 +98,36 @@ def enter(
             inputs, list(dict.fromkeys(s for n in networks.values() for s in n.inputs))
         )
     declared = {key for network in networks.values() for key in parameters.declared(network)}
-    return tracked, {
+    return quietened or tracked, {
         label: Entrant(
             controllers[label],
             _share(inputs, network),
             keywords[label],
-            _references(label, network, tracked, usual),
+            [] if quietened else _references(label, network, tracked, usual),
             network.controls,
             frozenset(declared.difference(parameters.declared(network))),
         )
         for label, network in networks.items()
     }
+
+
+def _suppressed(controllers: Mapping[Any, Any], tracked: Any, suppress: Any) -> list[str]:
+    """Return the signals to measure about their means, if the study is of those."""
+    named = [] if tracked is None else checks.names_or_none("tracked", tracked)
+    if suppress is not None and named:
+        raise ValueError("a study measures the signals in tracked or those in suppress; give one")
+    if suppress is not None:
+        return checks.names("suppress", suppress)
+    blocks = [b for each in controllers.values() for b in blocks_in(each) if hasattr(b, "tracked")]
+    if named or (tracked is None and (not blocks or any(block.tracked for block in blocks))):
+        return []
+    said = {tuple(block.suppress) for block in blocks if block.suppress and not block.tracked}
+    said = said or {tuple(block.measurements) for block in blocks}
+    if len(said) != 1:
+        raise ValueError(
+            "the controllers do not name one set of signals to suppress; pass suppress"
+        )
+    return list(said.pop())
 
 
 def _agreed(said: list[dict[str, str]], plant: Any) -> list[str] | None:

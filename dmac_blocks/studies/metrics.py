@@ -22,6 +22,9 @@ HELD = 10  # samples for which a loop input must have been constant, for its cha
 class Metrics:
     """Measures of one run, with e = y - r.
 
+    For signals to suppress there is no r. Their mean over the last tenth stands for it, and there
+    is no overshoot; they settle once within 5 % of their largest |e|.
+
     With several signals, a sum is over them all, and any other measure is for the worst one.
 
     Attributes
@@ -70,7 +73,12 @@ class Metrics:
 
 
 def metrics(
-    response: ct.TimeResponseData, tracked: Any, controls: Any, references: Any = None
+    response: ct.TimeResponseData,
+    tracked: Any,
+    controls: Any,
+    references: Any = None,
+    *,
+    suppress: Any = None,
 ) -> Metrics:
     """Measure the response of a loop.
 
@@ -82,6 +90,8 @@ def metrics(
         The outputs that follow the references, and the controls.
     references : list of str, optional
         The input that each tracked output follows; by default the response's first inputs.
+    suppress : list of str, optional
+        With `tracked=[]`, the outputs to measure about their own means.
 
     Returns
     -------
@@ -95,7 +105,12 @@ def metrics(
     >>> db.metrics(resp, "q", "u").steady_error < 0.02
     True
     """
-    tracked, controls = checks.names("tracked", tracked), checks.names("controls", controls)
+    tracked, controls = checks.names_or_none("tracked", tracked), checks.names("controls", controls)
+    if bool(tracked) == (suppress is not None):
+        raise ValueError("name the signals to measure in tracked, or with tracked=[] in suppress")
+    if not tracked:
+        names, whole = checks.names("suppress", suppress), slice(0, len(response.t))
+        return measure(response, names, controls, [], whole) if response.success else Metrics()
     if references is None:
         references = list(response.input_labels or [])[: len(tracked)]
         if len(known := reference_labels(response)) > len(tracked):
@@ -120,12 +135,14 @@ def measure(
 ) -> Metrics:
     """Measure the samples in `window`. The step of the command may have come before it."""
     y, u = (rows(response, names)[:, : window.stop] for names in (tracked, controls))
-    r, inputs = (
-        in_force(response, names)[:, : window.stop] for names in (references, response.input_labels)
-    )
     if len(response.t) < max(window.stop, 2) or not (np.isfinite(y).all() and np.isfinite(u).all()):
         return Metrics()
-    steps = np.array([_step_measures(*pair, window.start) for pair in zip(y, r, strict=True)])
+    r = commands(response, tracked, references, window)[:, : window.stop]
+    inputs = in_force(response, response.input_labels or [])[:, : window.stop]
+    before = y[:, 0] if references else r[:, 0]
+    steps = np.array(
+        [_step_measures(*each, window.start) for each in zip(y, r, before, strict=True)]
+    )
     travel = np.abs(np.diff(u[:, max(window.start - 1, 0) :])).sum()
     error, y, u = (y - r)[:, window], y[:, window], u[:, window]
     dt = float(response.t[1] - response.t[0])
@@ -148,6 +165,16 @@ def measure(
     )
 
 
+def commands(
+    response: ct.TimeResponseData, signals: list[str], references: list[str], window: slice
+) -> Array:
+    """Return the references; or with none, the signals' means at the end of the `window`."""
+    if references:
+        return in_force(response, references)
+    means = _last_tenth(rows(response, signals)[:, window]).mean(axis=1)
+    return np.outer(means, np.ones(len(response.t)))
+
+
 def _last_tenth(signals: Array) -> Array:
     return signals[:, -max(signals.shape[1] // 10, 1) :]
 
@@ -161,12 +188,12 @@ def _stretches(inputs: Array) -> list[int]:
     return sorted(edges)
 
 
-def _step_measures(y: Array, r: Array, first: int) -> tuple[float, float]:
+def _step_measures(y: Array, r: Array, before: float, first: int) -> tuple[float, float]:
     """Return the overshoot and the samples to settle from `first`, for the command's last step."""
     changes = np.flatnonzero(np.diff(r))
     start = changes[-1] + 1 if len(changes) else 0
     error = y[max(start, first) :] - r[-1]
-    step = r[-1] - (r[start - 1] if start else y[0])
+    step = r[-1] - (r[start - 1] if start else before)
     overshoot = 100 * max(np.max(error / step), 0.0) if step else 0.0
     outside = np.flatnonzero(np.abs(error) > SETTLING_BAND * (abs(step) or np.abs(error).max()))
     samples = outside[-1] + 1 if len(outside) else 0

@@ -27,6 +27,8 @@ def measured_run(
         if isinstance(error, StallError):
             warnings.warn(f"a run counts as diverged, but only {error}", stacklevel=2)
         return error.response, Metrics()
+    if not entrant.references:
+        return response, metrics(response, [], entrant.controls, suppress=tracked)
     return response, metrics(response, tracked, entrant.controls, entrant.references)
 
 

@@ -81,6 +81,7 @@ def sweep(
     progress: bool | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
     tracked: Any = None,
+    suppress: Any = None,
     fresh_noise: bool = False,
     **loop: Any,
 ) -> Sweep:
@@ -120,7 +121,7 @@ def sweep(
     checkpoint : path, optional
         A folder that keeps each finished run. The same call then resumes from it. A run that
         could differ is never reused, and a warning says so.
-    tracked : list of str, optional
+    tracked, suppress : list of str, optional
         As for `compare`.
     fresh_noise : bool
         True gives each seed its own draws in the `noise` blocks of `sensors` and `actuators`.
@@ -153,7 +154,7 @@ def sweep(
     if not seeds or len(set(seeds)) < len(seeds):
         raise ValueError(f"seeds must be distinct, and at least one; got {seeds}")
     controllers = controller if labelled else {None: controller}
-    tracked, entrants = enter(plant, controllers, time, inputs, tracked, loop)
+    tracked, entrants = enter(plant, controllers, time, inputs, tracked, suppress, loop)
     shared = tracked, time, initial_state, traces, dict(params or {}), bool(fresh_noise)
     task = Task(plant, entrants, labelled, *shared)
     if labelled:

@@ -54,7 +54,7 @@ class Situation(NamedTuple):
 
 
 def choose_sensors(law: Settings, old: Supervisor) -> tuple[Supervisor, Array]:
-    """Also return the sensors to model: all, or the tracked and limited if all have got nowhere.
+    """Also return the sensors to model: all, or only those that matter if all have got nowhere.
 
     On a nonlinear plant, sensors far from the actuator can explain each other's motion by
     accident, and bury the input's effect.
@@ -63,6 +63,7 @@ def choose_sensors(law: Settings, old: Supervisor) -> tuple[Supervisor, Array]:
     if old.fruitless > FRUITLESS and law.criteria.gate and law.criteria.normalize:
         new = old._replace(tracked_only=not old.tracked_only, fruitless=-FRUITLESS)
     needed = law.criteria.C.any(axis=0) | np.isfinite(law.guard.allowed).any(axis=0)
+    needed |= law.criteria.suppress > 0
     return new, np.flatnonzero(needed | (not new.tracked_only))
 
 

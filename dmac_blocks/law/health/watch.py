@@ -35,7 +35,9 @@ class Health(NamedTuple):
 def fresh(sizes: Sizes) -> Health:
     """Return the health before the first sample."""
     inputs, sensors = np.zeros(sizes.m), np.zeros(sizes.n - sizes.features)
-    return Health(_UNJUDGED, (starting_at(0.0),) * sizes.p, inputs, inputs, sensors, sensors)
+    return Health(
+        _UNJUDGED, (starting_at(0.0),) * max(sizes.p, 1), inputs, inputs, sensors, sensors
+    )
 
 
 def judge(

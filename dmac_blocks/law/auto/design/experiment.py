@@ -12,6 +12,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from ....numerics.arx import frequency_response
 from ....numerics.kernels import Array
 from ...settings import Settings, regressors, signal_columns
 
@@ -26,7 +27,7 @@ SLIGHT = 0.05
 
 def response(A: Array, B: Array, C: Array) -> Array:
     """Return a discrete model's frequency response, as `ANGLES` × outputs × inputs."""
-    return np.array([C @ np.linalg.solve(z * np.eye(len(A)) - A, B) for z in np.exp(1j * ANGLES)])
+    return frequency_response(A, B, C, ANGLES)
 
 
 def feasible_moves(law: Settings, model: Array, moves: Array) -> Array:

@@ -45,14 +45,17 @@ def feed_forward(
     least = found.weight if law.criteria.delay > 0 else daring
 
     def costed(changes: Array) -> Array:
-        """Turn [Δu; Δξ] into [Δu; y], each in its unit."""
+        """Turn [Δu; Δξ] into [Δu; y; swings], each in its unit."""
         outputs = law.criteria.C @ np.cumsum(changes[:, m:], axis=0) / found.outputs[:, None]
-        return np.concatenate([changes[:, :m] / units[:, None], outputs], axis=1)
+        swings = found.swings @ changes[:, m:]
+        return np.concatenate([changes[:, :m] / units[:, None], outputs, swings], axis=1)
 
     pulse = costed(pulse) * units
-    unaided = np.zeros((len(free), m + p, p))
+    unaided = np.zeros((len(free), pulse.shape[1], p))
     unaided[preview:] = costed(free[: len(free) - preview, :, -p:])
-    unaided[max(preview - 1, 0) :, m:] -= np.diag(1 / found.outputs)  # row k holds y at k + 1
+    unaided[max(preview - 1, 0) :, m : m + p] -= np.diag(
+        1 / found.outputs
+    )  # row k holds y at k + 1
     weight = max(PREVIEWED, least) if preview else max(found.least - SUDDEN, daring)
     added, _ = _best(convolution(pulse, law.sizes.changes), unaided, weight)
     anticipation, cancellation = _weights(added, units), feedback.cancellation.copy()

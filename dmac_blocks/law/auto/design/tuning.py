@@ -25,6 +25,8 @@ BOLDEST = 1.5  # and by nearly half of one; for a trusted model, with no limit i
 QUICKENED = -5.0  # the least log of the factor on a given R, to meet a response time
 SENSOR_WEIGHT = 0.01  # damps, and makes detectable, the modes that the errors do not show
 DAMPING = 2.0  # samples; an output's rate costs as much as the error that it makes in that time
+SWING = 0.2  # moves of error that cost as much as the largest RMS of a signal to suppress
+SLOWEST = 0.02  # radians a sample; a slower mode is not taken for that swing
 JITTER = 0.02  # of the inputs at rest, in half ranges
 RATTLE = 0.1  # and at most this in their own unit, which a rate limit makes four samples' slew
 SCATTER = 1.5  # allowance for the scatter in the running estimate of the noise
@@ -52,6 +54,9 @@ class Design:
     controller: Controller
     whitening: Array
     outputs: Array  # the unit of each tracked output
+    swings: (
+        Array  # rows that take the sensors' changes to the weighted swings, in the plant's units
+    )
     weight: float
     verdict: Appraisal
     lag: float = 0.0  # samples by which the feedback alone follows a command
@@ -67,6 +72,9 @@ class _Candidates:
         unobserved = np.zeros((n, model.order, n))
         self.whitening = whitener(model, self.quick) if observes else unobserved
         self.outputs, C, Q, self.R = _weights(law, model, task, holds)
+        self.swings = _swings(law, model, task)
+        if len(self.swings):
+            Q[:n, :n] += np.diag(self.swings.sum(axis=0)[model.sensors] * model.units[-n:]) ** 2
         step, discount = law.action.integrator_step, DISCOUNT if holds else 1.0
         self.problem = problem(model, self.whitening, C, Q, step, discount)
         self.loop = Loop(model, self.whitening, self.problem, C)
@@ -79,7 +87,9 @@ class _Candidates:
             if (gains := self.problem.gains(np.exp(weight) * self.R, self.quick)) is not None:
                 controller = self.loop.controller(gains)
                 verdict = self.loop.judge(controller)
-                found = Design(controller, self.whitening, self.outputs, weight, verdict)
+                found = Design(
+                    controller, self.whitening, self.outputs, self.swings, weight, verdict
+                )
                 self._tried[weight] = (found, gains.closed) if np.isfinite(verdict).all() else None
         return self._tried[weight]
 
@@ -151,6 +161,17 @@ def _descend(
             if weight != start:
                 break
     return weight
+
+
+def _swings(law: Settings, model: Model, task: Task) -> Array:
+    """The state holds changes, and a swing is its change over the least damped mode's frequency."""
+    damped = np.flatnonzero(law.criteria.suppress)
+    rows = np.eye(law.sizes.n)[damped]
+    if not len(damped):
+        return rows
+    ringing = model.poles[np.angle(model.poles) > SLOWEST]
+    angle = np.angle(ringing[np.argmax(np.abs(ringing))]) if len(ringing) else 1 / DAMPING
+    return rows * SWING / (angle * task.spread[damped, None])
 
 
 def _weights(law: Settings, model: Model, task: Task, holds: bool) -> tuple[Array, ...]:

@@ -1,0 +1,174 @@
+"""Take an attempt through its phases: watch the open loop, probe, act, and perhaps give up.
+
+Changes the supervisor, the gauge, the view and the authority. A new attempt clears all that has
+been learned. It calls `learn.py` for each fit.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...numerics.arx import plant
+from ...numerics.kernels import Array, spectral_radius
+from ..settings import Settings
+from . import authority, estimator, gauge, moments, priors, record, supervisor, view
+from .gauge import STRETCH
+from .learn import SOONEST, refit
+from .state import State, fresh
+from .supervisor import Phase
+
+GLANCE, LISTEN = 16, 104  # samples that give a first view, and further ones of the open loop
+SURVEY, BRIEFLY = 24, 16  # the same with a model or a log in hand, where the first view stays
+PICTURES = 96  # in place of that survey, if it must give a camera's fields
+SETTLED = 20  # of them with no new fit, at the end, which show how large its misses are
+# The open loop runs away if its loudness rises by this factor in that time, so many times in a row,
+# and its model grows by this factor a sample.
+RISES, STEADILY, UNSTABLE = 1.4, 3, 1.005
+HEARD = 3.0  # factor by which the probe must swell the squared misses
+AMPLE = 3  # samples for each signal, beyond the lags, before the first gain
+STIRRED = 10.0  # times the open loop's energy from which a burst ends a rest
+
+
+def advance(law: Settings, s: State, y: Array, driving: bool) -> State:
+    """Take in a usable sample. Unless the law is `driving`, it can only watch."""
+    phase = s.supervisor.phase
+    if driving or phase in (Phase.SURVEYING, Phase.LISTENING):
+        s = s._replace(supervisor=s.supervisor._replace(elapsed=s.supervisor.elapsed + 1))
+    else:
+        return refit(law, s) if phase == Phase.ACTING else s
+    if phase <= Phase.OPENING:
+        seen = s.gauge.seen
+        s = s._replace(sketch=view.sketched(law, s.sketch, moments.news(seen, y), seen.samples))
+    if phase <= Phase.LISTENING:
+        s = s._replace(gauge=gauge.watched(law, s.gauge, y))
+        return _listen(law, s) if phase == Phase.LISTENING else _survey(law, s)
+    heard, bursts = gauge.heard(law, s.gauge, y)
+    steps = {Phase.OPENING: _open, Phase.PROBING: _probe, Phase.ACTING: _act, Phase.RESTING: _rest}
+    return steps[phase](law, s._replace(gauge=heard), bursts)
+
+
+def observe(law: Settings, s: State, y: Array) -> State:
+    """Take in a usable sample while frozen, for health and the attenuation alone."""
+    if s.supervisor.phase != Phase.ACTING:
+        return s
+    judged = _judge(law, s._replace(gauge=gauge.heard(law, s.gauge, y)[0]))
+    return judged._replace(
+        gauge=judged.gauge._replace(centre=s.gauge.centre, spread=s.gauge.spread)
+    )
+
+
+def _enter(s: State, phase: Phase, reference: float = 0.0) -> State:
+    return s._replace(supervisor=supervisor.entered(s.supervisor, phase, reference))
+
+
+def _survey(law: Settings, s: State) -> State:
+    """Signals that have not moved at all say nothing, so the survey begins with their motion."""
+    seen, needed = s.gauge.seen, GLANCE
+    if s.gauge.level == 0:
+        still = gauge.watched(law, gauge.fresh(law.sizes), seen.mean)
+        return s._replace(gauge=still, sketch=view.empty_sketch(law.sizes))
+    if _has_prior(law, s):
+        needed = PICTURES if view.projects(law.sizes) and law.start.logged is None else SURVEY
+    if seen.samples < needed:
+        return s
+    found, estimate = view.chosen(law, seen, s.sketch), s.estimate
+    if _has_prior(law, s):
+        found, estimate = priors.start(law, found)
+    return _enter(s._replace(view=found, estimate=estimate), Phase.LISTENING, s.gauge.level)
+
+
+def _has_prior(law: Settings, s: State) -> bool:
+    """A model or a log serves the first attempt alone."""
+    given = law.start.model is not None or law.start.logged is not None
+    return given and s.supervisor.relearns == 0
+
+
+def _listen(law: Settings, s: State) -> State:
+    elapsed = s.supervisor.elapsed
+    if _has_prior(law, s):
+        lags = estimator.depth(law.sizes) // (law.sizes.m + s.view.fields)
+        if elapsed < max(BRIEFLY, lags):
+            return refit(law, s)
+        known = s.supervisor._replace(age=authority.FADES, rising=_is_unstable(law, s))
+        return _begin_acting(law, s._replace(supervisor=known))
+    if elapsed <= LISTEN - SETTLED:
+        s = refit(law, s)
+    if elapsed % SETTLED == 0:
+        standing = s.supervisor
+        rises = standing.rises + 1 if s.gauge.level > RISES * standing.reference else 0
+        rising = rises >= STEADILY and _is_unstable(law, s)
+        s = s._replace(
+            supervisor=standing._replace(rises=rises, rising=rising, reference=s.gauge.level)
+        )
+    if elapsed < LISTEN and not s.supervisor.rising:
+        return s
+    return _enter(s, Phase.OPENING, s.estimate.miss)
+
+
+def _is_unstable(law: Settings, s: State) -> bool:
+    A = plant(estimator.by_lag(law.sizes, s.estimate, s.view.fields))[0]
+    return spectral_radius(A) > UNSTABLE
+
+
+def _open(law: Settings, s: State, bursts: bool) -> State:
+    """The model has no effect of the inputs, so its misses show the probe's.
+
+    Once that is heard, the view is chosen for good, and the data begin afresh. Those of a limit
+    cycle left alone fit too well, and would hold the model's equilibrium at the cycle's mean.
+    """
+    heard = bursts or s.estimate.miss > HEARD * s.supervisor.reference
+    if not heard and s.authority.opening < authority.largest_probe(law):
+        return s._replace(authority=authority.opened(law, s.authority, s.supervisor.rising))
+    return _enter(s, Phase.PROBING)._replace(
+        view=view.chosen(law, s.gauge.seen, s.sketch),
+        record=record.cleared(s.record),
+        estimate=estimator.fresh(law.sizes),
+        authority=authority.granted(s.authority),
+    )
+
+
+def _probe(law: Settings, s: State, bursts: bool) -> State:
+    width = law.sizes.m + s.view.fields
+    lags = SOONEST if s.supervisor.rising else estimator.depth(law.sizes) // width
+    s = _restrain(law, s) if bursts else s
+    return _begin_acting(law, s) if s.supervisor.elapsed >= lags + AMPLE * width else refit(law, s)
+
+
+def _begin_acting(law: Settings, s: State) -> State:
+    return refit(law, _enter(s, Phase.ACTING)._replace(gauge=gauge.begun(s.gauge)))
+
+
+def _restrain(law: Settings, s: State) -> State:
+    """A plant that runs away by itself needs all the input that there is."""
+    if s.supervisor.rising and (not s.estimate.order or _is_unstable(law, s)):
+        return s
+    used = record.largest_input(s.record.past, s.view)
+    return s._replace(authority=authority.narrowed(s.authority, used))
+
+
+def _act(law: Settings, s: State, bursts: bool) -> State:
+    s = s._replace(supervisor=s.supervisor._replace(age=s.supervisor.age + 1))
+    s = _judge(law, _restrain(law, s) if bursts else s)
+    if not supervisor.gives_up(s.supervisor):
+        return refit(law, s)
+    standing = supervisor.given_up(s.supervisor)
+    kept = s.gauge if standing.phase == Phase.RESTING else gauge.fresh(law.sizes)
+    new = fresh(law.sizes)._replace(sample=s.sample, guard=s.guard, supervisor=standing)
+    return new._replace(record=record.cleared(s.record), gauge=kept)
+
+
+def _judge(law: Settings, s: State) -> State:
+    if s.gauge.seen.samples < STRETCH:
+        return s
+    new, level = gauge.ended(law, s.gauge), s.gauge.level
+    shares = new.loudness / level, s.gauge.loudness / level
+    standing = supervisor.judged(s.supervisor, *shares, authority.is_saturated(s.authority))
+    return s._replace(gauge=new, supervisor=standing)
+
+
+def _rest(law: Settings, s: State, bursts: bool) -> State:
+    """A plant that is far louder when left alone was not loud through any fault of the law."""
+    stirred = bursts and s.gauge.burst > STIRRED * np.maximum(s.gauge.swing, s.gauge.loudness)
+    if not (stirred or supervisor.has_rested(s.supervisor)):
+        return s
+    return _enter(s, Phase.SURVEYING)._replace(gauge=gauge.fresh(law.sizes))

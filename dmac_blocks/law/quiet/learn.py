@@ -1,0 +1,92 @@
+"""Take a sample into the estimate and its rival, and refit and redesign when that is due.
+
+Changes the estimate, the rival, the regulator and the authority, and the supervisor's counts.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...numerics.kernels import Array
+from ...numerics.threads import OneThread
+from ..settings import Settings
+from . import authority, estimator, gauge, regulator, rival, view
+from .state import State
+from .supervisor import ANSWERED, Phase
+
+SOONEST, LATEST = 10, 40  # samples between fits
+SLOWS = 30  # samples of the data's age that add one to that
+QUIET = 0.1  # share of the open loop's loudness above which fits are as frequent as they can be
+
+
+def learn(law: Settings, s: State, past: Array, z: Array) -> State:
+    """Take in the fields `z` that followed `past`."""
+    estimate = estimator.missed(s.estimate, s.record.error)
+    miss = estimator.expected_miss(estimate, gauge.lately(s.gauge))
+    row, forgetting = estimator.weighted_row(past, z, miss), law.learning.forgetting
+    s = s._replace(estimate=estimator.with_rows(estimate, row, 1.0, forgetting))
+    if s.supervisor.phase != Phase.ACTING:
+        return s
+    own = s.rival.estimate
+    own = estimator.missed(own, z - estimator.predict(own, past)) if own.order else own
+    own = estimator.with_rows(own, row, 1.0, 1.0)
+    return _compare(law, s._replace(rival=rival.scored(s.rival, own, estimate.miss)))
+
+
+def _compare(law: Settings, s: State) -> State:
+    """New data call for a stronger probe and quicker designs, so their age goes back."""
+    standing, other = s.supervisor, s.rival
+    if rival.wins(other):
+        age = min(standing.age, int(other.estimate.samples))
+        standing = standing._replace(age=age, due=0, relearns=standing.relearns + 1)
+        other = rival.renewed(law.sizes, other)
+        return s._replace(estimate=s.rival.estimate, rival=other, supervisor=standing)
+    if rival.is_prompted(other, s.estimate.miss):
+        standing = standing._replace(age=0, due=min(standing.due, SOONEST))
+        return s._replace(rival=rival.renewed(law.sizes, other, True), supervisor=standing)
+    if other.estimate.samples >= rival.LIFETIME:
+        return s._replace(rival=rival.renewed(law.sizes, other))
+    return s
+
+
+def refit(law: Settings, s: State) -> State:
+    """Fit the model if that is due. Under a gain, also fit the rival, and design."""
+    standing = s.supervisor
+    if standing.due > 1:
+        return s._replace(supervisor=standing._replace(due=standing.due - 1))
+    quiet = 0 < s.gauge.loudness < QUIET * s.gauge.level
+    due = min(SOONEST + quiet * (standing.age // SLOWS), LATEST)
+    s = s._replace(supervisor=standing._replace(due=due))
+    with OneThread():
+        try:
+            s = s._replace(estimate=estimator.refitted(law.sizes, s.estimate, s.view.fields))
+            if standing.phase != Phase.ACTING or not s.estimate.order:
+                return s
+            return _design(law, _refit_rival(law, s))
+        except (np.linalg.LinAlgError, ValueError):  # the gain stays
+            return _failed(s)
+
+
+def _refit_rival(law: Settings, s: State) -> State:
+    """Its first model starts level with the other."""
+    own = estimator.refitted(law.sizes, s.rival.estimate, s.view.fields)
+    own = own if s.rival.estimate.order else own._replace(miss=s.estimate.miss)
+    return s._replace(rival=s.rival._replace(estimate=own))
+
+
+def _design(law: Settings, s: State) -> State:
+    fit, allowed = estimator.fit_of(law.sizes, s.estimate, s.view.fields), s.authority
+    answered = estimator.input_evidence(fit) > ANSWERED
+    standing = s.supervisor._replace(designs=s.supervisor.designs + 1, answered=answered)
+    s = s._replace(
+        supervisor=standing, authority=(allowed := authority.reviewed(allowed, standing.rising))
+    )
+    heard = law.criteria.suppress[:, None] * view.shapes(law, s.view)
+    Q = heard.T @ heard / s.gauge.level
+    found = regulator.designed(law.sizes, s.regulator, fit, Q, allowed.raised, law.criteria.quick)
+    return _failed(s) if found is None else s._replace(regulator=found)
+
+
+def _failed(s: State) -> State:
+    standing = s.supervisor._replace(failures=s.supervisor.failures + 1)
+    return s._replace(supervisor=standing, regulator=regulator.without_cost(s.regulator))

@@ -1,0 +1,52 @@
+"""What has come in and gone out. Changes `Record`."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...numerics.kernels import Array
+from ..settings import Sizes
+from .estimator import depth
+from .view import View
+
+
+class Record(NamedTuple):
+    """The newest samples, and the counts of those that could not be used."""
+
+    begun: bool  # whether `control` has been set
+    gap: int  # lost or wild samples in a row
+    doubted: int  # wild samples in a row, or that would have been
+    lost: int  # in all
+    wild: int
+    control: Array  # the last u
+    past: Array  # [vₖ; zₖ; vₖ₋₁; zₖ₋₁; …], of the fields in use
+    error: Array  # the last z less its prediction
+
+
+def fresh(sizes: Sizes) -> Record:
+    """Return the record before the first sample."""
+    arrays = np.zeros(sizes.m), np.zeros(depth(sizes)), np.zeros(sizes.fields)
+    return Record(False, 0, 0, 0, 0, *arrays)
+
+
+def with_input(past: Array, view: View, u: Array) -> Array:
+    """Return the past with `u` as the input that acted after its newest fields."""
+    return np.concatenate(((u - view.rest) / view.half, past[len(u) :]))
+
+
+def with_fields(past: Array, view: View, z: Array) -> Array:
+    """Return the past one sample on. The input that is to follow is zero until it is known."""
+    return np.concatenate((np.zeros(len(view.rest)), z[: view.fields], past))[: len(past)]
+
+
+def largest_input(past: Array, view: View) -> float:
+    """Return the largest |v| in the past."""
+    width = len(view.rest) + view.fields
+    return float(np.abs(past[np.arange(len(past)) % width < len(view.rest)]).max())
+
+
+def cleared(old: Record) -> Record:
+    """Forget the past, which was of another view or another episode."""
+    return old._replace(past=np.zeros_like(old.past), error=np.zeros_like(old.error))

@@ -1,0 +1,106 @@
+"""The phase of an attempt to quieten the plant, and whether it helps. Changes `Supervisor`.
+
+An attempt that does not help is given up for a new one from cold, with twice the patience. One
+that is louder than the open loop is given up sooner, and the plant is first left alone, for twice
+as long each time. So a hopeless plant is mostly left in peace, and none is abandoned for good.
+"""
+
+from __future__ import annotations
+
+import enum
+import math
+from typing import NamedTuple
+
+from ..health.verdict import Condition
+from .gauge import STRETCH
+
+HELPS, HARMS = 0.8, 1.25  # shares of the open loop's loudness, which are 1 dB either way
+GROSS = 4.0  # a louder stretch counts as only this, so that it is soon forgotten
+EASING = 0.5  # a stretch this much quieter than the last is dying away, however loud it is
+GRACE, PATIENCE = 4, 12  # stretches until an alarm, and until a new attempt
+TOLERANCE = 18.0  # dB by which stretches in a row may be louder, in sum; so three gross ones
+DOUBLINGS = 5  # at most
+ANSWERED = 3.0  # evidence of the inputs' effect, without which no reduction is put down to them
+
+
+class Phase(enum.IntEnum):
+    """What the law is doing."""
+
+    SURVEYING = 0  # watching the open loop, to choose the fields
+    LISTENING = 1  # and then to learn its loudness and its own motion
+    OPENING = 2  # raising the probe until it is heard
+    PROBING = 3  # waiting for the response at every lag
+    ACTING = 4
+    RESTING = 5  # leaving the plant alone
+
+
+class Supervisor(NamedTuple):
+    """The phase, the standing of the attempt, and the counts that are reported."""
+
+    phase: Phase
+    condition: Condition
+    elapsed: int  # samples in this phase
+    age: int  # samples under a gain since the data were new
+    due: int  # samples until the next fit
+    tries: int  # attempts given up since one last helped
+    rises: int  # of the open loop's loudness, in a row
+    unhelpful: int  # stretches in a row
+    harm: float  # the sum of the dB by which those in a row have been louder
+    rising: bool  # whether the open loop was running away
+    answered: bool  # whether the last model showed an effect of the inputs
+    share: float  # running mean of the loudness over the open loop's; 0 before the first stretch
+    reference: float  # the open loop's loudness, and then its misses, that the phase compares with
+    designs: int
+    failures: int
+    relearns: int
+
+
+def fresh() -> Supervisor:
+    """Return the supervisor before the first sample."""
+    counts = 0, 0, 0, 0, 0, 0, 0.0
+    return Supervisor(Phase.SURVEYING, Condition.LEARNING, *counts, False, False, 0.0, 0.0, 0, 0, 0)
+
+
+def entered(old: Supervisor, phase: Phase, reference: float = 0.0) -> Supervisor:
+    """Begin a phase."""
+    return old._replace(phase=phase, elapsed=0, due=0, reference=reference)
+
+
+def judged(old: Supervisor, now: float, before: float, saturated: bool) -> Supervisor:
+    """Take in a stretch's loudness, and that of the one `before`, over the open loop's."""
+    counted = min(now if old.answered else max(now, 1.0), GROSS)
+    share = 0.5 * ((old.share or 1.0) + counted)
+    if share < HELPS:
+        return old._replace(share=share, condition=Condition.OK, tries=0, unhelpful=0, harm=0.0)
+    louder = share > HARMS and now > HARMS
+    harm = old.harm + 10 * math.log10(counted) * (now > EASING * before) if louder else 0.0
+    new = old._replace(share=share, unhelpful=old.unhelpful + 1, harm=harm)
+    if old.condition == Condition.LEARNING and new.unhelpful < GRACE and not _is_harmful(new):
+        return new
+    alarm = Condition.SATURATED if saturated else Condition.NO_RESPONSE
+    return new._replace(condition=Condition.LOST_CONTROL if louder else alarm)
+
+
+def _is_harmful(supervisor: Supervisor) -> bool:
+    return supervisor.harm >= TOLERANCE
+
+
+def _doubled(supervisor: Supervisor, count: int) -> int:
+    return int(count * 2 ** min(supervisor.tries, DOUBLINGS))
+
+
+def gives_up(supervisor: Supervisor) -> bool:
+    """Tell whether the attempt is over."""
+    return _is_harmful(supervisor) or supervisor.unhelpful >= _doubled(supervisor, PATIENCE)
+
+
+def given_up(old: Supervisor) -> Supervisor:
+    """End an attempt. The alarm stands until another helps."""
+    phase = Phase.RESTING if old.share > 1 else Phase.SURVEYING
+    new = fresh()._replace(phase=phase, condition=old.condition, tries=old.tries + 1)
+    return new._replace(designs=old.designs, failures=old.failures, relearns=old.relearns + 1)
+
+
+def has_rested(supervisor: Supervisor) -> bool:
+    """Tell whether the next attempt may begin."""
+    return supervisor.elapsed >= _doubled(supervisor, STRETCH)
