@@ -65,9 +65,7 @@ class QuietHistory(History):
     @property
     def _lags(self) -> int:
         sizes, fields = self._states.sizes, self._states.read("view_fields")
-        return estimator.depth(sizes) // (
-            sizes.m + int(fields[fields > 0].min(initial=sizes.fields))
-        )
+        return estimator.lags(sizes, int(fields[fields > 0].min(initial=sizes.fields)))
 
     @property
     def _columns(self) -> int:

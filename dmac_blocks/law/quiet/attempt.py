@@ -25,7 +25,7 @@ SETTLED = 20  # of them with no new fit, at the end, which show how large its mi
 # and its model grows by this factor a sample.
 RISES, STEADILY, UNSTABLE = 1.4, 3, 1.005
 HEARD = 3.0  # factor by which the probe must swell the squared misses
-AMPLE = 3  # samples for each signal, beyond the lags, before the first gain
+AMPLE = 3  # rows for each signal before the first gain
 STIRRED = 10.0  # times the open loop's energy from which a burst ends a rest
 
 
@@ -54,6 +54,14 @@ def observe(law: Settings, s: State, y: Array) -> State:
     judged = _judge(law, s._replace(gauge=gauge.heard(law, s.gauge, y)[0]))
     return judged._replace(
         gauge=judged.gauge._replace(centre=s.gauge.centre, spread=s.gauge.spread)
+    )
+
+
+def can_learn(law: Settings, s: State) -> bool:
+    """Tell whether the past is whole, or need not be, as for the first model or a runaway."""
+    first = s.supervisor.phase <= Phase.OPENING and not _has_prior(law, s)
+    return (
+        first or s.supervisor.rising or s.record.filled > estimator.lags(law.sizes, s.view.fields)
     )
 
 
@@ -86,8 +94,7 @@ def _has_prior(law: Settings, s: State) -> bool:
 def _listen(law: Settings, s: State) -> State:
     elapsed = s.supervisor.elapsed
     if _has_prior(law, s):
-        lags = estimator.depth(law.sizes) // (law.sizes.m + s.view.fields)
-        if elapsed < max(BRIEFLY, lags):
+        if elapsed < BRIEFLY + estimator.lags(law.sizes, s.view.fields):
             return refit(law, s)
         known = s.supervisor._replace(age=authority.FADES, rising=_is_unstable(law, s))
         return _begin_acting(law, s._replace(supervisor=known))
@@ -128,10 +135,10 @@ def _open(law: Settings, s: State, bursts: bool) -> State:
 
 
 def _probe(law: Settings, s: State, bursts: bool) -> State:
-    width = law.sizes.m + s.view.fields
-    lags = SOONEST if s.supervisor.rising else estimator.depth(law.sizes) // width
+    rows, lags = AMPLE * (law.sizes.m + s.view.fields), estimator.lags(law.sizes, s.view.fields)
+    needed = SOONEST + rows if s.supervisor.rising else lags + max(rows, lags)
     s = _restrain(law, s) if bursts else s
-    return _begin_acting(law, s) if s.supervisor.elapsed >= lags + AMPLE * width else refit(law, s)
+    return _begin_acting(law, s) if s.supervisor.elapsed >= needed else refit(law, s)
 
 
 def _begin_acting(law: Settings, s: State) -> State:

@@ -54,6 +54,11 @@ def depth(sizes: Sizes) -> int:
     return max(sizes.lags * (sizes.m + 1), LEAST_LAGS * (sizes.m + sizes.fields))
 
 
+def lags(sizes: Sizes, fields: int) -> int:
+    """Return how many lags of so many fields the past holds."""
+    return depth(sizes) // (sizes.m + fields)
+
+
 def fresh(sizes: Sizes) -> Estimate:
     """Return the estimate with no data."""
     side = 1 + depth(sizes) + sizes.fields
@@ -78,12 +83,13 @@ def with_rows(old: Estimate, rows: Array, samples: float, forgetting: float) -> 
 
 
 def expected_miss(estimate: Estimate, loudness: float) -> float:
-    """Return a row's expected squared error, at this share of the open loop's loudness.
+    """Return a row's expected squared error, once the loudness has fallen to this share.
 
     Many lags can predict a limit cycle well, though its growth is not the equilibrium's. So the
-    error that a cubic term would cause is added to the misses.
+    error that a cubic term would cause is added to the misses. It does not come back with a later
+    swing, or the rows of one quiet moment would outweigh all that follow.
     """
-    return estimate.miss + CURVED * min(loudness, 1.0) ** 3
+    return estimate.miss + CURVED * loudness**3
 
 
 def weighted_row(past: Array, z: Array, miss: float) -> Array:
@@ -98,7 +104,7 @@ def refitted(sizes: Sizes, old: Estimate, fields: int) -> Estimate:
     wrong for any other gain.
     """
     width, least = sizes.m + fields, max(old.order - FALL, 1)
-    ends = 1 + width * np.arange(least, depth(sizes) // width + 1)
+    ends = 1 + width * np.arange(least, lags(sizes, fields) + 1)
     if not len(ends := ends[2 * ends < old.samples]):
         return old
     # Forgetting empties a direction that the data never inform.
@@ -106,6 +112,7 @@ def refitted(sizes: Sizes, old: Estimate, fields: int) -> Estimate:
     factor = absorb(old.factor, RIDGE * np.eye(len(idle))[idle]) if idle.any() else old.factor
     targets = factor[:, 1 + depth(sizes) :][:, :fields]
     squares = np.cumsum(targets[::-1, :, None] * targets[::-1, None, :], axis=0)[::-1]
+    squares += EXACT * squares[1].trace() * np.eye(fields)  # or lags would be added for rounding
     prices = np.log((old.samples + ends) / (old.samples - ends))
     best = int(np.argmin(np.linalg.slogdet(squares[ends])[1] / fields + prices))
     end, coefficients = ends[best], np.zeros_like(old.coefficients)
@@ -115,8 +122,8 @@ def refitted(sizes: Sizes, old: Estimate, fields: int) -> Estimate:
 
 def by_lag(sizes: Sizes, estimate: Estimate, fields: int) -> Array:
     """Return Θ as fields × lags × [v; z]. Before the first fit it is one lag of zeros."""
-    lags, width = max(estimate.order, 1), sizes.m + fields
-    return estimate.coefficients[1 : 1 + lags * width, :fields].T.reshape(fields, lags, width)
+    order, width = max(estimate.order, 1), sizes.m + fields
+    return estimate.coefficients[1 : 1 + order * width, :fields].T.reshape(fields, order, width)
 
 
 def fit_of(sizes: Sizes, estimate: Estimate, fields: int) -> Fit:
@@ -131,8 +138,8 @@ def fit_of(sizes: Sizes, estimate: Estimate, fields: int) -> Fit:
 
 def input_evidence(fit: Fit) -> float:
     """Return the mean square of the inputs' coefficients over their errors; chance gives 1."""
-    fields, lags, width = fit.theta.shape
-    columns = np.add.outer(width * np.arange(lags), np.arange(fit.inputs)).ravel()
+    fields, order, width = fit.theta.shape
+    columns = np.add.outer(width * np.arange(order), np.arange(fit.inputs)).ravel()
     effects = fit.theta.reshape(fields, -1)[:, columns]
     whitened = np.linalg.lstsq(fit.doubt[np.ix_(columns, columns)], effects.T, rcond=None)[0]
     squares = np.sum(effects * whitened.T, axis=1) / fit.noise.diagonal()

@@ -30,7 +30,8 @@ class Gauge(NamedTuple):
     burst: float  # that of the last burst, fading
     loudness: float  # of the last whole stretch under the gain; 0 before the first
     recent: float  # and a running one
-    mean: Array  # each sensor's running mean, for that
+    calmest: float  # the least that this has been
+    mean: Array  # each sensor's running mean, for those
     centre: Array  # each sensor's mean over the last stretch
     spread: Array  # and the larger of its standard deviations then and in the open loop
     free: Array  # the second of those
@@ -38,7 +39,7 @@ class Gauge(NamedTuple):
 
 def fresh(sizes: Sizes) -> Gauge:
     """Return the gauge before the first sample."""
-    return Gauge(moments.fresh(sizes.n), 0.0, 0.0, 0.0, 0.0, 0.0, *np.zeros((4, sizes.n)))
+    return Gauge(moments.fresh(sizes.n), 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, *np.zeros((4, sizes.n)))
 
 
 def loudness(law: Settings, seen: Moments) -> float:
@@ -56,7 +57,7 @@ def watched(law: Settings, old: Gauge, y: Array) -> Gauge:
     seen = moments.taken_in(old.seen, y)
     swing, free = max(old.swing, _distance(law, y, seen.mean)), np.sqrt(seen.variance)
     level = loudness(law, seen)
-    return Gauge(seen, level, swing, 0.0, 0.0, level, seen.mean, seen.mean, free, free)
+    return Gauge(seen, level, swing, 0.0, 0.0, level, level, seen.mean, seen.mean, free, free)
 
 
 def begun(old: Gauge) -> Gauge:
@@ -71,12 +72,13 @@ def heard(law: Settings, old: Gauge, y: Array) -> tuple[Gauge, bool]:
     burst = distance if bursts else CALMS * old.burst
     mean, seen = old.mean + (y - old.mean) / LATELY, moments.taken_in(old.seen, y)
     recent = old.recent + (min(_distance(law, y, mean), old.swing) - old.recent) / LATELY
-    return old._replace(seen=seen, burst=burst, recent=recent, mean=mean), bursts
+    new = old._replace(seen=seen, burst=burst, mean=mean)
+    return new._replace(recent=recent, calmest=min(old.calmest, recent)), bursts
 
 
-def lately(gauge: Gauge) -> float:
-    """Return the running loudness over the open loop's."""
-    return gauge.recent / gauge.level
+def calmest(gauge: Gauge) -> float:
+    """Return the least running loudness so far, over the open loop's."""
+    return gauge.calmest / gauge.level
 
 
 def ended(law: Settings, old: Gauge) -> Gauge:

@@ -22,7 +22,7 @@ QUIET = 0.1  # share of the open loop's loudness above which fits are as frequen
 def learn(law: Settings, s: State, past: Array, z: Array) -> State:
     """Take in the fields `z` that followed `past`."""
     estimate = estimator.missed(s.estimate, s.record.error)
-    miss = estimator.expected_miss(estimate, gauge.lately(s.gauge))
+    miss = estimator.expected_miss(estimate, gauge.calmest(s.gauge))
     row, forgetting = estimator.weighted_row(past, z, miss), law.learning.forgetting
     s = s._replace(estimate=estimator.with_rows(estimate, row, 1.0, forgetting))
     if s.supervisor.phase != Phase.ACTING:

@@ -77,7 +77,7 @@ def from_log(law: Settings, runs: Sequence[Array]) -> Learned | None:
     if not law.criteria.suppress @ seen.squares > 0:
         return None
     found, estimate, taken, due = view.chosen(law, seen, sketch), estimator.fresh(sizes), 0, 0
-    lags = estimator.depth(sizes) // (sizes.m + found.fields)
+    lags = estimator.lags(sizes, found.fields)
     for run in runs:
         past, whole = np.zeros(estimator.depth(sizes)), 0
         for row in run:

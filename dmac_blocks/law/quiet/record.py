@@ -18,6 +18,7 @@ class Record(NamedTuple):
     begun: bool  # whether `control` has been set
     gap: int  # lost or wild samples in a row
     doubted: int  # wild samples in a row, or that would have been
+    filled: int  # samples since the past was cleared, or since an outage
     lost: int  # in all
     wild: int
     control: Array  # the last u
@@ -28,7 +29,7 @@ class Record(NamedTuple):
 def fresh(sizes: Sizes) -> Record:
     """Return the record before the first sample."""
     arrays = np.zeros(sizes.m), np.zeros(depth(sizes)), np.zeros(sizes.fields)
-    return Record(False, 0, 0, 0, 0, *arrays)
+    return Record(False, 0, 0, 0, 0, 0, *arrays)
 
 
 def with_input(past: Array, view: View, u: Array) -> Array:
@@ -49,4 +50,4 @@ def largest_input(past: Array, view: View) -> float:
 
 def cleared(old: Record) -> Record:
     """Forget the past, which was of another view or another episode."""
-    return old._replace(past=np.zeros_like(old.past), error=np.zeros_like(old.error))
+    return old._replace(filled=0, past=np.zeros_like(old.past), error=np.zeros_like(old.error))

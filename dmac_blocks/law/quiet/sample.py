@@ -47,8 +47,9 @@ def _sense(law: Settings, s: State, y: Array, last: Array, operator: Operator) -
         expected = estimator.predict(s.estimate, past) * (s.record.gap <= LONG_GAP)
         z = view.fields_of(law, s.view, y) if usable else expected
         following = record.with_fields(past, s.view, z)
-        s = s._replace(record=s.record._replace(past=following, error=z - expected))
-        if usable and not operator.frozen:
+        filled = (s.record.filled + 1) * (s.record.gap <= LONG_GAP)
+        s = s._replace(record=s.record._replace(filled=filled, past=following, error=z - expected))
+        if usable and not operator.frozen and attempt.can_learn(law, s):
             s = learn(law, s, past, z)
     if not usable:
         return s
@@ -84,7 +85,7 @@ def _act(law: Settings, s: State, last: Array, operator: Operator) -> tuple[Stat
     reach, (rest, half) = s.authority.reach or np.inf, (s.view.rest, s.view.half)
     if operator.frozen:
         return s, limited(law.action, rest + half * clipped(wanted, -reach, reach), last)
-    noise = s.regulator.noise * estimator.expected_miss(s.estimate, gauge.lately(s.gauge))
+    noise = s.regulator.noise * estimator.expected_miss(s.estimate, gauge.calmest(s.gauge))
     variance = authority.budget(noise, s.supervisor.age) * s.regulator.worth
     probe = authority.probe(law, s.authority, variance, s.sample)
     u = limited(law.action, rest + half * clipped(wanted + probe, -reach, reach), last)

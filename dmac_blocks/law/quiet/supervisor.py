@@ -14,7 +14,9 @@ from typing import NamedTuple
 from ..health.verdict import Condition
 from .gauge import STRETCH
 
-HELPS, HARMS = 0.8, 1.25  # shares of the open loop's loudness, which are 1 dB either way
+# Shares of the open loop's loudness: below which a loop is found to help, up to which that finding
+# stands, and above which it is louder.
+HELPS, STANDS, HARMS = 0.7, 0.9, 1.25
 GROSS = 4.0  # a louder stretch counts as only this, so that it is soon forgotten
 EASING = 0.5  # a stretch this much quieter than the last is dying away, however loud it is
 GRACE, PATIENCE = 4, 12  # stretches until an alarm, and until a new attempt
@@ -70,7 +72,7 @@ def judged(old: Supervisor, now: float, before: float, saturated: bool) -> Super
     """Take in a stretch's loudness, and that of the one `before`, over the open loop's."""
     counted = min(now if old.answered else max(now, 1.0), GROSS)
     share = 0.5 * ((old.share or 1.0) + counted)
-    if share < HELPS:
+    if share < (STANDS if old.condition == Condition.OK else HELPS):
         return old._replace(share=share, condition=Condition.OK, tries=0, unhelpful=0, harm=0.0)
     louder = share > HARMS and now > HARMS
     harm = old.harm + 10 * math.log10(counted) * (now > EASING * before) if louder else 0.0
