@@ -43,7 +43,7 @@ class Compiled:
         readings = np.append(measurement, [] if disturbance is None else disturbance)
         with np.errstate(over="ignore"):
             arrays = [np.array(x, self.real) for x in (reference, readings, np.zeros(self.m))]
-        self.library.step(*(array.ctypes for array in arrays))
+        self.library.step(*(array.ctypes if array.size else None for array in arrays))
         return arrays[2].astype(float)
 
 

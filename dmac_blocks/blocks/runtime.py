@@ -187,7 +187,8 @@ class Runtime(FixedSettings):
         """Write the controller as one C99 header, which goes on as it would after `freeze`.
 
         The runtime itself is not changed. One in manual is exported as after `automatic`. One with
-        no gain yet, or with `output_limits`, raises `ValueError`.
+        no gain in use, or with `output_limits`, raises `ValueError`. If nothing is tracked,
+        `<name>_step` does not read its `reference`, which may be `NULL`.
 
         Parameters
         ----------
@@ -201,7 +202,9 @@ class Runtime(FixedSettings):
         named, status, dt = self._named, self.status, checks.positive("dt", self._recipe.dt)
         signals = named.tracked, named.sensed, named.disturbances, named.controls
         about = Description(dt, *signals, status.phase, status.health, status.margins)
-        text = header(name, dtype, self._law, common_form(self._law.sizes, self._state()), about)
+        sizes = self._law.sizes
+        state = self._state() if sizes.fields else common_form(sizes, self._state())
+        text = header(name, dtype, self._law, state, about)
         with storage.replacing(path) as file:
             file.write(text.encode("ascii"))
 

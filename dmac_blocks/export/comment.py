@@ -6,6 +6,7 @@ import re
 from typing import NamedTuple
 
 from ..law.auto.state import State
+from ..law.quiet.state import State as QuietState
 from ..law.settings import Settings
 
 
@@ -22,7 +23,7 @@ class Description(NamedTuple):
     margins: tuple[float, float, float, float]  # peak, gain, phase and delay
 
 
-def comment(name: str, dtype: str, law: Settings, s: State, about: Description) -> str:
+def comment(name: str, dtype: str, law: Settings, s: State | QuietState, about: Description) -> str:
     """Return the comment, which is ASCII."""
     lines = [
         f"{name}: a controller exported by dmac-blocks. It is frozen, and no longer adapts.",
@@ -42,7 +43,7 @@ def comment(name: str, dtype: str, law: Settings, s: State, about: Description) 
         "",
         f"Exported after {s.sample} samples, while {about.phase}; health {about.health!r}.",
     ]
-    if s.feedback.manual:
+    if isinstance(s, State) and s.feedback.manual:
         lines.append(
             "It was in manual: the first step repeats the last input, and feedback goes on."
         )
@@ -60,14 +61,15 @@ def _signals(law: Settings, about: Description) -> list[str]:
         ],
         "control": [f"{_inert(name)}, from {low:.9g} to {high:.9g}" for name, low, high in limits],
     }
-    return [
-        f"    {f'{array}[{k}]':17}{text}"
+    unused = [] if about.tracked else [f"    {'reference':17}is not read, and may be NULL"]
+    return unused + [
+        f"    {f'{array}[{k}]':16} {text}"
         for array, texts in arrays.items()
         for k, text in enumerate(texts)
     ]
 
 
-def _margins(s: State, about: Description) -> list[str]:
+def _margins(s: State | QuietState, about: Description) -> list[str]:
     if s.estimate.order == 0:
         return ["Margins: unknown, since there is no model yet."]
     titles = "sensitivity peak", "gain margin", "phase margin, degrees", "delay margin"

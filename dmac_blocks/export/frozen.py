@@ -37,6 +37,7 @@ def features(law: Settings, s: State) -> dict[str, bool]:
         s.compensator.cancellation.any() or by_lag["dmodel"].any() or by_lag["dpredictor"].any()
     )
     return {
+        "tracks": law.sizes.p > 0,
         "incremental": incremental,
         "normalizes": normalizes,
         "gauges": gauges,
@@ -69,14 +70,14 @@ def values(law: Settings, s: State) -> Values:
     )
     fed = _lags_used(cancellation)
     changes = max(_lags_used(anticipation), preview)
-    sensed = max(n, int(law.action.tracked.max()) + 1)
+    sensed = max(n, int(law.action.tracked.max(initial=0)) + 1)
     recent = max(depth, fed + 1, RECENT + 1)
     return {
         **{"n": n, "m": m, "p": p, "w": w, "sensed": sensed, "readings": sensed + w},
         **{"lags": lags, "depth": depth, "fed": fed, "recent": recent},
         **{"preview": preview, "schedule": changes + 1},
         **{name: weights[:, :lags] for name, weights in by_lag.items()},
-        "integral": s.compensator.gain[:, -p:],
+        "integral": _gains(law, s)[1],
         "anticipation": anticipation[:, :changes],
         "cancellation": cancellation[:, :fed],
         "constant": s.estimate.coefficients[0] if law.sizes.constant else np.zeros(n),
@@ -89,6 +90,11 @@ def values(law: Settings, s: State) -> Values:
         **_memory(s),
         **_settings(law, s),
     }
+
+
+def _gains(law: Settings, s: State) -> list[Array]:
+    """Return the gain on the state, and that on the integrators, of which there may be none."""
+    return np.hsplit(s.compensator.gain, [s.compensator.gain.shape[1] - law.sizes.p])
 
 
 def _split(weights: Array, width: int) -> Array:
@@ -107,7 +113,7 @@ def _by_lag(law: Settings, s: State) -> dict[str, Array]:
     """
     sizes, looped, count = law.sizes, looped_signals(law.sizes, 1), signal_count(law.sizes)
     measured = slice(sizes.m, sizes.m + sizes.w)
-    gain = _split(np.pad(s.compensator.gain[:, : -sizes.p], ((0, 0), (sizes.m, 0))), count)
+    gain = _split(np.pad(_gains(law, s)[0], ((0, 0), (sizes.m, 0))), count)
     model = _split(s.estimate.coefficients[signal_columns(sizes, sizes.lags)].T, count)
     predictor = _split(s.compensator.predictor, count)
     return {

@@ -12,8 +12,9 @@ import numpy as np
 from .. import checks
 from ..law.auto import nominal
 from ..law.auto.state import State
+from ..law.quiet.state import State as QuietState
 from ..law.settings import Settings
-from . import frozen
+from . import frozen, quiet
 from .comment import Description, comment
 from .literals import PRECISIONS, literal
 
@@ -26,18 +27,25 @@ KEYWORDS = """
 """.split()  # noqa: SIM905
 
 
-def header(name: str, dtype: str, law: Settings, s: State, about: Description) -> str:
+def header(name: str, dtype: str, law: Settings, s: State | QuietState, about: Description) -> str:
     """Return the C header for the controller in state `s`, which is only read."""
     _check_arguments(name, dtype)
-    _check_controller(law, s)
+    if isinstance(s, QuietState):
+        _check_quiet_controller(s)
+        file, thresholds = "quiet.h.in", quiet.THRESHOLDS
+        features, values = quiet.features(law), quiet.values(law, s)
+    else:
+        _check_controller(law, s)
+        file, thresholds = "controller.h.in", frozen.THRESHOLDS
+        features, values = frozen.features(law, s), frozen.values(law, s)
     precision = PRECISIONS[dtype]
-    source = resources.files(__package__).joinpath("controller.h.in").read_text(encoding="ascii")
-    kept = "".join(_select(source, frozen.features(law, s)))
+    source = resources.files(__package__).joinpath(file).read_text(encoding="ascii")
+    kept = "".join(_select(source, features))
     template = string.Template(kept.replace("NAME_", f"{name}_"))
     wanted = template.get_identifiers()
     texts = {
-        key: literal(key, value, precision, saturates=key in frozen.THRESHOLDS)
-        for key, value in frozen.values(law, s).items()
+        key: literal(key, value, precision, saturates=key in thresholds)
+        for key, value in values.items()
         if key in wanted
     }
     return template.substitute(
@@ -84,6 +92,17 @@ def _check_controller(law: Settings, s: State) -> None:
             + ("step it on the plant" if s.sample == 0 else "let it learn for longer")
             + ", until its status.health is 'ok'"
         )
+
+
+def _check_quiet_controller(s: QuietState) -> None:
+    if s.regulator.gain.any():
+        return
+    state = "has given up its gain, to start again" if s.supervisor.tries else "has no gain yet"
+    remedy = "step it on the plant" if s.sample == 0 else "let it learn for longer"
+    raise ValueError(
+        f"the controller {state}, so there is nothing to export; {remedy}, until its "
+        "status.health is 'ok'"
+    )
 
 
 def _select(source: str, features: dict[str, bool]) -> Iterator[str]:
