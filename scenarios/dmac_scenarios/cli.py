@@ -10,7 +10,7 @@ from typing import Any
 from .commands import export, identify, loading, soak, studies, tasks
 from .commands.catalogue import SUMMARIES
 from .commands.experiment import quickest_solver
-from .commands.trial import ablation, batch, frozen, limits, scorecard, starts
+from .commands.trial import ablation, batch, flows, frozen, limits, scorecard, starts
 from .flags import SINGLE_RUN, add_flags, at_least, exit_status
 
 
@@ -69,6 +69,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     instead.add_argument(
         "--limits", action="store_true", help="limit a measured signal of each random plant"
+    )
+    instead.add_argument(
+        "--flows", action="store_true", help="quieten random plants that have no set point"
     )
     bench = command("bench", "measure speed against a plain NumPy loop")
     bench.add_argument(
@@ -134,6 +137,8 @@ def _dispatch(args: argparse.Namespace) -> int:
             return studies.paper(args.out, solver, args.seeds, args.starts, args.jobs)
         case "trial" if args.batch:
             batch.report(args.out, solver, args.jobs)
+        case "trial" if args.flows:
+            flows.report(args.plants, solver, args.jobs)
         case "trial" if args.frozen:
             frozen.report(args.seeds, solver, args.jobs)
         case "trial" if args.limits:

@@ -36,6 +36,10 @@ def test_list_names_every_scenario(capsys):
         "vtol",
         "lane-change",
         "reference-model",
+        "rijke",
+        "wake",
+        "flame-front",
+        "beam",
         "pendulum",
         "tclab",
     ]

@@ -1,19 +1,23 @@
 """The scenarios by name, and the values that the studies of the paper's four try."""
 
 from .. import (
+    beam,
     burgers,
     cascade,
     cruise,
+    flame_front,
     lane_change,
     margins,
     mass_damper_spring,
     pendulum,
     reactor,
     reference_model,
+    rijke,
     tclab_rig,
     three_mass,
     van_der_pol,
     vtol,
+    wake,
 )
 from .experiment import Experiment
 
@@ -54,6 +58,10 @@ SCRIPTS = {
     "vtol": vtol,
     "lane-change": lane_change,
     "reference-model": reference_model,
+    "rijke": rijke,
+    "wake": wake,
+    "flame-front": flame_front,
+    "beam": beam,
     "pendulum": pendulum,
     "tclab": tclab_rig,
 }
