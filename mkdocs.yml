@@ -3,6 +3,7 @@ theme: readthedocs
 nav:
   - index.md
   - auto.md
+  - quieten.md
   - starts.md
   - limits.md
   - loops.md

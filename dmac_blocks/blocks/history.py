@@ -203,6 +203,7 @@ class History:
             | {"order": (self.time, self.order)}
             | {t: (self.time[shown], v) for t, v in found},
             ax,
+            whole=list(steps),
         )
 
     def _labels(self) -> tuple[list[str], list[str]]:

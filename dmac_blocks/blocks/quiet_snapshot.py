@@ -127,8 +127,11 @@ class QuietSnapshot(Snapshot):
         ndarray
             They lie inside the unit circle if that loop is stable.
         """
-        loop = self._open_loop
-        return np.linalg.eigvals(loop.A - loop.B @ loop.C)
+        theta, gain = self._own_theta, self._gain_by_lag  # the two share their state
+        lags = max(theta.shape[1], gain.shape[1])
+        theta, gain = (np.pad(x, ((0, 0), (0, lags - x.shape[1]), (0, 0))) for x in (theta, gain))
+        A, B, _, _ = plant(theta)
+        return np.linalg.eigvals(A + B @ gain.reshape(len(gain), -1)[:, len(gain) :])
 
     @property
     def _fields(self) -> int:

@@ -116,7 +116,10 @@ class Runtime(FixedSettings):
         self._operator = self._operator._replace(manual=self._input("the manual control", control))
 
     def automatic(self) -> None:
-        """Leave manual control. The next step repeats the last input, and moves on from there."""
+        """Leave manual control. The next step repeats the last input, and moves on from there.
+
+        With `auto_dmac(tracked=[])` there is no steady input to keep, so the gain acts at once.
+        """
         self._operator = self._operator._replace(manual=None)
 
     def freeze(self) -> None:

@@ -1,4 +1,4 @@
-"""What both laws do at the actuator: dither, limits and anti-windup. Changes nothing."""
+"""What the laws do at the actuator: dither, limits and anti-windup. Changes nothing."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What both laws take for a lost sample. Changes nothing."""
+"""What the laws take for a lost sample. Changes nothing."""
 
 from __future__ import annotations
 

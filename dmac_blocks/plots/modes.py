@@ -14,9 +14,8 @@ from .responses import Trace
 from .style import given_axes, literal
 
 NAMED = 12  # sensors up to which each is labelled
-DRAWN = 3  # signals of each kind in a run's figure, which are those that move most
-SEGMENT = 512  # samples at most in each of a spectrum's transforms
-RANGE = 1e-14  # share of a spectrum's peak below which it is rounding
+DRAWN = 3  # signals of each kind in a run's figure: from each third, the one that moves most
+RANGE = 1e-10  # share of a peak below which a log scale shows nothing more
 
 
 def _axes(ax: Any, rows: int, columns: int, size: tuple[float, float]) -> tuple[Any, list[Any]]:
@@ -52,7 +51,7 @@ def plot_shape(shape: Array, sensors: Sequence[str], positions: Any, title: str,
     if few and positions is None:
         ax.set_xticks(x, map(literal, sensors))
     ax.set_xlabel("sensor" if positions is None else "position")
-    ax.set_title(f"mode of {title}", loc="left")
+    ax.set_title(f"shape of a mode: {title}", loc="left")
     ax.legend(fontsize="small")
     return figure
 
@@ -66,9 +65,10 @@ def plot_quietening(
     """
     figure, (outputs, inputs, levels, spectra) = _axes(ax, 2, 2, (11, 5.4))
     for ax, rows, labels in zip((outputs, inputs), (run.outputs, run.controls), names, strict=True):
-        for i in np.sort(np.argsort(-rows.var(axis=1), kind="stable")[:DRAWN]):
+        parts = np.array_split(np.arange(len(rows)), min(DRAWN, len(rows)))
+        for i in (part[rows[part].var(axis=1).argmax()] for part in parts):
             ax.plot(run.time, rows[i], linewidth=0.6, label=literal(labels[i]))
-        ax.legend(loc="upper right")
+        ax.legend(loc="upper right", fontsize="small", ncols=DRAWN)
     count, span = len(run.time), max(min(free // 2, len(run.time)), 2)
     ends = np.arange(span, count + 1, max(span // 4, 1))
     variances = [run.outputs[:, end - span : end].var(axis=1).sum() for end in ends]
@@ -78,8 +78,9 @@ def plot_quietening(
 
     parts = {"before": run.outputs[:, :free], "after": run.outputs[:, -max(count // 4, 1) :]}
     rate, peak = 1 / (run.time[1] - run.time[0]), 0.0
+    segment = min(part.shape[1] for part in parts.values())  # so that peaks can be compared
     for (label, part), color in zip(parts.items(), ("C3", "C0"), strict=True):
-        frequencies, densities = welch(part, rate, nperseg=min(part.shape[1], SEGMENT))
+        frequencies, densities = welch(part, rate, nperseg=segment)
         peak = max(peak, (total := densities.sum(axis=0)[1:]).max(initial=0.0))
         spectra.semilogy(frequencies[1:], np.maximum(total, RANGE * peak), color, label=label)
     spectra.set_xlabel("frequency, in cycles per unit of time")

@@ -122,11 +122,12 @@ def plot_history(
     sizes: Mapping[str, Array],
     steps: Mapping[str, tuple[Array, Array]],
     ax: Any = None,
+    whole: Sequence[str] = (),
 ) -> Any:
     """Draw a panel for each entry, in the order given.
 
     `states` holds the possible values and a series of them, `sizes` series for a log scale, and
-    `steps` series with times of their own.
+    `steps` series with times of their own. Only those that are named in `whole` are never cut off.
     """
     figure, axes = panels(-(-(len(states) + len(sizes) + len(steps)) // 3), 3, 13, ax)
     free = iter(axes)
@@ -136,14 +137,13 @@ def plot_history(
     for series, ax in zip(sizes.values(), free, strict=False):
         _log_size(ax, time, series)
         _cut_off(ax)
-    for (times, series), ax in zip(steps.values(), free, strict=False):
+    for (title, (times, series)), ax in zip(steps.items(), free, strict=False):
         ax.step(times, np.where(np.isfinite(series), series, np.nan), where="post")
         if series.dtype.kind == "i":
             ax.yaxis.get_major_locator().set_params(integer=True)
-        elif len(shown := series[np.isfinite(series)]):
+        elif title not in whole and len(shown := series[np.isfinite(series)]):
             # The first gentle gains have margins that would dwarf the rest.
-            top = min(1.1 * shown.max(), 3 * np.median(shown))
-            ax.set_ylim(min(1.1 * shown.min(), 0), top if top > 0 else 1)
+            ax.set_ylim(0, min(1.1 * shown.max(), 3 * np.median(shown)) or 1)
     for ax, title in zip(axes, [*states, *sizes, *steps], strict=False):
         ax.set_title(title, loc="left")
     return figure

@@ -113,6 +113,7 @@ def test_a_version_4_or_5_file_opens_whole_and_carries_on(law, tmp_path):
     runtime.save(tmp_path / "new.npz")
     with np.load(path) as old, np.load(tmp_path / "new.npz") as new:
         before, after = (json.loads(file["settings"].item()) for file in (old, new))
+        before["options"]["suppress"] = None
         assert after == before | dict.fromkeys(STARTS)
         worked_out_afresh = {"state_monitor_swing", "state_health_verdict_dead_inputs"}
         moved = ("_feedforward",) + ("_anticipation", "_schedule") * (
@@ -168,6 +169,16 @@ def test_an_older_files_feedforward_becomes_the_first_weight(tmp_path):
 
 
 @pytest.mark.parametrize("law", ["", "-paper"])
+def test_a_version_6_file_opens_whole(law, tmp_path):
+    db.load_runtime(DATA / f"runtime-v6{law}.npz").save(tmp_path / "new.npz")
+    with np.load(DATA / f"runtime-v6{law}.npz") as old, np.load(tmp_path / "new.npz") as new:
+        for name in set(old) - {"version", "settings"}:
+            assert_array_equal(new[name], old[name])
+        before, after = (json.loads(file["settings"].item()) for file in (old, new))
+    assert after == before | {"options": before["options"] | {"suppress": None}}
+
+
+@pytest.mark.parametrize("law", ["", "-paper", "-quiet"])
 def test_the_stored_fields_are_those_of_their_version(law, tmp_path):
     """If this fails, raise the version, write a migration, and add a fixture."""
     fixture = DATA / f"runtime-v{storage.VERSION}{law}.npz"
@@ -185,7 +196,7 @@ def test_the_stored_fields_are_those_of_their_version(law, tmp_path):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"version": 7}, "format version 7, newer"),
+        ({"version": 8}, "format version 8, newer"),
         ({"format": "other"}, "not a saved dmac-blocks controller"),
         ({"format": None}, "not a saved dmac-blocks controller"),
         ({"state_gain": None}, "damaged: it lacks 'state_gain'"),

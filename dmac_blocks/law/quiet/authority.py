@@ -20,7 +20,7 @@ FAINTEST = 1e-4  # the first probe's standard deviation, in half ranges
 GROWS, HURRIED = 1.1, 1.25  # its factor a sample; and where the open loop is running away
 HEADROOM = 2.0  # the reach, over the probe
 SHARE = 0.05  # of what the noise costs, that the probe costs in the end
-FADES = 250  # samples in which its share falls by a factor of e
+FADES = 200  # samples in which its share falls by a factor of e
 # It starts at 1, or up to this if its cost is then still below this share of the open loop's. A
 # growth rate can only be measured on signals that stand clear of the noise.
 EAGER, SLIGHT = 30.0, 0.01

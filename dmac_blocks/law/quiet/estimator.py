@@ -18,7 +18,7 @@ from ...numerics.kernels import Array, absorb
 from ..settings import Sizes
 
 LEAST_LAGS = 3
-FALL = 1  # lags by which the order may fall at a fit
+MATURE = 5  # samples for each entry of the past, from which the order falls by only one at a fit
 CURVED = 1.0  # squared error that a swing of the open loop's size is taken to add
 RIDGE = 1e-6  # keeps a column that has not moved, or that copies another, out of the model
 EXACT = 1e-8  # the least mean squared miss that is believed, over a field's variance
@@ -100,10 +100,11 @@ def weighted_row(past: Array, z: Array, miss: float) -> Array:
 def refitted(sizes: Sizes, old: Estimate, fields: int) -> Estimate:
     """Fit the order with the least final prediction error, if there are samples enough for any.
 
-    The order falls only by degrees. Under a quiet loop a far shorter model fits as well, but is
+    Later it falls only by degrees. Under a quiet loop a far shorter model fits as well, but is
     wrong for any other gain.
     """
-    width, least = sizes.m + fields, max(old.order - FALL, 1)
+    width, mature = sizes.m + fields, old.samples > MATURE * depth(sizes)
+    least = max(old.order - 1, 1) if mature else 1
     ends = 1 + width * np.arange(least, lags(sizes, fields) + 1)
     if not len(ends := ends[2 * ends < old.samples]):
         return old
