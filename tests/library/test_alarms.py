@@ -10,7 +10,7 @@ import pytest
 
 import dmac_blocks as db
 from dmac_blocks.law.auto import disturbances, record
-from dmac_blocks.law.health import watch
+from dmac_blocks.law.health import verdict, watch
 from dmac_blocks.law.health.verdict import Circumstances, Condition
 from dmac_blocks.law.settings import RECENT
 from rigs import Loop, auto, paper, respond
@@ -213,3 +213,15 @@ def test_the_risk_is_infinite_until_it_is_worked_out():
     assert history.risk[-1] == history[-1].risk < 0.3
     for ungated in (paper(), paper(options=db.Options(lags=2))):
         assert np.isinf(ungated.history(respond(ungated, 20)).risk).all()
+
+
+@pytest.mark.parametrize("missed", [3.0, 10.0])
+def test_saturation_stands_while_a_swing_passes_through_the_command(missed):
+    """The input is still at its limit, and the command has only just been missed."""
+    old = verdict.Verdict(Condition.SATURATED, 0, missed, 16, 0, 0.0, 0)
+    passing = verdict.Errors(0.5, False, 0.1, False, True, False, False, 0.0, True, True)
+    now = Circumstances(500, False, 10.0)
+    found = verdict.reach_verdict(old, now, passing, False, True, 0.0, 0.0)
+    assert found.condition == Condition.SATURATED
+    met = verdict.reach_verdict(old._replace(missed=0.0), now, passing, False, True, 0.0, 0.0)
+    assert met.condition == Condition.OK

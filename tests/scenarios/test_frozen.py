@@ -75,3 +75,10 @@ def test_the_command_prints_both_tables(capsys):
     for lines, name in zip(tables, ("step", "drift"), strict=True):
         cells = [cell.strip() for cell in lines[2].split("|")]
         assert (cells[1], cells[2][-2:], cells[4][-2:]) == (name, "/2", "/1")
+
+
+def test_a_model_that_was_relearned_under_a_wave_does_not_outlast_it():
+    """It fits the wave, so it wins on the samples of its own search."""
+    plant = unchanging.with_several_signals(5)
+    rig = frozen.learned(plant, plant.untuned(25, "fast").runtime(), 25)
+    assert frozen.under_load(rig, LOADS["sine at the output"]) < frozen.WORSE
