@@ -7,7 +7,6 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from .. import checks
 from ..law.parts import Estimator
 from ..naming import Limits
 from ..numerics.kernels import Array
@@ -260,7 +259,7 @@ def auto_dmac(
         safe_input=safe_input,
         disturbances=disturbances,
         preview=preview,
-        suppress=None if suppress is None else checks.names_or_none("suppress", suppress),
+        suppress=None if suppress is None else quietening.names_to_suppress(suppress),
     )
     recipe = Recipe(
         dt=dt,

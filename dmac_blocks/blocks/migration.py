@@ -83,6 +83,8 @@ def migrate(entries: Entries, version: int, law: Settings) -> dict[str, Array]:
     if version <= 5:
         entries = _from_version_5(entries, law.sizes)
     # Version 7 added the setting `suppress` and the laws that track nothing, and changed no state.
+    if version <= 7 and law.sizes.fields:
+        entries = entries | {"supervisor_looks": None}
     where = layout(law.sizes)
     zeros = {name: np.zeros(where.shape(name) or 1) for name in where.places}
     kept = {name: value for name, value in entries.items() if value is not None}

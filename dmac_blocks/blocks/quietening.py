@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -38,11 +39,18 @@ _INSTEAD = {
 }
 
 
+def names_to_suppress(value: Any) -> list[str]:
+    """Return the names in the argument `suppress`. A dict's values would be dropped unnoticed."""
+    if isinstance(value, Mapping):
+        raise TypeError("suppress takes signal names, not a dict; weigh them with output_scale")
+    return checks.names_or_none("suppress", value)
+
+
 def suppressed(options: Options, named: Signals) -> list[str]:
     """Return the signals to suppress, which by default are all if none is tracked."""
     if options.suppress is None:
         return [] if named.tracked else list(named.measurements)
-    names = checks.names_or_none("suppress", options.suppress)
+    names = names_to_suppress(options.suppress)
     if not (names or named.tracked):
         raise ValueError("tracked and suppress are both empty; name a signal in one of them")
     if unknown := set(names).difference(named.measurements):
@@ -85,6 +93,8 @@ def refuse_what_needs_a_command(recipe: Any) -> None:
             "sensitivity does not work with tracked=[]; the gain is as cautious as the model is "
             "unsure, and status.margins reports the result"
         )
+    if options.gate and not options.probe_size:
+        raise ValueError("probe_size=0 does not work with tracked=[]; the law learns by its probe")
     if lacking := [name for name in _NEEDED if not getattr(options, name)]:
         raise ValueError(
             f"with tracked=[], options need {lacking[0]}, as in auto_dmac; without any options, "

@@ -259,6 +259,8 @@ def _fill(what: str, buffer: Array, value: Any, namings: tuple[list[str], ...]) 
     except (TypeError, ValueError):
         raise ValueError(f"{what} must be real numbers; got {value!r}") from None
     if values.shape != buffer.shape and (values.ndim > 0 or len(buffer) > 1):
+        if not len(buffer):
+            raise ValueError(f"this controller takes no {what}, so pass []; got {value!r}")
         raise ValueError(f"{what} must have shape {buffer.shape}; got {values.shape}")
     buffer[:] = values
 

@@ -65,8 +65,8 @@ def plot_quietening(
     """
     figure, (outputs, inputs, levels, spectra) = _axes(ax, 2, 2, (11, 5.4))
     for ax, rows, labels in zip((outputs, inputs), (run.outputs, run.controls), names, strict=True):
-        parts = np.array_split(np.arange(len(rows)), min(DRAWN, len(rows)))
-        for i in (part[rows[part].var(axis=1).argmax()] for part in parts):
+        groups = np.array_split(np.arange(len(rows)), min(DRAWN, len(rows)))
+        for i in (group[rows[group].var(axis=1).argmax()] for group in groups):
             ax.plot(run.time, rows[i], linewidth=0.6, label=literal(labels[i]))
         ax.legend(loc="upper right", fontsize="small", ncols=DRAWN)
     count, span = len(run.time), max(min(free // 2, len(run.time)), 2)

@@ -110,7 +110,7 @@ def test_metrics_are_about_the_signals_own_means():
     assert (found.steady_error, found.settling_time, found.overshoot) == pytest.approx(
         (0.01, 50, 0)
     )
-    with pytest.raises(ValueError, match="tracked, or with tracked=.. in suppress"):
+    with pytest.raises(ValueError, match=r"tracked, or with tracked=\[\] in suppress"):
         db.metrics(response, [], "u")
 
 
@@ -167,7 +167,7 @@ def test_a_file_with_an_impossible_state_is_refused(entry, value, tmp_path):
         ({"response_time": 5.0}, "response_time does not work"),
         ({"sensitivity": 2.0}, "sensitivity does not work"),
         ({"nominal": ct.tf(1, 1)}, "nominal does not work"),
-        ({"probe_size": 0.0}, "need probe_size"),
+        ({"probe_size": 0.0}, "probe_size=0 does not work"),
         ({"suppress": []}, "both empty"),
         ({"suppress": "p"}, "'p' is not among the measurements"),
         ({"output_scale": [1, 2]}, "output_scale"),
@@ -177,6 +177,13 @@ def test_a_file_with_an_impossible_state_is_refused(entry, value, tmp_path):
 def test_what_cannot_work_is_refused_by_name(changes, message):
     with pytest.raises(ValueError, match=message):
         quiet(**changes)
+
+
+def test_weights_in_suppress_and_a_reference_are_refused():
+    with pytest.raises(TypeError, match="weigh them with output_scale"):
+        quiet(suppress={"y0": 5})
+    with pytest.raises(ValueError, match=r"takes no reference, so pass \[\]"):
+        quiet().runtime().step([1.0], [0.0])
 
 
 def test_a_log_without_the_inputs_effect_is_left_out():

@@ -58,7 +58,7 @@ def test_a_sure_model_gets_the_lqr_gain_about_its_equilibrium_and_an_unsure_one_
     A, B, c = np.array([[0.7, 0.5], [-0.5, 0.7]]), np.array([[0.0], [1.0]]), np.array([1.0, 2.0])
 
     def design(doubt):
-        fit = estimator.Fit(np.c_[B, A][:, None], c, np.eye(2), np.diag([doubt, 0, 0]))
+        fit = estimator.Fit(np.c_[B, A][:, None], c, np.eye(2), np.diag([doubt, 0, 0]), np.zeros(3))
         return regulator.designed(SIZES, regulator.fresh(SIZES), fit, np.eye(2), 0.0, None)
 
     discounted = regulator.DISCOUNT * A, regulator.DISCOUNT * B
@@ -114,3 +114,14 @@ def test_the_modes_are_those_of_pydmd_on_exact_data(law):
 
 def _rotation(angle):
     return np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+
+
+def test_a_neutral_mode_is_held_where_the_data_are():
+    """With no input the model would rest at c / (1 - a) = 100, far from all that it has seen."""
+    sizes, a, b, c = quiet()._law.sizes, 1 - 1e-6, 0.1, 1e-4
+    fit = estimator.Fit(
+        np.array([[[b, a]]]), np.array([c]), np.eye(1), 1e-5 * np.eye(2), np.array([0, 0.5])
+    )
+    found = regulator.designed(sizes, regulator.fresh(sizes), fit, np.eye(1), 0.0, None)
+    rest = (c + b * found.offset[0]) / (1 - a - b * found.gain[0, 1])
+    assert rest == pytest.approx(0.5, abs=0.01)

@@ -168,14 +168,14 @@ def test_an_older_files_feedforward_becomes_the_first_weight(tmp_path):
     assert twins[0].step(r + 0.1, y) - twins[1].step(r, y) == pytest.approx(0.1 * kick)
 
 
-@pytest.mark.parametrize("law", ["", "-paper"])
-def test_a_version_6_file_opens_whole(law, tmp_path):
-    db.load_runtime(DATA / f"runtime-v6{law}.npz").save(tmp_path / "new.npz")
-    with np.load(DATA / f"runtime-v6{law}.npz") as old, np.load(tmp_path / "new.npz") as new:
+@pytest.mark.parametrize("law", ["6", "6-paper", "7", "7-paper", "7-quiet"])
+def test_a_version_6_or_7_file_opens_whole(law, tmp_path):
+    db.load_runtime(DATA / f"runtime-v{law}.npz").save(tmp_path / "new.npz")
+    with np.load(DATA / f"runtime-v{law}.npz") as old, np.load(tmp_path / "new.npz") as new:
         for name in set(old) - {"version", "settings"}:
             assert_array_equal(new[name], old[name])
         before, after = (json.loads(file["settings"].item()) for file in (old, new))
-    assert after == before | {"options": before["options"] | {"suppress": None}}
+    assert after == before | {"options": {"suppress": None} | before["options"]}
 
 
 @pytest.mark.parametrize("law", ["", "-paper", "-quiet"])
@@ -196,7 +196,7 @@ def test_the_stored_fields_are_those_of_their_version(law, tmp_path):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"version": 8}, "format version 8, newer"),
+        ({"version": 9}, "format version 9, newer"),
         ({"format": "other"}, "not a saved dmac-blocks controller"),
         ({"format": None}, "not a saved dmac-blocks controller"),
         ({"state_gain": None}, "damaged: it lacks 'state_gain'"),

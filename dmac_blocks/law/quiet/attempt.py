@@ -10,6 +10,8 @@ import numpy as np
 
 from ...numerics.arx import plant
 from ...numerics.kernels import Array, spectral_radius
+from ..health.verdict import Condition
+from ..sensor import LONG_GAP
 from ..settings import Settings
 from . import authority, estimator, gauge, moments, priors, record, supervisor, view
 from .gauge import STRETCH
@@ -26,7 +28,7 @@ SETTLED = 20  # of them with no new fit, at the end, which show how large its mi
 RISES, STEADILY, UNSTABLE = 1.4, 3, 1.005
 HEARD = 3.0  # factor by which the probe must swell the squared misses
 AMPLE = 3  # rows for each signal before the first gain
-STIRRED = 10.0  # times the open loop's energy from which a burst ends a rest
+STIRRED = 10.0  # times the open loop's energy from which a burst with no input is the plant's own
 
 
 def advance(law: Settings, s: State, y: Array, driving: bool) -> State:
@@ -40,7 +42,9 @@ def advance(law: Settings, s: State, y: Array, driving: bool) -> State:
         seen = s.gauge.seen
         s = s._replace(sketch=view.sketched(law, s.sketch, moments.news(seen, y), seen.samples))
     if phase <= Phase.LISTENING:
-        s = s._replace(gauge=gauge.watched(law, s.gauge, y))
+        if s.record.doubted == LONG_GAP and _may_look_again(s):  # the readings have jumped
+            return _look_again(law, s)
+        s = s._replace(gauge=gauge.watched(law, s.gauge, y, s.supervisor.elapsed))
         return _listen(law, s) if phase == Phase.LISTENING else _survey(law, s)
     heard, bursts = gauge.heard(law, s.gauge, y)
     steps = {Phase.OPENING: _open, Phase.PROBING: _probe, Phase.ACTING: _act, Phase.RESTING: _rest}
@@ -69,12 +73,26 @@ def _enter(s: State, phase: Phase, reference: float = 0.0) -> State:
     return s._replace(supervisor=supervisor.entered(s.supervisor, phase, reference))
 
 
+def _may_look_again(s: State) -> bool:
+    return s.supervisor.looks < supervisor.LOOKS
+
+
+def _look_again(law: Settings, s: State) -> State:
+    return _cleared(law, s, supervisor.looking_again(s.supervisor))
+
+
+def _cleared(law: Settings, s: State, standing: supervisor.Supervisor) -> State:
+    new = fresh(law.sizes)._replace(sample=s.sample, guard=s.guard, supervisor=standing)
+    return new._replace(record=record.cleared(s.record)._replace(doubted=0))
+
+
 def _survey(law: Settings, s: State) -> State:
     """Signals that have not moved at all say nothing, so the survey begins with their motion."""
     seen, needed = s.gauge.seen, GLANCE
     if s.gauge.level == 0:
-        still = gauge.watched(law, gauge.fresh(law.sizes), seen.mean)
-        return s._replace(gauge=still, sketch=view.empty_sketch(law.sizes))
+        still = gauge.watched(law, gauge.fresh(law.sizes), seen.mean, 1)
+        standing = supervisor.waiting(s.supervisor)
+        return s._replace(gauge=still, sketch=view.empty_sketch(law.sizes), supervisor=standing)
     if _has_prior(law, s):
         needed = PICTURES if view.projects(law.sizes) and law.start.logged is None else SURVEY
     if seen.samples < needed:
@@ -96,6 +114,8 @@ def _listen(law: Settings, s: State) -> State:
     if _has_prior(law, s):
         if elapsed < BRIEFLY + estimator.lags(law.sizes, s.view.fields):
             return refit(law, s)
+        if gauge.has_subsided(s.gauge) and _may_look_again(s):
+            return _look_again(law, s)
         known = s.supervisor._replace(age=authority.FADES, rising=_is_unstable(law, s))
         return _begin_acting(law, s._replace(supervisor=known))
     if elapsed <= LISTEN - SETTLED:
@@ -109,6 +129,8 @@ def _listen(law: Settings, s: State) -> State:
         )
     if elapsed < LISTEN and not s.supervisor.rising:
         return s
+    if gauge.has_subsided(s.gauge) and _may_look_again(s):
+        return _look_again(law, s)
     return _enter(s, Phase.OPENING, s.estimate.miss)
 
 
@@ -155,13 +177,32 @@ def _restrain(law: Settings, s: State) -> State:
 
 def _act(law: Settings, s: State, bursts: bool) -> State:
     s = s._replace(supervisor=s.supervisor._replace(age=s.supervisor.age + 1))
+    if bursts and _grows_unaided(s):
+        if _is_unstable(law, s):
+            return _catch(s)
+        if _may_look_again(s):
+            alarmed = s.supervisor._replace(condition=Condition.LOST_CONTROL)
+            return _look_again(law, s._replace(supervisor=alarmed))
     s = _judge(law, _restrain(law, s) if bursts else s)
     if not supervisor.gives_up(s.supervisor):
         return refit(law, s)
-    standing = supervisor.given_up(s.supervisor)
-    kept = s.gauge if standing.phase == Phase.RESTING else gauge.fresh(law.sizes)
-    new = fresh(law.sizes)._replace(sample=s.sample, guard=s.guard, supervisor=standing)
-    return new._replace(record=record.cleared(s.record), gauge=kept)
+    new = _cleared(law, s, supervisor.given_up(s.supervisor))
+    return new._replace(gauge=s.gauge) if new.supervisor.phase == Phase.RESTING else new
+
+
+def _grows_unaided(s: State) -> bool:
+    """Bursts that go on with next to no input are those of an oscillation that has set in."""
+    used = record.largest_input(s.record.past, s.view)
+    return s.gauge.burst > STIRRED * s.gauge.swing and authority.is_slight(s.authority, used)
+
+
+def _catch(s: State) -> State:
+    """The open loop is at least as loud as this burst, and the gain needs its reach back."""
+    return s._replace(
+        gauge=gauge.outgrown(s.gauge),
+        authority=authority.granted(s.authority),
+        supervisor=s.supervisor._replace(rising=True),
+    )
 
 
 def _judge(law: Settings, s: State) -> State:

@@ -19,6 +19,7 @@ from ..settings import Settings
 FAINTEST = 1e-4  # the first probe's standard deviation, in half ranges
 GROWS, HURRIED = 1.1, 1.25  # its factor a sample; and where the open loop is running away
 HEADROOM = 2.0  # the reach, over the probe
+UNHEARD = 0.1  # share of the probe that was just heard, below which an input does nothing
 SHARE = 0.05  # of what the noise costs, that the probe costs in the end
 FADES = 200  # samples in which its share falls by a factor of e
 # It starts at 1, or up to this if its cost is then still below this share of the open loop's. A
@@ -68,6 +69,11 @@ def narrowed(old: Authority, used: float) -> Authority:
     """Halve the reach, from the largest v that has lately been `used`."""
     reach = NARROWS * min(used, old.reach or used)
     return old._replace(reach=max(reach, FAINTEST), narrowed=True)
+
+
+def is_slight(authority: Authority, used: float) -> bool:
+    """Tell whether a v of this size is far too small for the sensors to show."""
+    return used < max(UNHEARD * authority.opening, HEADROOM * FAINTEST)
 
 
 def counted(old: Authority, clipped: bool) -> Authority:

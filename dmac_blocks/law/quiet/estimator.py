@@ -21,6 +21,7 @@ LEAST_LAGS = 3
 MATURE = 5  # samples for each entry of the past, from which the order falls by only one at a fit
 CURVED = 1.0  # squared error that a swing of the open loop's size is taken to add
 RIDGE = 1e-6  # keeps a column that has not moved, or that copies another, out of the model
+ROUNDING = 1e-7  # share of a column below which what sets it apart is not believed
 EXACT = 1e-8  # the least mean squared miss that is believed, over a field's variance
 RECENT = 10  # samples over which the misses are averaged
 
@@ -42,6 +43,7 @@ class Fit(NamedTuple):
     constant: Array
     noise: Array  # the covariance of its residuals, with each row divided by its misses
     doubt: Array  # that of each row of `theta`, over its noise
+    centre: Array  # the data's mean past, at which its predictions are surest
 
     @property
     def inputs(self) -> int:
@@ -130,11 +132,22 @@ def by_lag(sizes: Sizes, estimate: Estimate, fields: int) -> Array:
 def fit_of(sizes: Sizes, estimate: Estimate, fields: int) -> Fit:
     """Return the model of an estimate that has just been refitted."""
     end = 1 + estimate.order * (sizes.m + fields)
-    root = solve_triangular(estimate.factor[:end, :end], np.eye(end))[1:]
+    factor = estimate.factor[:end, :end]
+    root = solve_triangular(factor, np.eye(end))[1:, ~_is_implied(factor, sizes.m, fields)]
     residuals = estimate.factor[end:, 1 + depth(sizes) :][:, :fields]
     noise = residuals.T @ residuals / (estimate.samples - end)
-    theta = by_lag(sizes, estimate, fields)
-    return Fit(theta, estimate.coefficients[0, :fields], noise, root @ root.T)
+    theta, centre = by_lag(sizes, estimate, fields), factor[0, 1:] / factor[0, 0]
+    return Fit(theta, estimate.coefficients[0, :fields], noise, root @ root.T, centre)
+
+
+def _is_implied(factor: Array, inputs: int, fields: int) -> Array:
+    """Tell which fields of a row follow from the entries before, as stuck or copied ones do.
+
+    The past never moves in those directions, so there the model's errors cost nothing.
+    """
+    unexplained, whole = np.abs(factor.diagonal()), np.linalg.norm(factor, axis=0)
+    is_field = np.r_[False, np.arange(len(factor) - 1) % (inputs + fields) >= inputs]
+    return is_field & (unexplained < np.maximum(10 * RIDGE, ROUNDING * whole))
 
 
 def input_evidence(fit: Fit) -> float:
@@ -143,5 +156,5 @@ def input_evidence(fit: Fit) -> float:
     columns = np.add.outer(width * np.arange(order), np.arange(fit.inputs)).ravel()
     effects = fit.theta.reshape(fields, -1)[:, columns]
     whitened = np.linalg.lstsq(fit.doubt[np.ix_(columns, columns)], effects.T, rcond=None)[0]
-    squares = np.sum(effects * whitened.T, axis=1) / fit.noise.diagonal()
+    squares = np.sum(effects * whitened.T, axis=1) / np.maximum(fit.noise.diagonal(), EXACT)
     return float(squares.max() / len(columns))

@@ -18,6 +18,7 @@ STRETCH = 120  # samples over which a variance is taken
 LATELY = 15  # and a running one
 WIDER = 1.5  # factor on the open loop's widest swing beyond which a swing is a burst
 ONWARD, CALMS = 1.5, 0.995  # a further burst has this times the energy, which fades by so much
+SUBSIDED = 0.1  # share of the level below which the later samples belie it
 WILD = 20.0  # standard deviations from which a lone reading is not believed
 
 
@@ -28,7 +29,7 @@ class Gauge(NamedTuple):
     level: float  # the open loop's loudness; 0 until it has been measured
     swing: float  # its largest squared distance from the mean
     burst: float  # that of the last burst, fading
-    loudness: float  # of the last whole stretch under the gain; 0 before the first
+    loudness: float  # of the last whole stretch under the gain; 0 if none, or if nothing moved
     recent: float  # and a running one
     calmest: float  # the least that this has been
     mean: Array  # each sensor's running mean, for those
@@ -52,12 +53,25 @@ def _distance(law: Settings, y: Array, centre: Array) -> float:
     return float(weighted @ weighted)
 
 
-def watched(law: Settings, old: Gauge, y: Array) -> Gauge:
-    """Take in a sample of the open loop. All of them so far stand for it."""
-    seen = moments.taken_in(old.seen, y)
+def watched(law: Settings, old: Gauge, y: Array, lately: int) -> Gauge:
+    """Take in a sample of the open loop. All of them so far stand for it.
+
+    The running loudness is that of the last so many, of which this is one.
+    """
+    seen, (mean, recent) = moments.taken_in(old.seen, y), _running(law, old, y, lately, np.inf)
     swing, free = max(old.swing, _distance(law, y, seen.mean)), np.sqrt(seen.variance)
     level = loudness(law, seen)
-    return Gauge(seen, level, swing, 0.0, 0.0, level, level, seen.mean, seen.mean, free, free)
+    return Gauge(seen, level, swing, 0.0, 0.0, recent, level, mean, seen.mean, free, free)
+
+
+def _running(law: Settings, old: Gauge, y: Array, samples: int, most: float) -> tuple[Array, float]:
+    mean = old.mean + (y - old.mean) / samples
+    return mean, old.recent + (min(_distance(law, y, mean), most) - old.recent) / samples
+
+
+def has_subsided(gauge: Gauge) -> bool:
+    """Tell whether the open loop's level is mostly that of something which is over."""
+    return gauge.recent < SUBSIDED * gauge.level
 
 
 def begun(old: Gauge) -> Gauge:
@@ -70,10 +84,15 @@ def heard(law: Settings, old: Gauge, y: Array) -> tuple[Gauge, bool]:
     distance = _distance(law, y, old.centre)
     bursts = distance > max(WIDER**2 * old.swing, ONWARD * old.burst)
     burst = distance if bursts else CALMS * old.burst
-    mean, seen = old.mean + (y - old.mean) / LATELY, moments.taken_in(old.seen, y)
-    recent = old.recent + (min(_distance(law, y, mean), old.swing) - old.recent) / LATELY
+    seen, (mean, recent) = moments.taken_in(old.seen, y), _running(law, old, y, LATELY, old.swing)
     new = old._replace(seen=seen, burst=burst, mean=mean)
     return new._replace(recent=recent, calmest=min(old.calmest, recent)), bursts
+
+
+def outgrown(old: Gauge) -> Gauge:
+    """Take the last burst for the crest of an oscillation of the open loop."""
+    free = old.free * np.sqrt(old.burst / 2 / old.level)
+    return old._replace(level=old.burst / 2, swing=old.burst, spread=free, free=free)
 
 
 def calmest(gauge: Gauge) -> float:
@@ -84,8 +103,9 @@ def calmest(gauge: Gauge) -> float:
 def ended(law: Settings, old: Gauge) -> Gauge:
     """End a stretch, and begin the next."""
     spread = np.maximum(np.sqrt(old.seen.variance), old.free)
-    found = max(loudness(law, old.seen), np.finfo(float).tiny)
-    return begun(old)._replace(loudness=found, centre=old.seen.mean, spread=spread)
+    return begun(old)._replace(
+        loudness=loudness(law, old.seen), centre=old.seen.mean, spread=spread
+    )
 
 
 def bounds(gauge: Gauge) -> Array:

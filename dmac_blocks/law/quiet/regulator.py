@@ -10,11 +10,13 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from ...numerics.arx import plant
 from ...numerics.gains import Solver, riccati
 from ...numerics.kernels import Array
 from ..settings import Sizes
+from . import drift
 from .estimator import Fit, depth
 
 WEIGHT = 0.01  # R, with z in units of the open loop's level and v in half ranges
@@ -47,20 +49,38 @@ def designed(
     """Return the design with R raised by exp(`raised`), or None if there is none."""
     (A, B, _, _), (n, m) = plant(fit.theta), (len(Q), sizes.m)
     ahead = old.cost[:n, :n] if old.cost.any() else Q + np.eye(n) * Q.trace() / n
-    weights = CAUTION * np.trace(ahead @ fit.noise) * fit.doubt  # on [v; state]
+    errors = CAUTION * np.trace(ahead @ fit.noise) * fit.doubt  # on [v; state]
+    weights = errors.copy()
     weights[:m, :m] += WEIGHT * np.exp(raised) * np.eye(m)
     weights[m : m + n, m : m + n] += Q
+    kept = drift.remover(fit, A, B)
+    A, B, both = kept @ A, kept @ B, block_diag(np.eye(m), kept)
+    weights = both.T @ weights @ both
     weights = 0.5 * (weights + weights.T)
     parts = weights[m:, m:], weights[:m, :m], weights[m:, :m]
     found = riccati(DISCOUNT * A, DISCOUNT * B, *parts, quick=quick)
     if found is None or np.trace(found[1][:n, :n]) > ABSURD * Q.trace():
         return None
     (K, X), new = found, fresh(sizes)
-    steady = np.pad(fit.constant, (0, len(A) - n))
-    rest = np.linalg.lstsq(np.eye(len(A)) - A, steady, rcond=None)[0]
+    held = _equilibrium(A, B, kept[:, :n] @ fit.constant, errors, both @ fit.centre)
     new.gain[:, m : m + len(A)], new.cost[:n, :n] = K, X[:n, :n]
     noise, price = np.trace(X[:n, :n] @ fit.noise), np.diag(weights[:m, :m] + B.T @ X @ B)
-    return new._replace(noise=abs(float(noise)), offset=-K @ rest, worth=1 / np.abs(price))
+    return new._replace(
+        noise=abs(float(noise)), offset=held[:m] - K @ held[m:], worth=1 / np.abs(price)
+    )
+
+
+def _equilibrium(A: Array, B: Array, constant: Array, errors: Array, centre: Array) -> Array:
+    """Return the steady [v; state] that costs least, in input and in the model's errors there.
+
+    As a rule it has next to no input. But a slow mode's resting place is a quotient of two small,
+    unsure numbers, and so the mode is held near the `centre` of the data instead.
+    """
+    m = B.shape[1]
+    steady = np.linalg.lstsq(np.eye(len(A)) - A, np.c_[constant, B], rcond=None)[0]
+    free, moved = np.r_[np.zeros(m), steady[:, 0]], np.vstack([np.eye(m), steady[:, 1:]])
+    price = moved.T @ errors @ moved + WEIGHT * np.eye(m)
+    return free + moved @ np.linalg.solve(price, moved.T @ errors @ (centre - free))
 
 
 def without_cost(old: Regulator) -> Regulator:

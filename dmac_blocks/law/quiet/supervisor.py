@@ -21,6 +21,7 @@ GROSS = 4.0  # a louder stretch counts as only this, so that it is soon forgotte
 EASING = 0.5  # a stretch this much quieter than the last is dying away, however loud it is
 GRACE, PATIENCE = 4, 12  # stretches until an alarm, and until a new attempt
 TOLERANCE = 18.0  # dB by which stretches in a row may be louder, in sum; so three gross ones
+LOOKS = 3  # at most, since some plants are never steady
 DOUBLINGS = 5  # at most
 ANSWERED = 3.0  # evidence of the inputs' effect, without which no reduction is put down to them
 
@@ -45,6 +46,7 @@ class Supervisor(NamedTuple):
     age: int  # samples under a gain since the data were new
     due: int  # samples until the next fit
     tries: int  # attempts given up since one last helped
+    looks: int  # times that this one has gone back to the survey
     rises: int  # of the open loop's loudness, in a row
     unhelpful: int  # stretches in a row
     harm: float  # the sum of the dB by which those in a row have been louder
@@ -59,7 +61,7 @@ class Supervisor(NamedTuple):
 
 def fresh() -> Supervisor:
     """Return the supervisor before the first sample."""
-    counts = 0, 0, 0, 0, 0, 0, 0.0
+    counts = 0, 0, 0, 0, 0, 0, 0, 0.0
     return Supervisor(Phase.SURVEYING, Condition.LEARNING, *counts, False, False, 0.0, 0.0, 0, 0, 0)
 
 
@@ -69,9 +71,12 @@ def entered(old: Supervisor, phase: Phase, reference: float = 0.0) -> Supervisor
 
 
 def judged(old: Supervisor, now: float, before: float, saturated: bool) -> Supervisor:
-    """Take in a stretch's loudness, and that of the one `before`, over the open loop's."""
+    """Take in a stretch's loudness, and that of the one `before`, over the open loop's.
+
+    No loudness at all, under a probe, is that of sensors which have stuck.
+    """
     counted = min(now if old.answered else max(now, 1.0), GROSS)
-    share = 0.5 * ((old.share or 1.0) + counted)
+    share = 0.5 * ((old.share or 1.0) + counted) if now else 1.0
     if share < (STANDS if old.condition == Condition.OK else HELPS):
         return old._replace(share=share, condition=Condition.OK, tries=0, unhelpful=0, harm=0.0)
     louder = share > HARMS and now > HARMS
@@ -99,8 +104,22 @@ def gives_up(supervisor: Supervisor) -> bool:
 def given_up(old: Supervisor) -> Supervisor:
     """End an attempt. The alarm stands until another helps."""
     phase = Phase.RESTING if old.share > 1 else Phase.SURVEYING
-    new = fresh()._replace(phase=phase, condition=old.condition, tries=old.tries + 1)
-    return new._replace(designs=old.designs, failures=old.failures, relearns=old.relearns + 1)
+    return _anew(old)._replace(phase=phase, tries=old.tries + 1, relearns=old.relearns + 1)
+
+
+def looking_again(old: Supervisor) -> Supervisor:
+    """Go back to the survey, since what was taken for the open loop was not."""
+    return _anew(old)._replace(looks=old.looks + 1)
+
+
+def _anew(old: Supervisor) -> Supervisor:
+    new = fresh()._replace(condition=old.condition, tries=old.tries, relearns=old.relearns)
+    return new._replace(designs=old.designs, failures=old.failures)
+
+
+def waiting(old: Supervisor) -> Supervisor:
+    """Note that the signals have still not moved, which in the end is an alarm."""
+    return old._replace(condition=Condition.NO_RESPONSE) if old.elapsed >= GRACE * STRETCH else old
 
 
 def has_rested(supervisor: Supervisor) -> bool:
