@@ -10,7 +10,6 @@ import numpy as np
 
 from ...numerics.arx import plant
 from ...numerics.kernels import Array, spectral_radius
-from ..health.verdict import Condition
 from ..sensor import LONG_GAP
 from ..settings import Settings
 from . import authority, estimator, gauge, moments, priors, record, supervisor, view
@@ -177,12 +176,8 @@ def _restrain(law: Settings, s: State) -> State:
 
 def _act(law: Settings, s: State, bursts: bool) -> State:
     s = s._replace(supervisor=s.supervisor._replace(age=s.supervisor.age + 1))
-    if bursts and _grows_unaided(s):
-        if _is_unstable(law, s):
-            return _catch(s)
-        if _may_look_again(s):
-            alarmed = s.supervisor._replace(condition=Condition.LOST_CONTROL)
-            return _look_again(law, s._replace(supervisor=alarmed))
+    if bursts and _grows_unaided(s) and _is_unstable(law, s):
+        return _catch(s)
     s = _judge(law, _restrain(law, s) if bursts else s)
     if not supervisor.gives_up(s.supervisor):
         return refit(law, s)

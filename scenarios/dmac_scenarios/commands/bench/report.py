@@ -111,6 +111,31 @@ def _untuned_steps(repeats: int) -> Iterator[Row]:
         yield _row(f"{what}, mean from cold", times.mean(), plain, _slowest(times), share=True)
 
 
+def _quiet_times(sensors: int) -> Any:
+    """Time 2,000 steps from cold on a travelling wave that excites itself."""
+    names: Any = {"measurements": [f"y{i}" for i in range(sensors)], "tracked": [], "controls": "u"}
+    runtime = db.auto_dmac(dt=1.0, input_limits=(-1, 1), **names).runtime()
+    pattern, rng = np.exp(1j * np.linspace(0, 7, sensors)), np.random.default_rng(0)
+    z, times = 1 + 0j, np.empty(2000)
+    for k in range(len(times)):
+        y = rng.normal((pattern * z).real, 0.01)
+        start = time.perf_counter()
+        u = runtime.step([], y)[0]
+        times[k] = time.perf_counter() - start
+        z = 1.02 * np.exp(0.6j) * z / np.hypot(1, 0.2 * abs(z)) + rng.normal(0.1 * u, 0.002)
+    return times
+
+
+def _quiet_steps(repeats: int) -> Iterator[Row]:
+    one, few, many = (
+        min((_quiet_times(n) for _ in range(repeats)), key=np.mean) for n in (1, 200, 2000)
+    )
+    ours = [f"{1e6 * times.mean():.0f} µs{_slowest(times)}" for times in (one, few, many)]
+    yield "quietening step, dlqr, mean from cold", ours[0], "", ""
+    ratio = f"{many.mean() / few.mean():.2f} times the time"
+    yield "the same with 2,000 sensors, against 200", ours[2], ours[1], ratio
+
+
 def _start(experiment: Experiment) -> Any:
     return random_start(experiment.plant())(np.random.default_rng(1))
 
@@ -233,7 +258,8 @@ def report(repeats: int) -> None:
     print("compiling or loading here takes ", end="", flush=True)
     compile_all()
     with threadpool_limits(1):
-        rows = [*_steps(repeats), *_untuned_steps(repeats), *_loops(repeats), *_scaling(repeats)]
+        parts = _steps, _untuned_steps, _quiet_steps, _loops, _scaling
+        rows = [row for part in parts for row in part(repeats)]
     print(table(["what", "dmac-blocks", "yardstick", "ratio"], rows))
     if not find_spec("pathsim"):
         print("PathSim is not installed, so its rows are missing; it is in dmac-blocks[bench].")
