@@ -124,6 +124,7 @@ def test_a_disturbance_forgets_a_burst_but_not_what_the_plant_answers(answered):
     assert state.acting > 0
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("noise", [0.003, 0.015])
 @pytest.mark.parametrize(
     "fault",

@@ -25,6 +25,7 @@ def siso(name):
     return ct.ss(PLANTS[name][0], inputs="u", outputs="y")
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("name", PLANTS)
 def test_it_tracks_with_one_noisy_sensor(name):
     result = db.sweep(
@@ -170,6 +171,7 @@ def test_curvature_does_not_raise_the_order_of_a_fully_measured_plant(seed):
     assert response.y[0, -1] == pytest.approx(0.3, abs=1e-4)
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("wanted", [1.3, 1.6, 2.0])
 def test_the_peak_on_the_true_plant_is_the_one_asked_for(wanted):
     loops = [Loop(sensitivity=wanted, seed=seed) for seed in range(3)]

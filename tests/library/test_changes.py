@@ -19,6 +19,7 @@ LOADS = {
 }
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("load", LOADS)
 @pytest.mark.parametrize("place", ["input", "output"])
 @pytest.mark.parametrize("noise", [0.0, 0.005])
@@ -69,6 +70,7 @@ def test_a_loop_that_turns_unstable_at_a_steady_command_recovers(gain, seed):
     assert np.abs(run.y[-100:]).max() < 0.03
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("seed", range(3))
 def test_new_dynamics_restore_the_margins(seed):
     loop = Loop(seed=seed)
@@ -85,6 +87,7 @@ def test_new_dynamics_restore_the_margins(seed):
     assert loop.true_peak() < 1.9
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize(("reading", "count"), [(-9999.0, 3), (850.0, 2), (3.0, 3)])
 def test_a_burst_of_wild_readings_leaves_the_loop_as_brisk(reading, count):
     loops = Loop(), Loop()
@@ -116,6 +119,7 @@ def test_a_reversal_that_drives_the_input_to_its_limit_at_once_is_learned(limit,
     assert np.abs(loop.run(200).y[-50:] - 1).max() < 0.03
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("gain", [3.0, 6.0])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_rise_in_gain_does_not_leave_the_loop_cycling_against_a_limit(gain, seed):

@@ -214,6 +214,7 @@ def test_curvature_gives_no_pole_beyond_the_plants_own_growth(seed):
     assert fitted_radius(lambda x, u: plant.dynamics(0, x, u), lambda x: 0, seed) < np.exp(mu * dt)
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("seed", range(3))
 def test_a_true_wild_pole_is_kept(seed):
     A = np.array([[0.5, 1.0], [0.0, 1.8]])

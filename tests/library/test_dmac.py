@@ -219,6 +219,7 @@ def plain_controls(**prior):
     return Rig(paper(input_limits=(-20, 20), **prior)).run(600)[1]
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize(
     "options",
     [

@@ -39,6 +39,7 @@ def rms(values):
     return np.sqrt(np.mean(values**2))
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("noise", [0, 0.005])
 @pytest.mark.parametrize("kind", LOADS)
 def test_a_measured_disturbance_is_cancelled(kind, noise):
@@ -47,6 +48,7 @@ def test_a_measured_disturbance_is_cancelled(kind, noise):
     assert (runtime.status.health, runtime.status.relearns) == ("ok", 0)
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("reading", [3.0, np.nan])
 def test_one_that_never_moves_or_is_never_read_changes_nothing(reading):
     unaided = errors(LOADS["steps"])[0]

@@ -31,6 +31,7 @@ def test_an_unreachable_command_is_saturated_until_it_is_withdrawn():
     assert loop.run(200).health[-1] == "ok"
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("fault", ["actuator", "sensor"])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_dead_actuator_or_a_stuck_sensor_is_no_response(fault, seed):

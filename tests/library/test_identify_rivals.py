@@ -34,6 +34,7 @@ def lag(tau):
     return ct.tf(1, [tau, 1])
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("u", [SQUARE, STEPS], ids=["square", "random"])
 def test_a_drift_of_two_per_cent_is_not_an_integrator(u):
     result = identify(u, respond(lag(10) * lag(1.5), u) + 0.02 * K / COUNT)
@@ -70,6 +71,7 @@ def test_a_step_test_with_drift_gives_the_gain_and_warns():
     assert drifted(result) == pytest.approx(-0.05, rel=0.2)
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize(
     ("plant", "early"), [(lag(5) * lag(1.5), True), (0.4 + 0.6 * lag(8), False)]
 )

@@ -55,6 +55,7 @@ def answering(value, status):
     return lambda H, f, A, *_, **__: (np.full(len(f), value), 0.0, status, {"lam": A[:, 0]})
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("broken", [answering(0.0, -4), answering(np.nan, 1)], ids=["ends", "NaN"])
 def test_a_failing_solver_is_counted_and_the_limit_is_kept(broken):
     loop = Loop(output_limits={"y": (None, 1.2)})
@@ -99,6 +100,7 @@ def test_a_limit_slows_the_way_to_a_command_that_it_allows():
     assert run.health[-1] == "ok"
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("signal", ["core", "T"])
 def test_a_command_past_a_limit_rests_there_and_leaves_at_once(signal):
     run = oven(output_limits={signal: (None, 0.8)})
@@ -274,6 +276,7 @@ def test_what_needs_the_observer_says_so():
         paper(options=db.Options(preview=3))
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("seed", range(6))
 def test_the_probe_keeps_a_limit_where_the_input_range_is_far_too_wide(seed):
     loop = Loop(ct.tf(30, [3, 1]), 1.0, seed=seed, output_limits={"y": (-0.75, 0.75)})

@@ -19,6 +19,7 @@ LOSSES = {
 }
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize(
     ("loss", "start"), [*((loss, 0) for loss in LOSSES), ("two in three", 250)]
 )
@@ -116,6 +117,7 @@ SPARE = {
 }
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("case", SPARE)
 def test_spare_inputs_drift_back_without_upsetting_the_outputs(case):
     rig, wasteful, least = SPARE[case]

@@ -77,6 +77,7 @@ def test_output_scale_weighs_the_signals(scale):
     assert np.var(y[-300:], axis=0) @ [1, scale**-2] == pytest.approx(least, rel=0.15)
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize(
     ("tone", "change"),
     [

@@ -194,6 +194,7 @@ def test_a_log_without_the_inputs_effect_is_left_out():
         quiet().warm_start(inputs=np.zeros(30), measurements=y[:30].T)
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("unit", [1.0, 1000.0])
 def test_a_crane_moves_its_load_without_swinging_it(unit):
     A = [[0, 1, 0, 0], [0, -3, 0, 0], [0, 0, 0, 1], [0, 1.2, -4, -0.02]]

@@ -44,6 +44,7 @@ def test_a_brief_history_is_the_whole_one_less_the_covariance(make, solver):
         _ = controller.history(brief)[-1].covariance
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize(("sensors", "inputs"), [(1, 1), (3, 3), (12, 2)])
 def test_a_brief_history_takes_a_tenth_of_fifty_kilobytes_a_sample(sensors, inputs):
     plant = chain(sensors, inputs)

@@ -72,6 +72,7 @@ def test_the_port_does_what_the_method_does():
     assert_allclose(run.outputs["u"], np.append(first[1], rig.run(50)[1]), atol=1e-6)
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("seed", range(4))
 def test_a_cart_and_pole_is_balanced_within_four_episodes(seed):
     case, rng = HARD["cart and pole"](), np.random.default_rng(seed)

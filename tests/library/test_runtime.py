@@ -14,6 +14,7 @@ SOLVERS = pytest.mark.parametrize("solver", ["dlqr", "fast"])
 TRUE_THETA = np.hstack([SPRING.A, SPRING.B])
 
 
+@pytest.mark.costly
 @BOTH
 @SOLVERS
 @pytest.mark.parametrize("bad", [np.nan, np.inf, -1e300])
@@ -56,6 +57,7 @@ FAULTS = {
 }
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("fault", FAULTS)
 @pytest.mark.parametrize("noise", [0.0, 0.01])
 @pytest.mark.parametrize("sensors", [1, 2])
@@ -79,6 +81,7 @@ def test_a_wild_sample_is_counted_but_a_real_jump_is_followed():
     assert rig.runtime.status.wild == 1
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("noise", [0.0, 0.01])
 @pytest.mark.parametrize("command", [15.0, 1e6])
 def test_an_unreachable_command_leaves_no_wind_up(noise, command):

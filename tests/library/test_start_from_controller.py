@@ -148,6 +148,7 @@ def test_a_loop_that_rings_and_dies_down_is_not_taken_over_early(seed):
     assert loop.runtime.status.phase == "tracking"
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("start", [{"initial_model": delayed(-OVEN)}, {"nominal": -PI}])
 @pytest.mark.parametrize(("limits", "rest"), [((0, 5), 1), ((-5, 5), 100)])
 def test_a_wrong_sign_is_no_dead_end_at_a_limit_or_at_rest(start, limits, rest):

@@ -77,6 +77,7 @@ def test_with_a_model_there_is_no_probe_at_rest_or_in_a_move(noise):
     assert (status.health, status.relearns, status.failures) == ("ok", 0, 0)
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize(
     "wrong", [4 * OVEN, 0.3 * OVEN, -OVEN, ct.tf(1, [15, 9, 1]), ct.tf(1, [40, 1])]
 )

@@ -97,6 +97,7 @@ FAULTS = {
 }
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("samples", [18, 120])
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_passing_fault_leaves_no_scar(learned, fault, samples):
@@ -185,6 +186,7 @@ def test_a_warm_start_gives_way_to_the_plant(logged):
     assert_allclose(loop.runtime.status.model()(z), db.sample(plant, 1.0)(z), rtol=0.2)
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("seed", range(6))
 def test_a_burst_of_noise_is_not_taken_for_a_new_gain(seed):
     loop = Loop(ct.tf(0.05, [3, 1, 0]), delay=1.0, seed=seed)

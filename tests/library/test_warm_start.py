@@ -91,6 +91,7 @@ def time_to_settle(controller):
 COLD = auto(dt=1.0, measurements="y", tracked="y", input_limits=(0, 100))
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize(
     ("log", "cause"),
     [

@@ -29,6 +29,7 @@ def test_the_pid_is_its_transfer_function_and_meets_its_bounds():
     assert 1e3 * np.polyval(pulse[::-1], 1 / z) == pytest.approx(rational(*best.feedback, z))
 
 
+@pytest.mark.costly
 def test_the_command_judges_auto_dmac_beside_the_pid(tmp_path, capsys):
     with mock.patch.object(batch, "processes", lambda: processes()[5::30]):
         assert cli.main(["trial", "--batch", "--jobs", "1", "--out", str(tmp_path)]) == 0

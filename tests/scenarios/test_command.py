@@ -45,6 +45,7 @@ def test_list_names_every_scenario(capsys):
     ]
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("settings", ["authors", "auto"])
 def test_run_writes_the_signals_and_the_figure(capsys, tmp_path, settings):
     status, text = dmac(
@@ -130,6 +131,7 @@ def test_sweep_draws_two_figures_and_resumes(capsys, tmp_path):
         assert dmac(capsys, line, tmp_path) == first
 
 
+@pytest.mark.costly
 def test_paper_makes_a_plants_figures_and_rates(capsys, tmp_path):
     one = {"van-der-pol": studies.EXPERIMENTS["van-der-pol"]}
     with mock.patch.object(studies, "EXPERIMENTS", one):

@@ -35,7 +35,7 @@ def test_the_flame_front_starts_in_chaos():
 
 
 def test_the_beam_is_calmed_under_noise():
-    assert beam.simulate(dm.flexible_beam(), beam.shakes(samples=800)["white noise"])[2] > 6
+    assert beam.simulate(dm.flexible_beam(), beam.shakes(samples=2000)["white noise"])[2] > 6
 
 
 @pytest.mark.parametrize("name", flows.FAMILIES)
@@ -72,6 +72,7 @@ def test_a_run_passes_near_the_lqg_or_far_below_the_open_loop(ours, theirs, pass
     assert Outcome(*ours).passes(Outcome(theirs, 1)) == passes
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("idle", [False, True])
 def test_the_trial_counts_its_runs_and_names_those_that_fail(idle, capsys):
     law = (lambda rig, solver: lambda y: np.zeros(1)) if idle else flows.untuned

@@ -117,6 +117,7 @@ def test_the_reference_models_pid_is_at_its_bound():
     )
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("module", [lane_change, reference_model])
 def test_both_designs_follow_the_plan_once_dmac_has_learned(module):
     study = module.study()

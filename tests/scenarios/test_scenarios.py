@@ -39,6 +39,7 @@ def test_the_authors_settings_miss_one_start_in_two_hundred_on_three_masses():
     assert passes("three-mass", "authors", 200) >= 199
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("name", ["mass-damper-spring", "three-mass", "van-der-pol"])
 def test_random_starts_track_untuned(name):
     assert passes(name, "auto", 20) == 20  # `dmac paper` gives the rate over 50
@@ -48,11 +49,13 @@ def test_the_printed_equations_fail_on_three_masses():
     assert passes("three-mass", "printed", 10) == 0
 
 
+@pytest.mark.costly
 def test_burgers_tracks_on_some_starts_with_the_authors_settings_and_most_untuned():
     assert 3 <= passes("burgers", "authors", 20) <= 12
     assert passes("burgers", "auto", 4) >= 3  # its opening is chaotic, so rounding can move a seed
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("name", [name for name in NAMED if name != "Burgers"])
 def test_auto_dmac_passes_each_named_case(name):
     case = NAMED[name]()
@@ -62,6 +65,7 @@ def test_auto_dmac_passes_each_named_case(name):
     assert all(outcome.passed for outcome in outcomes)
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("name", HARD)
 def test_auto_dmac_passes_most_runs_of_each_hard_case(name):
     case = dataclasses.replace(HARD[name](), samples=1000 if name == "dead-band oven" else 800)
@@ -82,6 +86,7 @@ def test_the_scorecard_counts_its_runs(capsys):
     assert (last[1].strip(), last[4].strip()) == ("all", "2/2")
 
 
+@pytest.mark.costly
 @pytest.mark.parametrize("noise", [0.0, 0.02])
 def test_a_short_soak(noise):
     result = soak(20_000, noise, "fast")
