@@ -33,7 +33,6 @@ def test_a_sweep_resumes_and_a_controller_is_saved(tmp_path):
     assert loaded.step(1, [0, 0]) == controller.runtime().step(1, [0, 0])
 
 
-@pytest.mark.costly
 @pytest.mark.parametrize("settings", ["authors", "auto"])
 def test_the_readmes_scenario_tracks(settings, tmp_path):
     assert main(["run", "van-der-pol", "--settings", settings, "--out", str(tmp_path)]) == 0
