@@ -8,6 +8,7 @@ import numpy as np
 
 from ..law.auto.supervisor import LoopState, Phase
 from ..law.health.verdict import Condition
+from ..law.quiet import bend, priors
 from ..law.settings import RECENT, Settings, Sizes, papers_columns
 from ..law.vector import layout
 from ..numerics.estimation import reordered
@@ -85,6 +86,8 @@ def migrate(entries: Entries, version: int, law: Settings) -> dict[str, Array]:
     # Version 7 added the setting `suppress` and the laws that track nothing, and changed no state.
     if version <= 7 and law.sizes.fields:
         entries = entries | {"supervisor_looks": None}
+    if version <= 8 and law.sizes.fields:
+        entries = _from_version_8(entries, law.sizes)
     where = layout(law.sizes)
     zeros = {name: np.zeros(where.shape(name) or 1) for name in where.places}
     kept = {name: value for name, value in entries.items() if value is not None}
@@ -193,3 +196,17 @@ def _from_version_5(old: Entries, sizes: Sizes) -> Entries:
 def _first(conditions: dict[Any, Array]) -> Array:
     """Return the first key whose condition holds, or zero."""
     return np.select(list(conditions.values()), [float(key) for key in conditions], 0.0)
+
+
+def _from_version_8(old: Entries, sizes: Sizes) -> Entries:
+    """Return the quietening law's entries in version 9. Its data so far show no bend."""
+    new, prior = old | {"authority_doubt": None}, bend.prior(priors.nothing(sizes).estimate.bend)
+    for name in ("estimate", "rival_estimate"):
+        new |= {f"{name}_bend_rows": prior, f"{name}_bend_coefficients": None}
+    return new
+
+
+def log_from_version_8(old: Any, sizes: Sizes) -> Array:
+    """Return the quietening law's warm start in version 9, which ends with a bend."""
+    none = priors.nothing(sizes).estimate.bend
+    return np.concatenate([old, bend.prior(none), none.coefficients], axis=None)

@@ -19,15 +19,7 @@ from .signals import Signals
 REGRESSORS = 72  # tones and long delays fail with 48
 FORGETTING = 0.9995
 MAX_SENSORS = 10_000
-_NEEDED = (
-    "select_order",
-    "offset",
-    "normalize",
-    "gate",
-    "relearn",
-    "reject_outliers",
-    "probe_size",
-)
+_NEEDED = "select_order", "offset", "normalize", "gate", "relearn", "reject_outliers"
 _INSTEAD = {
     "output_limits": "trip_limits can stop the controller instead",
     "disturbances": "list such a signal among the measurements, and leave it out of suppress",
@@ -93,13 +85,13 @@ def refuse_what_needs_a_command(recipe: Any) -> None:
             "sensitivity does not work with tracked=[]; the gain is as cautious as the model is "
             "unsure, and status.margins reports the result"
         )
-    if options.gate and not options.probe_size:
-        raise ValueError("probe_size=0 does not work with tracked=[]; the law learns by its probe")
     if lacking := [name for name in _NEEDED if not getattr(options, name)]:
         raise ValueError(
             f"with tracked=[], options need {lacking[0]}, as in auto_dmac; without any options, "
             "dmac runs the paper's law"
         )
+    if not options.probe_size:
+        raise ValueError("probe_size=0 does not work with tracked=[]; the law learns by its probe")
     if np.any(recipe.dither):
         raise ValueError("dither does not work with tracked=[] and options; the law has its probe")
 

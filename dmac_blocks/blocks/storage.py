@@ -23,14 +23,14 @@ from ..law.vector import layout, operator_from, operator_vector
 from ..numerics.kernels import Array
 from .configure import Recipe, by_position, model_matrix, signals_of
 from .fixed import OPTIONS
-from .migration import migrate, older_names
+from .migration import log_from_version_8, migrate, older_names
 from .options import Options
 from .own_parts import PARTS, given_parts
-from .quietening import suppressed
+from .quietening import sizes_for, suppressed
 from .validity import controller_fault
 
 FORMAT = "dmac-blocks runtime"
-VERSION = 8
+VERSION = 9
 MAX_BYTES = 256 * 2**20  # unpacked; the largest controller needs a tenth of it
 
 
@@ -219,6 +219,9 @@ def recipe_from(entries: dict[str, Array]) -> tuple[Recipe, dict[str, str]]:
     }
     saved = {key: plain[key] for key in ports if isinstance(plain.get(key), dict)}
     systems = {key: _system(matrices, recipe.dt, *ports[key]) for key, matrices in saved.items()}
+    if entries["version"] <= 8 and not named.tracked and np.ndim(recipe.logged_factor) == 1:
+        logged = log_from_version_8(recipe.logged_factor, sizes_for(recipe.options, named))
+        recipe = dataclasses.replace(recipe, logged_factor=logged)
     return dataclasses.replace(recipe, **systems), parts
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from .. import checks
 from ..law.auto.steps.design import supports_a_gain
 from ..law.quiet import priors
-from ..law.quiet.estimator import depth, fit_of, input_evidence
+from ..law.quiet.estimator import chance, depth, fit_of
 from ..law.quiet.supervisor import ANSWERED
 from ..law.sensor import is_usable
 from ..law.settings import Settings, Sizes, lag_column, regressors
@@ -99,7 +99,7 @@ def _quietly_warm(recipe: Recipe, law: Settings, runs: list[Array]) -> Recipe:
             f"the data have too few whole samples; a warm start needs {depth(law.sizes)} in a row"
         )
     fit = found and fit_of(law.sizes, found.estimate, found.view.fields)
-    if found is None or fit is None or not input_evidence(fit) > ANSWERED:
+    if found is None or fit is None or not chance(fit) < ANSWERED:
         warnings.warn(
             "the data were left out, since they show no effect of the inputs", stacklevel=4
         )

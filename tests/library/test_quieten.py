@@ -223,3 +223,18 @@ def test_a_wrong_model_gives_way():
     y = Oscillator(quiet(initial_model=wrong)).run(1500)
     assert decibels(y[-200:]) < decibels(y[:40]) - 25
     assert np.abs(y).max() < 3
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_growth_is_the_equilibriums_and_not_the_limit_cycles(seed):
+    rig = Oscillator(quiet(seed=seed), seed, pole=1.04 * np.exp(0.6j), cubic=0.08, push=0.15)
+    rig.run(1000)
+    assert rig.runtime.status.modes()[0].growth == pytest.approx(2 * np.log(1.04), rel=0.15)
+
+
+def test_a_long_quiet_raises_no_alarm():
+    """The probe must go on showing the inputs' effect once the first data are forgotten."""
+    rig = Oscillator(quiet().replace(forgetting=0.997))
+    rig.run(600)
+    assert decibels(rig.run(3400)[-1000:]) < -35
+    assert set(rig.health) == {"ok"}

@@ -1,6 +1,8 @@
 """The quietening law's numerics, and dynamic modes, against independent answers."""
 
+import math
 import warnings
+from functools import reduce
 
 import control as ct
 import numpy as np
@@ -11,7 +13,7 @@ from numpy.testing import assert_allclose
 
 import dmac_blocks as db
 from dmac_blocks.blocks.block import settings_of
-from dmac_blocks.law.quiet import estimator, moments, regulator, view
+from dmac_blocks.law.quiet import authority, bend, estimator, moments, regulator, view
 from dmac_blocks.law.settings import Sizes
 from oscillators import Oscillator, quiet
 
@@ -52,6 +54,38 @@ def test_the_estimate_is_weighted_least_squares(seed, order):
     assert_allclose(estimate.coefficients[: len(expected)], expected, atol=1e-8)
     doubt = np.linalg.inv(used.T @ used)[1:, 1:]
     assert_allclose(estimator.fit_of(SIZES, estimate, 2).doubt, doubt, atol=1e-9)
+
+
+def test_the_bend_is_fitted_beside_the_linear_model_with_a_prior_that_is_not_forgotten():
+    rng, estimate, rows = np.random.default_rng(0), estimator.fresh(SIZES), []
+    for loudness in rng.uniform(0, 1, 300):
+        past = rng.standard_normal(12)
+        z = (1.1 - 0.4 * loudness) * past[1:3] + rng.normal(0, 0.01, 2)
+        rows.append(estimator.weighted_row(past, z, 0.01, bend.terms(SIZES, past, 2, loudness)))
+        estimate = estimator.with_rows(estimate, rows[-1], 1.0, 0.99)
+        estimate = estimator.with_prior_restored(estimate, 0.01 * (len(rows) > 1))
+    estimate = estimator.refitted(SIZES, estimate, 2)
+    weighted = np.vstack(rows) * np.sqrt(0.99 ** np.arange(299, -1, -1))[:, None]
+    data = np.vstack([weighted, bend.STRAIGHT * np.eye(5, 20)])
+    expected = np.linalg.lstsq(data[:, : 6 + 3 * estimate.order], data[:, -2:], rcond=None)[0]
+    found = np.vstack([estimate.bend.coefficients, estimate.coefficients])
+    assert_allclose(found[: len(expected)], expected, atol=1e-8)
+    assert_allclose(estimate.coefficients[2:4], 1.1 * np.eye(2), atol=0.01)
+
+
+def test_the_chance_of_the_inputs_effect_is_that_of_a_normal_deviate():
+    fit = estimator.Fit(np.array([[[0.3, 0.9]]]), 0, 4 * np.eye(1), np.diag([0.0025, 1]), 0)
+    assert estimator.chance(fit) == pytest.approx(math.erfc(3 / math.sqrt(2)))
+
+
+def test_doubt_raises_the_probe_within_a_bound_until_it_is_dispelled():
+    def share(*odds):
+        doubted = reduce(authority.doubting, odds, authority.fresh())
+        return authority.budget(doubted, 1e-6, 9999) / 1e-6
+
+    assert share() == share(1.0) == share(9.0, -9.0) == pytest.approx(authority.SHARE)
+    assert share(-50.0, 3.0) == pytest.approx(authority.SHARE * math.e)
+    assert share(1e9) == pytest.approx(authority.EAGER)
 
 
 def test_a_sure_model_gets_the_lqr_gain_about_its_equilibrium_and_an_unsure_one_less():

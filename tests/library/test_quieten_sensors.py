@@ -91,3 +91,13 @@ def test_a_sensor_that_never_moves_is_reported():
     rig = Oscillator(quiet(), sensor=lambda k, y: 0 * y)
     rig.run(520)
     assert rig.health[-1] == "no response" and not rig.u.any()
+
+
+@pytest.mark.parametrize("hiss", [0.001, 0.003])
+def test_a_sensor_that_turns_to_quiet_noise_is_not_taken_for_silence(hiss):
+    rig = Oscillator(quiet())
+    rig.run(1500)
+    assert rig.health[-1] == "ok"
+    rig.sensor = lambda k, y: rig.rng.normal(0, hiss, 1)
+    rig.run(700)
+    assert rig.health[-1] == "no response"

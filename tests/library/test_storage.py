@@ -14,6 +14,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import dmac_blocks as db
 from dmac_blocks.blocks import storage
+from oscillators import Oscillator, decibels
 from rigs import SPRING, Rig, auto, paper, respond
 
 # Files that releases saved. None of them is ever written again.
@@ -168,14 +169,23 @@ def test_an_older_files_feedforward_becomes_the_first_weight(tmp_path):
     assert twins[0].step(r + 0.1, y) - twins[1].step(r, y) == pytest.approx(0.1 * kick)
 
 
-@pytest.mark.parametrize("law", ["6", "6-paper", "7", "7-paper", "7-quiet"])
-def test_a_version_6_or_7_file_opens_whole(law, tmp_path):
+@pytest.mark.parametrize(
+    "law", ["6", "6-paper", "7", "7-paper", "7-quiet", "8", "8-paper", "8-quiet"]
+)
+def test_a_version_6_to_8_file_opens_whole(law, tmp_path):
     db.load_runtime(DATA / f"runtime-v{law}.npz").save(tmp_path / "new.npz")
     with np.load(DATA / f"runtime-v{law}.npz") as old, np.load(tmp_path / "new.npz") as new:
         for name in set(old) - {"version", "settings"}:
             assert_array_equal(new[name], old[name])
         before, after = (json.loads(file["settings"].item()) for file in (old, new))
     assert after == before | {"options": {"suppress": None} | before["options"]}
+
+
+def test_a_version_8_file_keeps_the_quietening_laws_warm_start(tmp_path):
+    """It was saved before its first sample, with a log of this oscillator."""
+    db.load_runtime(DATA / "runtime-v8-warm.npz").save(tmp_path / "new.npz")
+    y = Oscillator(db.load_runtime(tmp_path / "new.npz")).run(200)
+    assert decibels(y[-40:]) < decibels(y[:40]) - 15
 
 
 @pytest.mark.parametrize("law", ["", "-paper", "-quiet"])
@@ -196,7 +206,7 @@ def test_the_stored_fields_are_those_of_their_version(law, tmp_path):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"version": 9}, "format version 9, newer"),
+        ({"version": 10}, "format version 10, newer"),
         ({"format": "other"}, "not a saved dmac-blocks controller"),
         ({"format": None}, "not a saved dmac-blocks controller"),
         ({"state_gain": None}, "damaged: it lacks 'state_gain'"),

@@ -25,7 +25,9 @@ SETTLED = 20  # of them with no new fit, at the end, which show how large its mi
 # The open loop runs away if its loudness rises by this factor in that time, so many times in a row,
 # and its model grows by this factor a sample.
 RISES, STEADILY, UNSTABLE = 1.4, 3, 1.005
-HEARD = 3.0  # factor by which the probe must swell the squared misses
+# Factor by which the probe must swell the squared misses; and if a burst comes with them. A plant
+# that noise drives also has bursts of its own, which swell nothing.
+HEARD, FAINTLY = 3.0, 1.5
 AMPLE = 3  # rows for each signal before the first gain
 STIRRED = 10.0  # times the open loop's energy from which a burst with no input is the plant's own
 
@@ -109,28 +111,28 @@ def _has_prior(law: Settings, s: State) -> bool:
 
 
 def _listen(law: Settings, s: State) -> State:
-    elapsed = s.supervisor.elapsed
-    if _has_prior(law, s):
-        if elapsed < BRIEFLY + estimator.lags(law.sizes, s.view.fields):
-            return refit(law, s)
-        if gauge.has_subsided(s.gauge) and _may_look_again(s):
-            return _look_again(law, s)
-        known = s.supervisor._replace(age=authority.FADES, rising=_is_unstable(law, s))
-        return _begin_acting(law, s._replace(supervisor=known))
-    if elapsed <= LISTEN - SETTLED:
-        s = refit(law, s)
-    if elapsed % SETTLED == 0:
-        standing = s.supervisor
-        rises = standing.rises + 1 if s.gauge.level > RISES * standing.reference else 0
-        rising = rises >= STEADILY and _is_unstable(law, s)
-        s = s._replace(
-            supervisor=standing._replace(rises=rises, rising=rising, reference=s.gauge.level)
-        )
-    if elapsed < LISTEN and not s.supervisor.rising:
-        return s
+    known, elapsed = _has_prior(law, s), s.supervisor.elapsed
+    if known and elapsed < BRIEFLY + estimator.lags(law.sizes, s.view.fields):
+        return refit(law, s)
+    if not known:
+        s = _watch_for_growth(law, refit(law, s) if elapsed <= LISTEN - SETTLED else s)
+        if elapsed < LISTEN and not s.supervisor.rising:
+            return s
     if gauge.has_subsided(s.gauge) and _may_look_again(s):
         return _look_again(law, s)
-    return _enter(s, Phase.OPENING, s.estimate.miss)
+    if not known:
+        return _enter(s, Phase.OPENING, s.estimate.miss)
+    standing = s.supervisor._replace(age=authority.FADES, rising=_is_unstable(law, s))
+    return _begin_acting(law, s._replace(supervisor=standing))
+
+
+def _watch_for_growth(law: Settings, s: State) -> State:
+    standing, level = s.supervisor, s.gauge.level
+    if standing.elapsed % SETTLED:
+        return s
+    rises = standing.rises + 1 if level > RISES * standing.reference else 0
+    rising = rises >= STEADILY and _is_unstable(law, s)
+    return s._replace(supervisor=standing._replace(rises=rises, rising=rising, reference=level))
 
 
 def _is_unstable(law: Settings, s: State) -> bool:
@@ -144,7 +146,8 @@ def _open(law: Settings, s: State, bursts: bool) -> State:
     Once that is heard, the view is chosen for good, and the data begin afresh. Those of a limit
     cycle left alone fit too well, and would hold the model's equilibrium at the cycle's mean.
     """
-    heard = bursts or s.estimate.miss > HEARD * s.supervisor.reference
+    swell = s.estimate.miss / s.supervisor.reference
+    heard = swell > HEARD or (bursts and (swell > FAINTLY or s.supervisor.rising))
     if not heard and s.authority.opening < authority.largest_probe(law):
         return s._replace(authority=authority.opened(law, s.authority, s.supervisor.rising))
     return _enter(s, Phase.PROBING)._replace(

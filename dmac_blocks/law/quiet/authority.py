@@ -3,10 +3,14 @@
 A first gain can be wrong, and the input limits can be far wider than the job needs. So the reach
 starts at twice a probe that was just heard. It widens in steps while the gain asks for more, and is
 halved whenever the signals swing wider than the open loop did.
+
+A sensor that has turned to noise looks like a quiet loop: only the response to the probe is
+missing. So the probe grows with the *doubt* about the model, until that is settled either way.
 """
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +28,11 @@ SHARE = 0.05  # of what the noise costs, that the probe costs in the end
 FADES = 200  # samples in which its share falls by a factor of e
 # It starts at 1, or up to this if its cost is then still below this share of the open loop's. A
 # growth rate can only be measured on signals that stand clear of the noise.
-EAGER, SLIGHT = 30.0, 0.01
+EAGER, SLIGHT = 200.0, 0.01
+# Doubt beyond the first multiplies the lasting share by its exponential. A model that is unsure of
+# the inputs' effect has the second, at which that share is 1, and none has more than the third.
+IDLE = 2.0
+UNSURE, GRAVEST = IDLE - math.log(SHARE), IDLE + math.log(EAGER / SHARE)
 WIDENS, NARROWS = 1.4, 0.5  # factors on the reach
 URGENT = 10.0  # the first, where the open loop is running away
 # While the limits themselves clip, log R rises by the first a sample, and else falls by the second.
@@ -42,11 +50,12 @@ class Authority(NamedTuple):
     samples: int
     clipped: int  # those of them at which the gain asked for more than it got
     narrowed: bool
+    doubt: float  # log of the odds that the readings have lately ceased to follow the model
 
 
 def fresh() -> Authority:
     """Return no probe, and no bound."""
-    return Authority(0.0, 0.0, 0.0, 0, 0, False)
+    return Authority(0.0, 0.0, 0.0, 0, 0, False, 0.0)
 
 
 def largest_probe(law: Settings) -> float:
@@ -86,19 +95,29 @@ def is_saturated(authority: Authority) -> bool:
     return authority.reach == 0 and authority.raised > HIGHEST / 2
 
 
-def reviewed(old: Authority, hurried: bool) -> Authority:
-    """Adjust the reach and R, before a design. A reach beyond any limit is no bound."""
-    widens = URGENT if hurried else WIDENS
-    reach = old.reach * (widens if old.clipped and not old.narrowed else 1.0)
+def reviewed(old: Authority, hurried: bool, sure: bool) -> Authority:
+    """Adjust the reach and R, before a design. A reach beyond any limit is no bound.
+
+    Until the model is `sure` that the inputs have an effect, the probe needs more room and doubt.
+    """
+    widens, cramped = URGENT if hurried else WIDENS, old.clipped or not sure
+    reach = old.reach * (widens if cramped and not old.narrowed else 1.0)
+    doubt = old.doubt if sure else max(old.doubt, UNSURE)
     pressed = old.reach == 0 and old.clipped > OFTEN * old.samples
     raised = min(max(old.raised + old.samples * (RISES if pressed else -FALLS), 0.0), HIGHEST)
-    return Authority(old.opening, reach if reach < 1 else 0.0, raised, 0, 0, False)
+    return Authority(old.opening, reach if reach < 1 else 0.0, raised, 0, 0, False, doubt)
 
 
-def budget(noise: float, age: int) -> float:
+def doubting(old: Authority, odds: float) -> Authority:
+    """Add the log of a sample's `odds` against the model, as Page's test does."""
+    return old._replace(doubt=min(max(old.doubt + odds, 0.0), GRAVEST))
+
+
+def budget(authority: Authority, noise: float, age: int) -> float:
     """Return what the probe may cost, beside what the `noise` does, for data of this `age`."""
     first = max(noise, min(EAGER * noise, SLIGHT))
-    return max(SHARE * noise, first * float(np.exp(-age / FADES)))
+    lasting = SHARE * noise * math.exp(max(authority.doubt - IDLE, 0.0))
+    return min(max(lasting, first * math.exp(-age / FADES)), first)
 
 
 def probe(law: Settings, authority: Authority, variance: Array, sample: int) -> Array:

@@ -4,7 +4,7 @@ The constant c finds the equilibrium. Each row is divided by the error that is e
 limit cycle's curvature makes that large, so its rows are outweighed as soon as the amplitude falls.
 
 A row is [1; past; z]. Its length is fixed, so a view with few fields leaves zeros at the end of z,
-and has room for more lags.
+and has room for more lags. The terms of `bend.py` may come before it.
 """
 
 from __future__ import annotations
@@ -13,12 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
+from scipy.special import chdtrc
 
 from ...numerics.kernels import Array, absorb
 from ..settings import Sizes
+from . import bend
+from .bend import Bend
 
 LEAST_LAGS = 3
-MATURE = 5  # samples for each entry of the past, from which the order falls by only one at a fit
+MATURE = 5  # samples for each entry of the past, from which the order is kept
 CURVED = 1.0  # squared error that a swing of the open loop's size is taken to add
 RIDGE = 1e-6  # keeps a column that has not moved, or that copies another, out of the model
 ROUNDING = 1e-7  # share of a column below which what sets it apart is not believed
@@ -34,6 +37,7 @@ class Estimate(NamedTuple):
     miss: float  # running mean of its squared prediction error
     factor: Array  # see `numerics/estimation.py`; zeros stand for no data
     coefficients: Array
+    bend: Bend
 
 
 class Fit(NamedTuple):
@@ -64,12 +68,24 @@ def lags(sizes: Sizes, fields: int) -> int:
 def fresh(sizes: Sizes) -> Estimate:
     """Return the estimate with no data."""
     side = 1 + depth(sizes) + sizes.fields
-    return Estimate(0.0, 0, 0.0, np.zeros((side, side)), np.zeros((1 + depth(sizes), sizes.fields)))
+    arrays = np.zeros((side, side)), np.zeros((1 + depth(sizes), sizes.fields))
+    return Estimate(0.0, 0, 0.0, *arrays, bend.fresh(sizes, side))
 
 
 def predict(estimate: Estimate, past: Array) -> Array:
-    """Return the next z."""
+    """Return the next z, by the linear model."""
     return estimate.coefficients[0] + past @ estimate.coefficients[1:]
+
+
+def bent_error(estimate: Estimate, terms: Array, past: Array, z: Array) -> Array:
+    """Return `z` less its prediction by the linear model and the bend's `terms`."""
+    return z - predict(estimate, past) - terms @ estimate.bend.coefficients
+
+
+def odds_against(estimate: Estimate, z: Array, error: Array) -> float:
+    """Return the log of the odds that the data's mean predicted `z`, and not the model."""
+    plain = z - estimate.factor[0, -len(z) :] / estimate.factor[0, 0]
+    return float(error @ error - plain @ plain) / (2 * estimate.miss)
 
 
 def missed(old: Estimate, error: Array) -> Estimate:
@@ -80,8 +96,21 @@ def missed(old: Estimate, error: Array) -> Estimate:
 
 def with_rows(old: Estimate, rows: Array, samples: float, forgetting: float) -> Estimate:
     """Discount the data, and add weighted `rows` that are worth so many `samples`."""
-    factor = np.sqrt(forgetting) * old.factor if old.samples else RIDGE * np.eye(len(old.factor))
-    return old._replace(factor=absorb(factor, rows), samples=forgetting * old.samples + samples)
+    count, side = old.bend.rows.shape
+    whole = np.zeros((side, side))
+    if old.samples:
+        whole[:count], whole[count:, count:] = old.bend.rows, old.factor
+        whole *= np.sqrt(forgetting)
+    else:
+        whole[:count], whole[count:, count:] = bend.prior(old.bend), RIDGE * np.eye(side - count)
+    whole = absorb(whole, np.hstack([np.zeros((len(rows), side - rows.shape[1])), rows]))
+    new = old._replace(factor=whole[count:, count:], bend=old.bend._replace(rows=whole[:count]))
+    return new._replace(samples=forgetting * old.samples + samples)
+
+
+def with_prior_restored(old: Estimate, forgotten: float) -> Estimate:
+    """Put back this share of the bend's prior."""
+    return with_rows(old, np.sqrt(forgotten) * bend.prior(old.bend), 0.0, 1.0)
 
 
 def expected_miss(estimate: Estimate, loudness: float) -> float:
@@ -94,19 +123,19 @@ def expected_miss(estimate: Estimate, loudness: float) -> float:
     return estimate.miss + CURVED * loudness**3
 
 
-def weighted_row(past: Array, z: Array, miss: float) -> Array:
-    """Return a sample as a row."""
-    return np.concatenate(([1.0], past, z))[None] / np.sqrt(miss)
+def weighted_row(past: Array, z: Array, miss: float, terms: Array | tuple[()] = ()) -> Array:
+    """Return a sample as a row. Without the bend's `terms`, it is taken to be of a linear plant."""
+    return np.concatenate((terms, [1.0], past, z))[None] / np.sqrt(miss)
 
 
-def refitted(sizes: Sizes, old: Estimate, fields: int) -> Estimate:
+def refitted(sizes: Sizes, old: Estimate, fields: int, spare: int = 0) -> Estimate:
     """Fit the order with the least final prediction error, if there are samples enough for any.
 
-    Later it falls only by degrees. Under a quiet loop a far shorter model fits as well, but is
-    wrong for any other gain.
+    Later it can fall by only so many `spare` lags. Under a quiet loop a far shorter model fits as
+    well, but is wrong for any other gain, and can show an unstable plant as stable.
     """
     width, mature = sizes.m + fields, old.samples > MATURE * depth(sizes)
-    least = max(old.order - 1, 1) if mature else 1
+    least = max(old.order - spare, 1) if mature else 1
     ends = 1 + width * np.arange(least, lags(sizes, fields) + 1)
     if not len(ends := ends[2 * ends < old.samples]):
         return old
@@ -120,7 +149,8 @@ def refitted(sizes: Sizes, old: Estimate, fields: int) -> Estimate:
     best = int(np.argmin(np.linalg.slogdet(squares[ends])[1] / fields + prices))
     end, coefficients = ends[best], np.zeros_like(old.coefficients)
     coefficients[:end, :fields] = solve_triangular(factor[:end, :end], targets[:end])
-    return old._replace(order=least + best, factor=factor, coefficients=coefficients)
+    new = old._replace(order=least + best, factor=factor, coefficients=coefficients)
+    return new._replace(bend=bend.fitted(old.bend, coefficients))
 
 
 def by_lag(sizes: Sizes, estimate: Estimate, fields: int) -> Array:
@@ -150,11 +180,11 @@ def _is_implied(factor: Array, inputs: int, fields: int) -> Array:
     return is_field & (unexplained < np.maximum(10 * RIDGE, ROUNDING * whole))
 
 
-def input_evidence(fit: Fit) -> float:
-    """Return the mean square of the inputs' coefficients over their errors; chance gives 1."""
+def chance(fit: Fit) -> float:
+    """Return that of coefficients for the inputs as large as these, if they had no effect."""
     fields, order, width = fit.theta.shape
     columns = np.add.outer(width * np.arange(order), np.arange(fit.inputs)).ravel()
     effects = fit.theta.reshape(fields, -1)[:, columns]
     whitened = np.linalg.lstsq(fit.doubt[np.ix_(columns, columns)], effects.T, rcond=None)[0]
     squares = np.sum(effects * whitened.T, axis=1) / np.maximum(fit.noise.diagonal(), EXACT)
-    return float(squares.max() / len(columns))
+    return float(fields * chdtrc(len(columns), squares.max()))

@@ -10,27 +10,31 @@ import numpy as np
 from ...numerics.kernels import Array
 from ...numerics.threads import OneThread
 from ..settings import Settings
-from . import authority, estimator, gauge, regulator, rival, view
+from . import authority, bend, estimator, gauge, regulator, rival, view
 from .state import State
-from .supervisor import ANSWERED, Phase
+from .supervisor import ANSWERED, BEYOND_DOUBT, Phase
 
-SOONEST, LATEST = 10, 40  # samples between fits
-SLOWS = 30  # samples of the data's age that add one to that
+SOONEST, LATEST = 10, 80  # samples between fits
+SLOWS = 15  # samples of the data's age that add one to that
 QUIET = 0.1  # share of the open loop's loudness above which fits are as frequent as they can be
 
 
 def learn(law: Settings, s: State, past: Array, z: Array) -> State:
     """Take in the fields `z` that followed `past`."""
-    estimate = estimator.missed(s.estimate, s.record.error)
+    loudness = s.gauge.recent / s.gauge.level if s.supervisor.phase > Phase.OPENING else 0.0
+    terms = bend.terms(law.sizes, past, s.view.fields, loudness)
+    error = estimator.bent_error(s.estimate, terms, past, z)
+    estimate = estimator.missed(s.estimate, error)
     miss = estimator.expected_miss(estimate, gauge.calmest(s.gauge))
-    row, forgetting = estimator.weighted_row(past, z, miss), law.learning.forgetting
+    row, forgetting = estimator.weighted_row(past, z, miss, terms), law.learning.forgetting
     s = s._replace(estimate=estimator.with_rows(estimate, row, 1.0, forgetting))
     if s.supervisor.phase != Phase.ACTING:
         return s
     own = s.rival.estimate
-    own = estimator.missed(own, z - estimator.predict(own, past)) if own.order else own
-    own = estimator.with_rows(own, row, 1.0, 1.0)
-    return _compare(law, s._replace(rival=rival.scored(s.rival, own, estimate.miss)))
+    own = estimator.missed(own, estimator.bent_error(own, terms, past, z)) if own.order else own
+    other = rival.scored(s.rival, estimator.with_rows(own, row, 1.0, 1.0), estimate.miss)
+    allowed = authority.doubting(s.authority, estimator.odds_against(s.estimate, z, error))
+    return _compare(law, s._replace(rival=other, authority=allowed))
 
 
 def _compare(law: Settings, s: State) -> State:
@@ -59,12 +63,18 @@ def refit(law: Settings, s: State) -> State:
     s = s._replace(supervisor=standing._replace(due=due))
     with OneThread():
         try:
-            s = s._replace(estimate=estimator.refitted(law.sizes, s.estimate, s.view.fields))
+            s = s._replace(estimate=_refitted(law, s, due))
             if standing.phase != Phase.ACTING or not s.estimate.order:
                 return s
             return _design(law, _refit_rival(law, s))
         except (np.linalg.LinAlgError, ValueError):  # the gain stays
             return _failed(s)
+
+
+def _refitted(law: Settings, s: State, samples: int) -> estimator.Estimate:
+    """Too many lags can make exact data useless for a design, so a failure may cost one."""
+    kept = estimator.with_prior_restored(s.estimate, samples * (1 - law.learning.forgetting))
+    return estimator.refitted(law.sizes, kept, s.view.fields, regulator.has_failed(s.regulator))
 
 
 def _refit_rival(law: Settings, s: State) -> State:
@@ -75,12 +85,11 @@ def _refit_rival(law: Settings, s: State) -> State:
 
 
 def _design(law: Settings, s: State) -> State:
-    fit, allowed = estimator.fit_of(law.sizes, s.estimate, s.view.fields), s.authority
-    answered = estimator.input_evidence(fit) > ANSWERED
+    fit = estimator.fit_of(law.sizes, s.estimate, s.view.fields)
+    answered = (chance := estimator.chance(fit)) < ANSWERED
+    allowed = authority.reviewed(s.authority, s.supervisor.rising, chance < BEYOND_DOUBT)
     standing = s.supervisor._replace(designs=s.supervisor.designs + 1, answered=answered)
-    s = s._replace(
-        supervisor=standing, authority=(allowed := authority.reviewed(allowed, standing.rising))
-    )
+    s = s._replace(supervisor=standing, authority=allowed)
     heard = law.criteria.suppress[:, None] * view.shapes(law, s.view)
     Q = heard.T @ heard / s.gauge.level
     found = regulator.designed(law.sizes, s.regulator, fit, Q, allowed.raised, law.criteria.quick)

@@ -48,7 +48,7 @@ def designed(
 ) -> Regulator | None:
     """Return the design with R raised by exp(`raised`), or None if there is none."""
     (A, B, _, _), (n, m) = plant(fit.theta), (len(Q), sizes.m)
-    ahead = old.cost[:n, :n] if old.cost.any() else Q + np.eye(n) * Q.trace() / n
+    ahead = Q + np.eye(n) * Q.trace() / n if has_failed(old) else old.cost[:n, :n]
     errors = CAUTION * np.trace(ahead @ fit.noise) * fit.doubt  # on [v; state]
     weights = errors.copy()
     weights[:m, :m] += WEIGHT * np.exp(raised) * np.eye(m)
@@ -81,6 +81,11 @@ def _equilibrium(A: Array, B: Array, constant: Array, errors: Array, centre: Arr
     free, moved = np.r_[np.zeros(m), steady[:, 0]], np.vstack([np.eye(m), steady[:, 1:]])
     price = moved.T @ errors @ moved + WEIGHT * np.eye(m)
     return free + moved @ np.linalg.solve(price, moved.T @ errors @ (centre - free))
+
+
+def has_failed(regulator: Regulator) -> bool:
+    """Tell whether the last design did, or there has been none."""
+    return not regulator.cost.any()
 
 
 def without_cost(old: Regulator) -> Regulator:

@@ -86,7 +86,7 @@ def _act(law: Settings, s: State, last: Array, operator: Operator) -> tuple[Stat
     if operator.frozen:
         return s, limited(law.action, rest + half * clipped(wanted, -reach, reach), last)
     noise = s.regulator.noise * estimator.expected_miss(s.estimate, gauge.calmest(s.gauge))
-    variance = authority.budget(noise, s.supervisor.age) * s.regulator.worth
+    variance = authority.budget(s.authority, noise, s.supervisor.age) * s.regulator.worth
     probe = authority.probe(law, s.authority, variance, s.sample)
     u = limited(law.action, rest + half * clipped(wanted + probe, -reach, reach), last)
     asked = rest + half * wanted

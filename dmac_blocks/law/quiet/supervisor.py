@@ -23,7 +23,9 @@ GRACE, PATIENCE = 4, 12  # stretches until an alarm, and until a new attempt
 TOLERANCE = 18.0  # dB by which stretches in a row may be louder, in sum; so three gross ones
 LOOKS = 3  # at most, since some plants are never steady
 DOUBLINGS = 5  # at most
-ANSWERED = 3.0  # evidence of the inputs' effect, without which no reduction is put down to them
+# No reduction is put down to the inputs if their effect has a greater chance than the first of
+# being an accident. The probe keeps that below the second, or a long quiet would raise an alarm.
+ANSWERED, BEYOND_DOUBT = 1e-4, 1e-8
 
 
 class Phase(enum.IntEnum):

@@ -1,0 +1,52 @@
+"""How the plant's motion changes with its loudness, as a limit cycle's growth does. Changes `Bend`.
+
+The terms L × [1; zₖ₋₁; zₖ₋₂] are fitted beside the linear model, where L is the running loudness
+over the open loop's. So that model is the equilibrium's, even if most was learned at a large swing.
+They come first in the least-squares triangle, whose other rows are then those of the linear model
+with the bend taken out.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from ...numerics.kernels import Array
+from ..settings import Sizes
+
+LAGS = 2  # enough to change a mode's growth and its frequency
+# The prior that there is no bend, as a weighted row's entry. At a steady loudness nothing else
+# could tell these terms from the linear model's.
+STRAIGHT = 2.0
+
+
+class Bend(NamedTuple):
+    """The triangle's first rows, and the last fit."""
+
+    rows: Array
+    coefficients: Array
+
+
+def fresh(sizes: Sizes, side: int) -> Bend:
+    """Return zeros, to go with a linear model's triangle of this `side`."""
+    count = 1 + LAGS * sizes.fields
+    return Bend(np.zeros((count, count + side)), np.zeros((count, sizes.fields)))
+
+
+def prior(bend: Bend) -> Array:
+    """Return the rows that say there is no bend."""
+    return STRAIGHT * np.eye(*bend.rows.shape)
+
+
+def terms(sizes: Sizes, past: Array, fields: int, loudness: float) -> Array:
+    """Return those of a sample, with zeros at the end for the fields that are not in use."""
+    newest = past[: LAGS * (sizes.m + fields)].reshape(LAGS, -1)[:, sizes.m :]
+    return loudness * np.concatenate(([1.0], *newest, np.zeros(LAGS * (sizes.fields - fields))))
+
+
+def fitted(old: Bend, linear: Array) -> Bend:
+    """Return the bend that goes with the `linear` model's coefficients."""
+    own, past, z = np.hsplit(old.rows, [len(old.rows), -linear.shape[1]])
+    return old._replace(coefficients=solve_triangular(own, z - past @ linear))
