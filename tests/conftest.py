@@ -1,3 +1,4 @@
+import gc
 from collections import Counter
 
 import matplotlib
@@ -5,6 +6,7 @@ import matplotlib.pyplot as plt
 import pytest
 from hypothesis import settings
 
+gc.set_threshold(50_000)  # the laws make many small tuples, and few cycles
 matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
