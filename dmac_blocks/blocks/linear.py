@@ -133,9 +133,9 @@ def _remembered_margins(loop: _Loop) -> Margins:
     return margins(open_loop(*loop.arguments))
 
 
-def margins(loop: ct.StateSpace) -> Margins:
-    """Return the margins of the open loop `loop`."""
-    if np.abs(np.linalg.eigvals(loop.A - loop.B @ loop.C)).max() >= 1:
+def margins(loop: ct.StateSpace, radius: float = 1.0) -> Margins:
+    """Return the margins of the open `loop`; none if, once closed, it has a pole at `radius`."""
+    if np.abs(np.linalg.eigvals(loop.A - loop.B @ loop.C)).max() >= radius:
         return Margins(np.inf, 1.0, 0.0, 0.0)
     frequencies = _ANGLES / loop.dt
     response = np.moveaxis(loop(np.exp(1j * _ANGLES), squeeze=False), 2, 0)

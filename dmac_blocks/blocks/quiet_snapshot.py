@@ -8,6 +8,7 @@ import control as ct
 import numpy as np
 
 from ..law.quiet import estimator, gauge, view
+from ..law.quiet.regulator import DISCOUNT
 from ..law.quiet.sample import State, condition
 from ..law.quiet.supervisor import Phase
 from ..law.settings import Settings
@@ -78,7 +79,8 @@ class QuietSnapshot(Snapshot):
     @functools.cached_property
     def margins(self) -> Margins:
         """The sensitivity peak, and the gain, phase and delay margins, of the learned loop."""
-        return margins(self._open_loop) if self._own.regulator.gain.any() else Margins()
+        radius = 1 / DISCOUNT  # the model of a tone has a pole on the circle, which nothing moves
+        return margins(self._open_loop, radius) if self._own.regulator.gain.any() else Margins()
 
     @property
     def covariance(self) -> Array:

@@ -225,11 +225,12 @@ def test_a_wrong_model_gives_way():
     assert np.abs(y).max() < 3
 
 
-@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("seed", [7, 10])
 def test_the_growth_is_the_equilibriums_and_not_the_limit_cycles(seed):
+    """A purely linear fit finds half of it on these seeds. Of 16, the worst is 24 % low."""
     rig = Oscillator(quiet(seed=seed), seed, pole=1.04 * np.exp(0.6j), cubic=0.08, push=0.15)
     rig.run(1000)
-    assert rig.runtime.status.modes()[0].growth == pytest.approx(2 * np.log(1.04), rel=0.15)
+    assert rig.runtime.status.modes()[0].growth == pytest.approx(2 * np.log(1.04), rel=0.3)
 
 
 def test_a_long_quiet_raises_no_alarm():
@@ -238,3 +239,11 @@ def test_a_long_quiet_raises_no_alarm():
     rig.run(600)
     assert decibels(rig.run(3400)[-1000:]) < -35
     assert set(rig.health) == {"ok"}
+
+
+def test_a_tone_that_no_input_reaches_does_not_spoil_the_margins():
+    rig = Oscillator(quiet(), pole=0.95 * np.exp(0.6j), cubic=0.0, z=0j, tone=0.03, shaking=0.0)
+    rig.run(800)
+    for _ in range(5):
+        rig.run(80)
+        assert rig.runtime.status.margins.peak < 10

@@ -57,10 +57,12 @@ def test_a_history_is_its_snapshots_however_it_was_kept(run):
     assert whole.to_pandas(theta=True)["attenuation"].iloc[-1] == whole[-1].attenuation > 10
 
 
-def test_theta_and_the_model_are_the_plants_in_its_own_units(run):
-    status, angles = run[0].history(run[1])[-1], np.exp(1j * np.array([0.2, 0.3, 0.8]))
+def test_theta_and_the_model_are_the_plants_in_its_own_units():
+    controller = quiet(2)
+    response = db.simulate(PLANT, controller, TIME[:400], initial_state=START, states="history")
+    status, angles = controller.history(response)[-1], np.exp(1j * np.array([0.2, 0.3, 0.8]))
     expected = ct.c2d(PLANT, 0.5)(angles)
-    assert_allclose(status.model()(angles), expected, rtol=0.15, atol=0.03)
+    assert_allclose(status.model()(angles), expected, rtol=0.02)
     lags = np.roll(status.theta, 1, axis=1).reshape(2, -1, 3)
     at = np.einsum("ilj,l->ij", lags, angles[0] ** -np.arange(1, lags.shape[1] + 1))
     assert_allclose(np.linalg.solve(np.eye(2) - at[:, 1:], at[:, :1]), status.model()(angles[0]))

@@ -74,7 +74,7 @@ def test_the_bend_is_fitted_beside_the_linear_model_with_a_prior_that_is_not_for
 
 
 def test_the_chance_of_the_inputs_effect_is_that_of_a_normal_deviate():
-    fit = estimator.Fit(np.array([[[0.3, 0.9]]]), 0, 4 * np.eye(1), np.diag([0.0025, 1]), 0)
+    fit = estimator.Fit(np.array([[[0.3, 0.9]]]), 0, 4 * np.eye(1), np.diag([0.0025, 1]), 0, 0)
     assert estimator.chance(fit) == pytest.approx(math.erfc(3 / math.sqrt(2)))
 
 
@@ -92,8 +92,10 @@ def test_a_sure_model_gets_the_lqr_gain_about_its_equilibrium_and_an_unsure_one_
     A, B, c = np.array([[0.7, 0.5], [-0.5, 0.7]]), np.array([[0.0], [1.0]]), np.array([1.0, 2.0])
 
     def design(doubt):
-        fit = estimator.Fit(np.c_[B, A][:, None], c, np.eye(2), np.diag([doubt, 0, 0]), np.zeros(3))
-        return regulator.designed(SIZES, regulator.fresh(SIZES), fit, np.eye(2), 0.0, None)
+        doubts = np.diag([doubt, 0, 0]), np.zeros(3), np.eye(3)
+        fit = estimator.Fit(np.c_[B, A][:, None], c, np.eye(2), *doubts)
+        aim = regulator.Aim(np.eye(2), 0.0, np.linalg.solve(np.eye(2) - A, c))
+        return regulator.designed(SIZES, regulator.fresh(SIZES), fit, aim, None)
 
     discounted = regulator.DISCOUNT * A, regulator.DISCOUNT * B
     K = ct.dlqr(*discounted, np.eye(2), regulator.WEIGHT)[0]
@@ -153,9 +155,9 @@ def _rotation(angle):
 def test_a_neutral_mode_is_held_where_the_data_are():
     """With no input the model would rest at c / (1 - a) = 100, far from all that it has seen."""
     sizes, a, b, c = quiet()._law.sizes, 1 - 1e-6, 0.1, 1e-4
-    fit = estimator.Fit(
-        np.array([[[b, a]]]), np.array([c]), np.eye(1), 1e-5 * np.eye(2), np.array([0, 0.5])
-    )
-    found = regulator.designed(sizes, regulator.fresh(sizes), fit, np.eye(1), 0.0, None)
+    doubts = 1e-5 * np.eye(2), np.array([0, 0.5]), np.eye(2)
+    fit = estimator.Fit(np.array([[[b, a]]]), np.array([c]), np.eye(1), *doubts)
+    aim = regulator.Aim(np.eye(1), 0.0, np.array([0.5]))
+    found = regulator.designed(sizes, regulator.fresh(sizes), fit, aim, None)
     rest = (c + b * found.offset[0]) / (1 - a - b * found.gain[0, 1])
     assert rest == pytest.approx(0.5, abs=0.01)

@@ -26,6 +26,23 @@ def test_the_input_is_not_spent_on_a_sensors_drift(error):
     assert abs(rig.u[-200:].mean()) < 0.1
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_a_drift_that_begins_once_the_loop_is_quiet_does_little_harm(seed):
+    rig = Oscillator(quiet(seed=seed), seed, sensor=lambda k, y: y + 1e-3 * max(k - 1200, 0))
+    rig.run(1200)
+    assert decibels(rig.run(700)) < CYCLE - 20
+    assert abs(rig.u[-200:].mean()) < 0.05
+
+
+def test_a_frozen_gain_ignores_an_offset():
+    rig = Oscillator(quiet())
+    rig.run(1000)
+    rig.runtime.freeze()
+    rig.sensor = lambda k, y: y + 0.5
+    assert decibels(rig.run(400)[-200:]) < CYCLE - 35
+    assert abs(rig.u[-200:].mean()) < 0.02
+
+
 @pytest.mark.parametrize(("effect", "poles"), [(0.0, [0, 0, 0.5]), (0.1, [0, 0.5, 1])])
 def test_a_slow_mode_is_a_drift_only_if_no_input_moves_it(effect, poles):
     """(1 - q)(1 - q/2) z = q (1 - q + effect) v, where q is a delay."""
@@ -35,6 +52,7 @@ def test_a_slow_mode_is_a_drift_only_if_no_input_moves_it(effect, poles):
         np.eye(1),
         1e-6 * np.eye(4),
         np.zeros(4),
+        np.eye(4),
     )
     A, B, _, _ = plant(fit.theta)
     assert_allclose(np.sort(np.linalg.eigvals(drift.remover(fit, A, B) @ A)), poles, atol=1e-7)
@@ -56,6 +74,7 @@ def test_a_plants_own_integrator_is_held():
         pytest.param(lambda k, y: y + 9999 * (50 <= k < 60), id="error codes"),
         pytest.param(lambda k, y: y + 50 * np.exp(-k / 8), id="warming up"),
         pytest.param(lambda k, y: y + 100 * (k > 60), id="connected late"),
+        pytest.param(lambda k, y: y + 6 * (k > 60), id="a step within the bounds"),
     ],
 )
 def test_an_upset_is_not_taken_for_the_open_loop(sensor):
@@ -101,3 +120,13 @@ def test_a_sensor_that_turns_to_quiet_noise_is_not_taken_for_silence(hiss):
     rig.sensor = lambda k, y: rig.rng.normal(0, hiss, 1)
     rig.run(700)
     assert rig.health[-1] == "no response"
+
+
+def test_a_dead_actuator_is_soon_reported_and_then_mostly_left_alone():
+    rig = Oscillator(quiet(), pole=0.95 * np.exp(0.6j), cubic=0.0, z=0j, tone=0.03)
+    rig.run(900)
+    rig.push = 0.0
+    rig.run(370)
+    assert rig.health[-1] == "no response"
+    rig.run(3000)
+    assert "ok" not in rig.health and np.mean(rig.u == 0) > 0.4

@@ -43,7 +43,8 @@ def advance(law: Settings, s: State, y: Array, driving: bool) -> State:
         seen = s.gauge.seen
         s = s._replace(sketch=view.sketched(law, s.sketch, moments.news(seen, y), seen.samples))
     if phase <= Phase.LISTENING:
-        if s.record.doubted == LONG_GAP and _may_look_again(s):  # the readings have jumped
+        jumped = s.record.doubted == LONG_GAP or record.has_stepped(s.record, s.view)
+        if jumped and _may_look_again(s):
             return _look_again(law, s)
         s = s._replace(gauge=gauge.watched(law, s.gauge, y, s.supervisor.elapsed))
         return _listen(law, s) if phase == Phase.LISTENING else _survey(law, s)

@@ -14,17 +14,17 @@ from ...numerics.kernels import Array
 from .estimator import Fit
 from .gauge import STRETCH
 
-SIGNIFICANT = 3.0  # standard errors from which an input's effect on a mode is believed
+SLOW = 2 / STRETCH  # change of a mode in a sample; a drift that has just begun seems this quick
+# Standard errors from which the inputs' effect on a mode is believed. They are many, because a
+# ramp leaves residuals that are not white.
+SIGNIFICANT = 8.0
 
 
 def remover(fit: Fit, A: Array, B: Array) -> Array:
-    """Return the projection that takes the drifts out of the state of the model `fit`, or A, B.
-
-    A mode is slow if it changes little within a stretch, and so hardly adds to the loudness.
-    """
+    """Return the projection that takes the drifts out of the state of the model `fit`, or A, B."""
     poles, left, right = eig(A, left=True)
     projection = np.eye(len(A), dtype=complex)
-    for i in np.flatnonzero(np.abs(1 - poles) < 1 / STRETCH):
+    for i in np.flatnonzero(np.abs(1 - poles) < SLOW):
         size = left[:, i].conj()  # the mode's size is size · state
         if not _answers(fit, poles[i], size, B):
             projection -= np.outer(right[:, i], size) / (size @ right[:, i])
@@ -37,4 +37,4 @@ def _answers(fit: Fit, pole: complex, size: Array, B: Array) -> bool:
     sums = np.kron(pole ** -np.arange(order), np.eye(fit.inputs, width))
     doubt = np.sum(sums @ fit.doubt * sums.conj(), axis=1)
     noise = size[:fields] @ fit.noise @ size[:fields].conj()
-    return bool(np.any(np.abs(size @ B) ** 2 > SIGNIFICANT**2 * np.abs(noise * doubt)))
+    return bool(np.sum(np.abs(size @ B) ** 2 / np.abs(noise * doubt)) > SIGNIFICANT**2)

@@ -48,6 +48,7 @@ class Fit(NamedTuple):
     noise: Array  # the covariance of its residuals, with each row divided by its misses
     doubt: Array  # that of each row of `theta`, over its noise
     centre: Array  # the data's mean past, at which its predictions are surest
+    spread: Array  # and the weighted sums of its products about that
 
     @property
     def inputs(self) -> int:
@@ -167,7 +168,8 @@ def fit_of(sizes: Sizes, estimate: Estimate, fields: int) -> Fit:
     residuals = estimate.factor[end:, 1 + depth(sizes) :][:, :fields]
     noise = residuals.T @ residuals / (estimate.samples - end)
     theta, centre = by_lag(sizes, estimate, fields), factor[0, 1:] / factor[0, 0]
-    return Fit(theta, estimate.coefficients[0, :fields], noise, root @ root.T, centre)
+    spread = factor[1:, 1:].T @ factor[1:, 1:]
+    return Fit(theta, estimate.coefficients[0, :fields], noise, root @ root.T, centre, spread)
 
 
 def _is_implied(factor: Array, inputs: int, fields: int) -> Array:

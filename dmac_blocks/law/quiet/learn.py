@@ -91,8 +91,9 @@ def _design(law: Settings, s: State) -> State:
     standing = s.supervisor._replace(designs=s.supervisor.designs + 1, answered=answered)
     s = s._replace(supervisor=standing, authority=allowed)
     heard = law.criteria.suppress[:, None] * view.shapes(law, s.view)
-    Q = heard.T @ heard / s.gauge.level
-    found = regulator.designed(law.sizes, s.regulator, fit, Q, allowed.raised, law.criteria.quick)
+    now = view.fields_of(law, s.view, s.gauge.mean)[: s.view.fields]
+    aim = regulator.Aim(heard.T @ heard / s.gauge.level, allowed.raised, now)
+    found = regulator.designed(law.sizes, s.regulator, fit, aim, law.criteria.quick)
     return _failed(s) if found is None else s._replace(regulator=found)
 
 

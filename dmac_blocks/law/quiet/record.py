@@ -11,6 +11,8 @@ from ..settings import Sizes
 from .estimator import depth
 from .view import View
 
+ABRUPT, COMPARED = 3.0, 8  # a step is this times as large as each of at least so many moves
+
 
 class Record(NamedTuple):
     """The newest samples, and the counts of those that could not be used."""
@@ -46,6 +48,17 @@ def largest_input(past: Array, view: View) -> float:
     """Return the largest |v| in the past."""
     width = len(view.rest) + view.fields
     return float(np.abs(past[np.arange(len(past)) % width < len(view.rest)]).max())
+
+
+def has_stepped(record: Record, view: View) -> bool:
+    """Tell whether the fields have just moved by their own size, and by far more than lately."""
+    width = len(view.rest) + view.fields
+    lags = min(record.filled, len(record.past) // width) if view.fields else 0
+    if lags <= COMPARED:
+        return False
+    fields = record.past[: lags * width].reshape(lags, width)[:, len(view.rest) :]
+    moves = np.linalg.norm(np.diff(fields, axis=0), axis=1)
+    return bool(moves[0] > max(1.0, ABRUPT * moves[1:].max()))
 
 
 def cleared(old: Record) -> Record:

@@ -16,12 +16,13 @@ from ...numerics.arx import plant
 from ...numerics.gains import Solver, riccati
 from ...numerics.kernels import Array
 from ..settings import Sizes
-from . import drift
+from . import drift, equilibrium, washout
 from .estimator import Fit, depth
 
 WEIGHT = 0.01  # R, with z in units of the open loop's level and v in half ranges
 CAUTION = 3.0  # factor on the cost of the model's errors, since they persist from sample to sample
 DISCOUNT = 0.999  # a sample; a tone is a mode on the unit circle that no input reaches
+STAYS = 0.03  # share of Q on a move of the equilibrium; without it a chaotic plant's wanders
 ABSURD = 1e6  # a higher cost of the open loop's z shows a model that can hardly be stabilised
 
 
@@ -43,44 +44,40 @@ def fresh(sizes: Sizes) -> Regulator:
     )
 
 
+class Aim(NamedTuple):
+    """What a design is for, beside the model."""
+
+    Q: Array
+    raised: float  # log of the factor on R
+    now: Array  # the running mean of z
+
+
 def designed(
-    sizes: Sizes, old: Regulator, fit: Fit, Q: Array, raised: float, quick: Solver | None
+    sizes: Sizes, old: Regulator, fit: Fit, aim: Aim, quick: Solver | None
 ) -> Regulator | None:
-    """Return the design with R raised by exp(`raised`), or None if there is none."""
-    (A, B, _, _), (n, m) = plant(fit.theta), (len(Q), sizes.m)
+    """Return the design, or None if there is none."""
+    (A, B, _, _), Q, (n, m) = plant(fit.theta), aim.Q, (len(aim.Q), sizes.m)
     ahead = Q + np.eye(n) * Q.trace() / n if has_failed(old) else old.cost[:n, :n]
-    errors = CAUTION * np.trace(ahead @ fit.noise) * fit.doubt  # on [v; state]
-    weights = errors.copy()
-    weights[:m, :m] += WEIGHT * np.exp(raised) * np.eye(m)
-    weights[m : m + n, m : m + n] += Q
+    errors = CAUTION * np.trace(ahead @ fit.noise) * fit.doubt  # on [v; state], as are these
+    effort, swing = np.zeros((2, *errors.shape))
+    effort[:m, :m], swing[m : m + n, m : m + n] = WEIGHT * np.eye(m), Q
     kept = drift.remover(fit, A, B)
     A, B, both = kept @ A, kept @ B, block_diag(np.eye(m), kept)
-    weights = both.T @ weights @ both
+    weights = both.T @ (errors + np.exp(aim.raised) * effort + swing) @ both
     weights = 0.5 * (weights + weights.T)
     parts = weights[m:, m:], weights[:m, :m], weights[m:, :m]
     found = riccati(DISCOUNT * A, DISCOUNT * B, *parts, quick=quick)
     if found is None or np.trace(found[1][:n, :n]) > ABSURD * Q.trace():
         return None
     (K, X), new = found, fresh(sizes)
-    held = _equilibrium(A, B, kept[:, :n] @ fit.constant, errors, both @ fit.centre)
+    price = weights[:m, :m] + B.T @ X @ B
+    K = washout.washed_out(fit, DISCOUNT * A, DISCOUNT * B, K, X, price)
+    here = both @ np.resize(np.r_[np.zeros(m), aim.now], len(both))
+    costs = (effort, np.zeros(len(both))), (errors, both @ fit.centre), (STAYS * swing, here)
+    held = equilibrium.cheapest(A, B, kept[:, :n] @ fit.constant, costs)
     new.gain[:, m : m + len(A)], new.cost[:n, :n] = K, X[:n, :n]
-    noise, price = np.trace(X[:n, :n] @ fit.noise), np.diag(weights[:m, :m] + B.T @ X @ B)
-    return new._replace(
-        noise=abs(float(noise)), offset=held[:m] - K @ held[m:], worth=1 / np.abs(price)
-    )
-
-
-def _equilibrium(A: Array, B: Array, constant: Array, errors: Array, centre: Array) -> Array:
-    """Return the steady [v; state] that costs least, in input and in the model's errors there.
-
-    As a rule it has next to no input. But a slow mode's resting place is a quotient of two small,
-    unsure numbers, and so the mode is held near the `centre` of the data instead.
-    """
-    m = B.shape[1]
-    steady = np.linalg.lstsq(np.eye(len(A)) - A, np.c_[constant, B], rcond=None)[0]
-    free, moved = np.r_[np.zeros(m), steady[:, 0]], np.vstack([np.eye(m), steady[:, 1:]])
-    price = moved.T @ errors @ moved + WEIGHT * np.eye(m)
-    return free + moved @ np.linalg.solve(price, moved.T @ errors @ (centre - free))
+    noise, worth = abs(float(np.trace(X[:n, :n] @ fit.noise))), 1 / np.abs(price.diagonal())
+    return new._replace(noise=noise, offset=held[:m] - K @ held[m:], worth=worth)
 
 
 def has_failed(regulator: Regulator) -> bool:

@@ -1,8 +1,9 @@
 """The phase of an attempt to quieten the plant, and whether it helps. Changes `Supervisor`.
 
 An attempt that does not help is given up for a new one from cold, with twice the patience. One
-that is louder than the open loop is given up sooner, and the plant is first left alone, for twice
-as long each time. So a hopeless plant is mostly left in peace, and none is abandoned for good.
+that is louder than the open loop, or whose probe no sensor answers, is given up sooner, and the
+plant is first left alone, for twice as long each time. So a hopeless plant is mostly left in
+peace, and none is abandoned for good.
 """
 
 from __future__ import annotations
@@ -79,6 +80,7 @@ def judged(old: Supervisor, now: float, before: float, saturated: bool) -> Super
     """
     counted = min(now if old.answered else max(now, 1.0), GROSS)
     share = 0.5 * ((old.share or 1.0) + counted) if now else 1.0
+    share = max(share, min(now, before, 1.0))  # or a loss of all the benefit would be slow to show
     if share < (STANDS if old.condition == Condition.OK else HELPS):
         return old._replace(share=share, condition=Condition.OK, tries=0, unhelpful=0, harm=0.0)
     louder = share > HARMS and now > HARMS
@@ -86,7 +88,7 @@ def judged(old: Supervisor, now: float, before: float, saturated: bool) -> Super
     new = old._replace(share=share, unhelpful=old.unhelpful + 1, harm=harm)
     if old.condition == Condition.LEARNING and new.unhelpful < GRACE and not _is_harmful(new):
         return new
-    alarm = Condition.SATURATED if saturated else Condition.NO_RESPONSE
+    alarm = Condition.SATURATED if saturated and old.answered else Condition.NO_RESPONSE
     return new._replace(condition=Condition.LOST_CONTROL if louder else alarm)
 
 
@@ -100,12 +102,13 @@ def _doubled(supervisor: Supervisor, count: int) -> int:
 
 def gives_up(supervisor: Supervisor) -> bool:
     """Tell whether the attempt is over."""
-    return _is_harmful(supervisor) or supervisor.unhelpful >= _doubled(supervisor, PATIENCE)
+    patience = _doubled(supervisor, PATIENCE) if supervisor.answered else GRACE
+    return _is_harmful(supervisor) or supervisor.unhelpful >= patience
 
 
 def given_up(old: Supervisor) -> Supervisor:
     """End an attempt. The alarm stands until another helps."""
-    phase = Phase.RESTING if old.share > 1 else Phase.SURVEYING
+    phase = Phase.RESTING if old.share > 1 or not old.answered else Phase.SURVEYING
     return _anew(old)._replace(phase=phase, tries=old.tries + 1, relearns=old.relearns + 1)
 
 
