@@ -98,10 +98,10 @@ def is_saturated(authority: Authority) -> bool:
 def reviewed(old: Authority, hurried: bool, sure: bool) -> Authority:
     """Adjust the reach and R, before a design. A reach beyond any limit is no bound.
 
-    Until the model is `sure` that the inputs have an effect, the probe needs more room and doubt.
+    A model that is not `sure` of the inputs' effect is doubted.
     """
-    widens, cramped = URGENT if hurried else WIDENS, old.clipped or not sure
-    reach = old.reach * (widens if cramped and not old.narrowed else 1.0)
+    widens = URGENT if hurried else WIDENS
+    reach = old.reach * (widens if old.clipped and not old.narrowed else 1.0)
     doubt = old.doubt if sure else max(old.doubt, UNSURE)
     pressed = old.reach == 0 and old.clipped > OFTEN * old.samples
     raised = min(max(old.raised + old.samples * (RISES if pressed else -FALLS), 0.0), HIGHEST)
