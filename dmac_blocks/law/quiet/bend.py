@@ -1,9 +1,9 @@
 """How the plant's motion changes with its loudness, as a limit cycle's growth does. Changes `Bend`.
 
 The terms L × [1; zₖ₋₁; zₖ₋₂] are fitted beside the linear model, where L is the running loudness
-over the open loop's. So that model is the equilibrium's, even if most was learned at a large swing.
-They come first in the least-squares triangle, whose other rows are then those of the linear model
-with the bend taken out.
+over the open loop's, up to 1. So that model is the equilibrium's, even if most was learned at a
+large swing. They come first in the least-squares triangle, whose other rows are then those of the
+linear model with the bend taken out.
 """
 
 from __future__ import annotations
@@ -18,8 +18,9 @@ from ..settings import Sizes
 
 LAGS = 2  # enough to change a mode's growth and its frequency
 # The prior that there is no bend, as a weighted row's entry. At a steady loudness nothing else
-# could tell these terms from the linear model's.
-STRAIGHT = 2.0
+# could tell these terms from the linear model's. With a weaker one they fit the noise, and the
+# first gains are wild.
+STRAIGHT = 5.0
 
 
 class Bend(NamedTuple):
@@ -43,7 +44,8 @@ def prior(bend: Bend) -> Array:
 def terms(sizes: Sizes, past: Array, fields: int, loudness: float) -> Array:
     """Return those of a sample, with zeros at the end for the fields that are not in use."""
     newest = past[: LAGS * (sizes.m + fields)].reshape(LAGS, -1)[:, sizes.m :]
-    return loudness * np.concatenate(([1.0], *newest, np.zeros(LAGS * (sizes.fields - fields))))
+    unused = np.zeros(LAGS * (sizes.fields - fields))
+    return min(loudness, 1.0) * np.concatenate(([1.0], *newest, unused))
 
 
 def fitted(old: Bend, linear: Array) -> Bend:
