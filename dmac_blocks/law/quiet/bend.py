@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from ...numerics.kernels import Array
+from ...numerics.kernels import Array, clipped
 from ..settings import Sizes
 
 LAGS = 2  # enough to change a mode's growth and its frequency
@@ -21,6 +21,7 @@ LAGS = 2  # enough to change a mode's growth and its frequency
 # could tell these terms from the linear model's. With a weaker one they fit the noise, and the
 # first gains are wild.
 STRAIGHT = 5.0
+LARGEST = 5.0  # the most that z counts as; a sensor that only the inputs move would swamp that
 
 
 class Bend(NamedTuple):
@@ -44,6 +45,7 @@ def prior(bend: Bend) -> Array:
 def terms(sizes: Sizes, past: Array, fields: int, loudness: float) -> Array:
     """Return those of a sample, with zeros at the end for the fields that are not in use."""
     newest = past[: LAGS * (sizes.m + fields)].reshape(LAGS, -1)[:, sizes.m :]
+    newest = clipped(newest, -LARGEST, LARGEST)
     unused = np.zeros(LAGS * (sizes.fields - fields))
     return min(loudness, 1.0) * np.concatenate(([1.0], *newest, unused))
 

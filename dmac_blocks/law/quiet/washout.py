@@ -7,6 +7,8 @@ an unstable mode that does not oscillate, and these keep their gain.
 
 from __future__ import annotations
 
+import warnings
+
 import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
 
@@ -25,7 +27,9 @@ def washed_out(fit: Fit, A: Array, B: Array, K: Array, X: Array, price: Array) -
     closed = A + B @ (K - change)
     if not spectral_radius(closed) < 1:
         return K
-    added = solve_discrete_lyapunov(closed.T, change.T @ price @ change)
+    with warnings.catch_warnings():  # a wild model is ill-conditioned, and is no fault of the user
+        warnings.simplefilter("ignore", RuntimeWarning)
+        added = solve_discrete_lyapunov(closed.T, change.T @ price @ change)
     cheap = np.trace((added - AFFORDED * X)[:n, :n] @ fit.noise) < 0
     return K - change if cheap else K
 
