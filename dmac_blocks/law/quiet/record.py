@@ -11,7 +11,7 @@ from ..settings import Sizes
 from .estimator import depth
 from .view import View
 
-ABRUPT, COMPARED = 3.0, 8  # a step is this times as large as each of at least so many moves
+ABRUPT, COMPARED = 3.0, 8  # factor by which a step exceeds each of at least so many moves
 
 
 class Record(NamedTuple):
