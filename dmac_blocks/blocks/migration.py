@@ -1,7 +1,8 @@
-"""Bring the state in an older saved file up to the present format, a version at a time."""
+"""Bring the contents of an older saved file up to the present format, a version at a time."""
 
 from __future__ import annotations
 
+import dataclasses
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from ..law.settings import RECENT, Settings, Sizes, papers_columns
 from ..law.vector import layout
 from ..numerics.estimation import reordered
 from ..numerics.kernels import Array
+from .configure import Recipe, signals_of
+from .quietening import sizes_for
 
 Entries = dict[str, Any]  # None stands for zeros, where a version had no such entry
 
@@ -206,7 +209,14 @@ def _from_version_8(old: Entries, sizes: Sizes) -> Entries:
     return new
 
 
-def log_from_version_8(old: Any, sizes: Sizes) -> Array:
-    """Return the quietening law's warm start in version 9, which ends with a bend."""
-    none = priors.nothing(sizes).estimate.bend
-    return np.concatenate([old, bend.prior(none), none.coefficients], axis=None)
+def migrate_recipe(recipe: Recipe, version: int) -> Recipe:
+    """Return the saved arguments as the present version has them.
+
+    Since version 9, the quietening law's warm start ends with a bend. Only that law packs its warm
+    start as a vector.
+    """
+    if version > 8 or np.ndim(recipe.logged_factor) != 1 or (named := signals_of(recipe)).tracked:
+        return recipe
+    none = priors.nothing(sizes_for(recipe.options, named)).estimate.bend
+    logged = np.concatenate([recipe.logged_factor, bend.prior(none), none.coefficients], axis=None)
+    return dataclasses.replace(recipe, logged_factor=logged)

@@ -23,10 +23,10 @@ from ..law.vector import layout, operator_from, operator_vector
 from ..numerics.kernels import Array
 from .configure import Recipe, by_position, model_matrix, signals_of
 from .fixed import OPTIONS
-from .migration import log_from_version_8, migrate, older_names
+from .migration import migrate, migrate_recipe, older_names
 from .options import Options
 from .own_parts import PARTS, given_parts
-from .quietening import sizes_for, suppressed
+from .quietening import suppressed
 from .validity import controller_fault
 
 FORMAT = "dmac-blocks runtime"
@@ -219,10 +219,7 @@ def recipe_from(entries: dict[str, Array]) -> tuple[Recipe, dict[str, str]]:
     }
     saved = {key: plain[key] for key in ports if isinstance(plain.get(key), dict)}
     systems = {key: _system(matrices, recipe.dt, *ports[key]) for key, matrices in saved.items()}
-    if entries["version"] <= 8 and not named.tracked and np.ndim(recipe.logged_factor) == 1:
-        logged = log_from_version_8(recipe.logged_factor, sizes_for(recipe.options, named))
-        recipe = dataclasses.replace(recipe, logged_factor=logged)
-    return dataclasses.replace(recipe, **systems), parts
+    return migrate_recipe(dataclasses.replace(recipe, **systems), int(entries["version"])), parts
 
 
 def check_parts_given(

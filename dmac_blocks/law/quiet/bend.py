@@ -50,6 +50,11 @@ def terms(sizes: Sizes, past: Array, fields: int, loudness: float) -> Array:
     return min(loudness, 1.0) * np.concatenate(([1.0], *newest, unused))
 
 
+def unexplained(bend: Bend, terms: Array, error: Array) -> Array:
+    """Return what these `terms` leave of the linear model's `error`."""
+    return error - terms @ bend.coefficients
+
+
 def fitted(old: Bend, linear: Array) -> Bend:
     """Return the bend that goes with the `linear` model's coefficients."""
     own, past, z = np.hsplit(old.rows, [len(old.rows), -linear.shape[1]])

@@ -78,11 +78,6 @@ def predict(estimate: Estimate, past: Array) -> Array:
     return estimate.coefficients[0] + past @ estimate.coefficients[1:]
 
 
-def bent_error(estimate: Estimate, terms: Array, past: Array, z: Array) -> Array:
-    """Return `z` less its prediction by the linear model and the bend's `terms`."""
-    return z - predict(estimate, past) - terms @ estimate.bend.coefficients
-
-
 def odds_against(estimate: Estimate, z: Array, error: Array) -> float:
     """Return the log of the odds that the data's mean predicted `z`, and not the model."""
     plain = z - estimate.factor[0, -len(z) :] / estimate.factor[0, 0]

@@ -20,10 +20,10 @@ QUIET = 0.1  # share of the open loop's loudness above which fits are as frequen
 
 
 def learn(law: Settings, s: State, past: Array, z: Array) -> State:
-    """Take in the fields `z` that followed `past`."""
+    """Take in the fields `z` that followed `past`, whose linear error is in the record."""
     loudness = s.gauge.recent / s.gauge.level if s.supervisor.phase > Phase.OPENING else 0.0
     terms = bend.terms(law.sizes, past, s.view.fields, loudness)
-    error = estimator.bent_error(s.estimate, terms, past, z)
+    error = bend.unexplained(s.estimate.bend, terms, s.record.error)
     estimate = estimator.missed(s.estimate, error)
     miss = estimator.expected_miss(estimate, gauge.calmest(s.gauge))
     row, forgetting = estimator.weighted_row(past, z, miss, terms), law.learning.forgetting
@@ -31,7 +31,9 @@ def learn(law: Settings, s: State, past: Array, z: Array) -> State:
     if s.supervisor.phase != Phase.ACTING:
         return s
     own = s.rival.estimate
-    own = estimator.missed(own, estimator.bent_error(own, terms, past, z)) if own.order else own
+    if own.order:
+        linear = z - estimator.predict(own, past)
+        own = estimator.missed(own, bend.unexplained(own.bend, terms, linear))
     other = rival.scored(s.rival, estimator.with_rows(own, row, 1.0, 1.0), estimate.miss)
     allowed = authority.doubting(s.authority, estimator.odds_against(s.estimate, z, error))
     return _compare(law, s._replace(rival=other, authority=allowed))

@@ -13,9 +13,10 @@ import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
 
 from ...numerics.kernels import Array, spectral_radius
-from .estimator import ROUNDING, Fit
+from .estimator import Fit
 
 AFFORDED = 0.1  # share by which the cost of the noise may rise
+RIDGE = 1e-7  # share of the largest spread added to each, which exact data can leave singular
 
 
 def washed_out(fit: Fit, A: Array, B: Array, K: Array, X: Array, price: Array) -> Array:
@@ -42,6 +43,6 @@ def _means(fit: Fit) -> Array:
     spread = fit.spread[fit.inputs :, fit.inputs :][np.ix_(is_field, is_field)]
     weights = np.zeros_like(offsets)
     weights[is_field] = np.linalg.solve(
-        spread + ROUNDING * spread.max() * np.eye(fields * order), offsets[is_field]
+        spread + RIDGE * spread.max() * np.eye(fields * order), offsets[is_field]
     )
     return offsets @ np.linalg.solve(weights.T @ offsets, weights.T)
