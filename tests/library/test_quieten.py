@@ -227,10 +227,10 @@ def test_a_wrong_model_gives_way():
 
 @pytest.mark.parametrize("seed", [7, 10])
 def test_the_growth_is_the_equilibriums_and_not_the_limit_cycles(seed):
-    """A purely linear fit finds half of it on these seeds. Of 16, the worst is 24 % low."""
+    """A purely linear fit finds half of it on these seeds. Of 16, the worst is 19 % low."""
     rig = Oscillator(quiet(seed=seed), seed, pole=1.04 * np.exp(0.6j), cubic=0.08, push=0.15)
     rig.run(1000)
-    assert rig.runtime.status.modes()[0].growth == pytest.approx(2 * np.log(1.04), rel=0.3)
+    assert rig.runtime.status.modes()[0].growth == pytest.approx(2 * np.log(1.04), rel=0.2)
 
 
 def test_a_long_quiet_raises_no_alarm():

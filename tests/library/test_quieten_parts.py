@@ -56,7 +56,8 @@ def test_the_estimate_is_weighted_least_squares(seed, order):
     assert_allclose(estimator.fit_of(SIZES, estimate, 2).doubt, doubt, atol=1e-9)
 
 
-def test_the_bend_is_fitted_beside_the_linear_model_with_a_prior_that_is_not_forgotten():
+@pytest.mark.parametrize("calmest", [1.0, 0.1, 0.0])
+def test_the_bend_is_fitted_beside_the_linear_model_with_a_prior_that_is_not_forgotten(calmest):
     rng, estimate, rows = np.random.default_rng(0), estimator.fresh(SIZES), []
     for loudness in rng.uniform(0, 1, 300):
         past = rng.standard_normal(12)
@@ -64,9 +65,11 @@ def test_the_bend_is_fitted_beside_the_linear_model_with_a_prior_that_is_not_for
         rows.append(estimator.weighted_row(past, z, 0.01, bend.terms(SIZES, past, 2, loudness)))
         estimate = estimator.with_rows(estimate, rows[-1], 1.0, 0.99)
         estimate = estimator.with_prior_restored(estimate, 0.01 * (len(rows) > 1))
-    estimate = estimator.refitted(SIZES, estimate, 2)
+    for _ in range(2):  # a fit leaves the data as they were
+        estimate = estimator.refitted(SIZES, estimate, 2, calmest)
     weighted = np.vstack(rows) * np.sqrt(0.99 ** np.arange(299, -1, -1))[:, None]
-    data = np.vstack([weighted, bend.STRAIGHT * np.eye(5, 20)])
+    prior = np.sqrt(bend.SLIGHT**2 + calmest * bend.STRONG**2)
+    data = np.vstack([weighted, prior * np.eye(5, 20)])
     expected = np.linalg.lstsq(data[:, : 6 + 3 * estimate.order], data[:, -2:], rcond=None)[0]
     found = np.vstack([estimate.bend.coefficients, estimate.coefficients])
     assert_allclose(found[: len(expected)], expected, atol=1e-8)

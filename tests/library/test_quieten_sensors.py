@@ -30,7 +30,7 @@ def test_the_input_is_not_spent_on_a_sensors_drift(error):
 def test_a_drift_that_begins_once_the_loop_is_quiet_does_little_harm(seed):
     rig = Oscillator(quiet(seed=seed), seed, sensor=lambda k, y: y + 1e-3 * max(k - 1200, 0))
     rig.run(1200)
-    assert decibels(rig.run(700)) < CYCLE - 20
+    assert decibels(rig.run(700)) < CYCLE - 26
     assert abs(rig.u[-200:].mean()) < 0.05
 
 

@@ -18,9 +18,10 @@ from ..settings import Sizes
 
 LAGS = 2  # enough to change a mode's growth and its frequency
 # The prior that there is no bend, as a weighted row's entry. At a steady loudness nothing else
-# could tell these terms from the linear model's. With a weaker one they fit the noise, and the
-# first gains are wild.
-STRAIGHT = 5.0
+# could tell these terms from the linear model's: they would fit the noise, and the first gains
+# would be wild. But a strong prior leaves some of the limit cycle's zero growth in the model. So
+# the data carry a slight one, and each fit adds a strong one that fades as the loudness falls.
+SLIGHT, STRONG = 0.5, 5.0
 LARGEST = 5.0  # the most that z counts as; a sensor that only the inputs move would swamp that
 
 
@@ -38,8 +39,13 @@ def fresh(sizes: Sizes, side: int) -> Bend:
 
 
 def prior(bend: Bend) -> Array:
-    """Return the rows that say there is no bend."""
-    return STRAIGHT * np.eye(*bend.rows.shape)
+    """Return the rows that say there is no bend, which the data carry."""
+    return SLIGHT * np.eye(*bend.rows.shape)
+
+
+def restraint(bend: Bend, calmest: float) -> Array:
+    """Return those that a fit adds, once the loudness has fallen to this share."""
+    return STRONG * np.sqrt(calmest) * np.eye(*bend.rows.shape)
 
 
 def terms(sizes: Sizes, past: Array, fields: int, loudness: float) -> Array:
@@ -55,7 +61,7 @@ def unexplained(bend: Bend, terms: Array, error: Array) -> Array:
     return error - terms @ bend.coefficients
 
 
-def fitted(old: Bend, linear: Array) -> Bend:
-    """Return the bend that goes with the `linear` model's coefficients."""
-    own, past, z = np.hsplit(old.rows, [len(old.rows), -linear.shape[1]])
-    return old._replace(coefficients=solve_triangular(own, z - past @ linear))
+def fitted(bend: Bend, linear: Array) -> Array:
+    """Return the coefficients that go with those of the `linear` model."""
+    own, past, z = np.hsplit(bend.rows, [len(bend.rows), -linear.shape[1]])
+    return solve_triangular(own, z - past @ linear)

@@ -14,7 +14,10 @@ from ...numerics.kernels import Array
 from .estimator import Fit
 from .gauge import STRETCH
 
-SLOW = 2 / STRETCH  # change of a mode in a sample; a drift that has just begun seems this quick
+SLOW = 2 / STRETCH  # change of a mode in a sample
+# And its growth, if it does not turn. A ramp that began k samples ago seems to grow by 1 / k, and
+# the model first shows it after about one look back.
+ONSET = 1 / 30
 # Standard errors from which the inputs' effect on a mode is believed. They are many, because a
 # ramp leaves residuals that are not white.
 SIGNIFICANT = 8.0
@@ -24,7 +27,8 @@ def remover(fit: Fit, A: Array, B: Array) -> Array:
     """Return the projection that takes the drifts out of the state of the model `fit`, or A, B."""
     poles, left, right = eig(A, left=True)
     projection = np.eye(len(A), dtype=complex)
-    for i in np.flatnonzero(np.abs(1 - poles) < SLOW):
+    ramps = (poles.imag == 0) & (poles.real > 1) & (poles.real < 1 + ONSET)
+    for i in np.flatnonzero(ramps | (np.abs(1 - poles) < SLOW)):
         size = left[:, i].conj()  # the mode's size is size · state
         if not _answers(fit, poles[i], size, B):
             projection -= np.outer(right[:, i], size) / (size @ right[:, i])

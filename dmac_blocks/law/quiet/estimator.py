@@ -109,6 +109,10 @@ def with_prior_restored(old: Estimate, forgotten: float) -> Estimate:
     return with_rows(old, np.sqrt(forgotten) * bend.prior(old.bend), 0.0, 1.0)
 
 
+def _restrained(old: Estimate, calmest: float) -> Estimate:
+    return with_rows(old, bend.restraint(old.bend, calmest), 0.0, 1.0)
+
+
 def expected_miss(estimate: Estimate, loudness: float) -> float:
     """Return a row's expected squared error, once the loudness has fallen to this share.
 
@@ -124,7 +128,9 @@ def weighted_row(past: Array, z: Array, miss: float, terms: Array | tuple[()] = 
     return np.concatenate((terms, [1.0], past, z))[None] / np.sqrt(miss)
 
 
-def refitted(sizes: Sizes, old: Estimate, fields: int, spare: int = 0) -> Estimate:
+def refitted(
+    sizes: Sizes, old: Estimate, fields: int, calmest: float = 1.0, spare: int = 0
+) -> Estimate:
     """Fit the order with the least final prediction error, if there are samples enough for any.
 
     Later it can fall by only so many `spare` lags. Under a quiet loop a far shorter model fits as
@@ -137,16 +143,18 @@ def refitted(sizes: Sizes, old: Estimate, fields: int, spare: int = 0) -> Estima
         return old
     # Forgetting empties a direction that the data never inform.
     idle = np.abs(old.factor.diagonal()) < RIDGE / 2
-    factor = absorb(old.factor, RIDGE * np.eye(len(idle))[idle]) if idle.any() else old.factor
-    targets = factor[:, 1 + depth(sizes) :][:, :fields]
+    if idle.any():
+        old = old._replace(factor=absorb(old.factor, RIDGE * np.eye(len(idle))[idle]))
+    whole = _restrained(old, calmest)
+    targets = whole.factor[:, 1 + depth(sizes) :][:, :fields]
     squares = np.cumsum(targets[::-1, :, None] * targets[::-1, None, :], axis=0)[::-1]
     squares += EXACT * squares[1].trace() * np.eye(fields)  # or lags would be added for rounding
     prices = np.log((old.samples + ends) / (old.samples - ends))
     best = int(np.argmin(np.linalg.slogdet(squares[ends])[1] / fields + prices))
     end, coefficients = ends[best], np.zeros_like(old.coefficients)
-    coefficients[:end, :fields] = solve_triangular(factor[:end, :end], targets[:end])
-    new = old._replace(order=least + best, factor=factor, coefficients=coefficients)
-    return new._replace(bend=bend.fitted(old.bend, coefficients))
+    coefficients[:end, :fields] = solve_triangular(whole.factor[:end, :end], targets[:end])
+    bent = old.bend._replace(coefficients=bend.fitted(whole.bend, coefficients))
+    return old._replace(order=least + best, coefficients=coefficients, bend=bent)
 
 
 def by_lag(sizes: Sizes, estimate: Estimate, fields: int) -> Array:
@@ -155,8 +163,9 @@ def by_lag(sizes: Sizes, estimate: Estimate, fields: int) -> Array:
     return estimate.coefficients[1 : 1 + order * width, :fields].T.reshape(fields, order, width)
 
 
-def fit_of(sizes: Sizes, estimate: Estimate, fields: int) -> Fit:
-    """Return the model of an estimate that has just been refitted."""
+def fit_of(sizes: Sizes, estimate: Estimate, fields: int, calmest: float = 1.0) -> Fit:
+    """Return the model of an estimate that has just been refitted, with the same `calmest`."""
+    estimate = _restrained(estimate, calmest)
     end = 1 + estimate.order * (sizes.m + fields)
     factor = estimate.factor[:end, :end]
     root = solve_triangular(factor, np.eye(end))[1:, ~_is_implied(factor, sizes.m, fields)]

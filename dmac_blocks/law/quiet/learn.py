@@ -76,18 +76,19 @@ def refit(law: Settings, s: State) -> State:
 def _refitted(law: Settings, s: State, samples: int) -> estimator.Estimate:
     """Too many lags can make exact data useless for a design, so a failure may cost one."""
     kept = estimator.with_prior_restored(s.estimate, samples * (1 - law.learning.forgetting))
-    return estimator.refitted(law.sizes, kept, s.view.fields, regulator.has_failed(s.regulator))
+    spare = regulator.has_failed(s.regulator)
+    return estimator.refitted(law.sizes, kept, s.view.fields, gauge.calmest(s.gauge), spare)
 
 
 def _refit_rival(law: Settings, s: State) -> State:
     """Its first model starts level with the other."""
-    own = estimator.refitted(law.sizes, s.rival.estimate, s.view.fields)
+    own = estimator.refitted(law.sizes, s.rival.estimate, s.view.fields, gauge.calmest(s.gauge))
     own = own if s.rival.estimate.order else own._replace(miss=s.estimate.miss)
     return s._replace(rival=s.rival._replace(estimate=own))
 
 
 def _design(law: Settings, s: State) -> State:
-    fit = estimator.fit_of(law.sizes, s.estimate, s.view.fields)
+    fit = estimator.fit_of(law.sizes, s.estimate, s.view.fields, gauge.calmest(s.gauge))
     answered = (chance := estimator.chance(fit)) < ANSWERED
     allowed = authority.reviewed(s.authority, s.supervisor.rising, chance < BEYOND_DOUBT)
     standing = s.supervisor._replace(designs=s.supervisor.designs + 1, answered=answered)
