@@ -183,16 +183,25 @@ def _act(law: Settings, s: State, bursts: bool) -> State:
     if bursts and _grows_unaided(s) and _is_unstable(law, s):
         return _catch(s)
     s = _judge(law, _restrain(law, s) if bursts else s)
-    if not supervisor.gives_up(s.supervisor):
-        return refit(law, s)
-    new = _cleared(law, s, supervisor.given_up(s.supervisor))
-    return new._replace(gauge=s.gauge) if new.supervisor.phase == Phase.RESTING else new
+    return _give_up(law, s) if supervisor.gives_up(s.supervisor) else refit(law, s)
+
+
+def _give_up(law: Settings, s: State) -> State:
+    """A gain that has held an unstable plant from the start shows no reduction.
+
+    Only the rest can show its worth, so a harmless one is kept until that is over.
+    """
+    standing = supervisor.given_up(s.supervisor)
+    if s.supervisor.answered and not supervisor.is_harmful(s.supervisor):
+        return s._replace(supervisor=standing)
+    return _cleared(law, s, standing)._replace(gauge=s.gauge)
 
 
 def _grows_unaided(s: State) -> bool:
-    """Bursts that go on with next to no input are those of an oscillation that has set in."""
+    """Bursts that go on while the inputs do nothing are those of an oscillation that has set in."""
     used = record.largest_input(s.record.past, s.view)
-    return s.gauge.burst > STIRRED * s.gauge.swing and authority.is_slight(s.authority, used)
+    idle = authority.is_slight(s.authority, used) or not s.supervisor.answered
+    return s.gauge.burst > STIRRED * s.gauge.swing and idle
 
 
 def _catch(s: State) -> State:
@@ -216,6 +225,8 @@ def _judge(law: Settings, s: State) -> State:
 def _rest(law: Settings, s: State, bursts: bool) -> State:
     """A plant that is far louder when left alone was not loud through any fault of the law."""
     stirred = bursts and s.gauge.burst > STIRRED * np.maximum(s.gauge.swing, s.gauge.loudness)
+    if stirred and s.estimate.order:
+        return _begin_acting(law, _catch(s))
     if not (stirred or supervisor.has_rested(s.supervisor)):
         return s
-    return _enter(s, Phase.SURVEYING)._replace(gauge=gauge.fresh(law.sizes))
+    return _enter(_cleared(law, s, s.supervisor), Phase.SURVEYING)

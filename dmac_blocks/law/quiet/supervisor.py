@@ -86,13 +86,14 @@ def judged(old: Supervisor, now: float, before: float, saturated: bool) -> Super
     louder = share > HARMS and now > HARMS
     harm = old.harm + 10 * math.log10(counted) * (now > EASING * before) if louder else 0.0
     new = old._replace(share=share, unhelpful=old.unhelpful + 1, harm=harm)
-    if old.condition == Condition.LEARNING and new.unhelpful < GRACE and not _is_harmful(new):
+    if old.condition == Condition.LEARNING and new.unhelpful < GRACE and not is_harmful(new):
         return new
     alarm = Condition.SATURATED if saturated and old.answered else Condition.NO_RESPONSE
     return new._replace(condition=Condition.LOST_CONTROL if louder else alarm)
 
 
-def _is_harmful(supervisor: Supervisor) -> bool:
+def is_harmful(supervisor: Supervisor) -> bool:
+    """Tell whether the signals have been louder than the open loop's for too long."""
     return supervisor.harm >= TOLERANCE
 
 
@@ -103,13 +104,12 @@ def _doubled(supervisor: Supervisor, count: int) -> int:
 def gives_up(supervisor: Supervisor) -> bool:
     """Tell whether the attempt is over."""
     patience = _doubled(supervisor, PATIENCE) if supervisor.answered else GRACE
-    return _is_harmful(supervisor) or supervisor.unhelpful >= patience
+    return is_harmful(supervisor) or supervisor.unhelpful >= patience
 
 
 def given_up(old: Supervisor) -> Supervisor:
     """End an attempt. The alarm stands until another helps."""
-    phase = Phase.RESTING if old.share > 1 or not old.answered else Phase.SURVEYING
-    return _anew(old)._replace(phase=phase, tries=old.tries + 1, relearns=old.relearns + 1)
+    return _anew(old)._replace(phase=Phase.RESTING, tries=old.tries + 1, relearns=old.relearns + 1)
 
 
 def looking_again(old: Supervisor) -> Supervisor:
