@@ -26,7 +26,8 @@ _MOVING = "commands_last", "monitor_error", "feedback_integrator"
 _DESIGNED = "estimate_coefficients", "compensator_"  # the self-tuning law's, by how they start
 _PAPERS = *(PAPERS_NAMES[name] for name in _MOVING), "regulator_theta", "regulator_K"
 _QUIET_MOVING = ("record_error",)
-_QUIET_DESIGNED = "view_basis", "view_units", "view_half", "estimate_coefficients", "regulator_gain"
+_QUIET_VIEW = "view_basis", "view_units", "view_half"
+_QUIET_DESIGNED = *_QUIET_VIEW, "estimate_coefficients", "unforced_coefficients", "regulator_gain"
 DESIGNS = "_dmac_designs"  # a response's attribute: the `Changes` by each block's first label
 
 

@@ -61,6 +61,10 @@ _ADDED = """
     episodes scheduled commands anticipation cancellation stirred unfamiliar absent suspect leap
     usual extent roughness tripped trips clipped governed steer middle
 """
+# Version 10 added these to the quietening law. As zeros they leave it as it was.
+_ADDED_IN_10 = """
+    gauge_floor unforced_samples unforced_miss unforced_kept unforced_factor unforced_coefficients
+"""
 
 
 def _renamed(parts: dict[str, str]) -> dict[str, str]:
@@ -91,6 +95,8 @@ def migrate(entries: Entries, version: int, law: Settings) -> dict[str, Array]:
         entries = entries | {"supervisor_looks": None}
     if version <= 8 and law.sizes.fields:
         entries = _from_version_8(entries, law.sizes)
+    if version <= 9 and law.sizes.fields:
+        entries = entries | dict.fromkeys(_ADDED_IN_10.split())
     where = layout(law.sizes)
     zeros = {name: np.zeros(where.shape(name) or 1) for name in where.places}
     kept = {name: value for name, value in entries.items() if value is not None}

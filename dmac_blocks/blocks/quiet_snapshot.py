@@ -7,7 +7,7 @@ import functools
 import control as ct
 import numpy as np
 
-from ..law.quiet import estimator, gauge, view
+from ..law.quiet import estimator, gauge, unforced, view
 from ..law.quiet.regulator import DISCOUNT
 from ..law.quiet.sample import State, condition
 from ..law.quiet.supervisor import Phase
@@ -151,7 +151,8 @@ class QuietSnapshot(Snapshot):
 
     @property
     def _own_theta(self) -> Array:
-        return estimator.by_lag(self._law.sizes, self._own.estimate, self._fields)
+        estimate = unforced.reported(self._own.unforced, self._own.estimate)
+        return estimator.by_lag(self._law.sizes, estimate, self._fields)
 
     @property
     def _by_lag(self) -> Array:

@@ -30,7 +30,7 @@ from .quietening import suppressed
 from .validity import controller_fault
 
 FORMAT = "dmac-blocks runtime"
-VERSION = 9
+VERSION = 10
 MAX_BYTES = 256 * 2**20  # unpacked; the largest controller needs a tenth of it
 
 

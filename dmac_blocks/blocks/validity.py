@@ -74,6 +74,9 @@ def _quiet_fault(law: Settings, entries: dict[str, Array]) -> str:
     for part in ("estimate", "rival_estimate"):
         if round(entries[f"{part}_order"][0]) * (law.sizes.m + fields) > depth(law.sizes):
             return f"its '{part}_order' is more than its past holds"
+    if entries["unforced_kept"] < -NUDGE:
+        return "its 'unforced_kept' is negative"
+    for part in ("estimate", "rival_estimate", "unforced"):
         factor = entries[f"{part}_factor"].reshape(side, side)
         if entries[f"{part}_samples"] > NUDGE and not is_factor(factor):
             return f"its '{part}_factor' is not an estimator's"

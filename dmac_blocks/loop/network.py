@@ -163,6 +163,7 @@ class Network:
             input_labels=self.inputs,
             sysname=name,
             title=f"Input/output response for {name}",
+            plot_inputs=bool(self.inputs),
             **more,
         )
         if x is not None:  # the constructor would copy the states, which can be large

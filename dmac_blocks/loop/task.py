@@ -39,7 +39,7 @@ def input_rows(inputs: Any, labels: list[str], count: int) -> Array:
         named = named_inputs(inputs, count)
         for label in named:
             if label not in labels and label.removesuffix("[0]") not in (*labels, *inputs):
-                raise ValueError(f"inputs: {label!r} is not among {checks.listed(labels)}")
+                raise _unknown(label, labels)
         if lacking := [s for s in labels if REFERENCE.fullmatch(s) and s not in named]:
             raise ValueError(f"inputs must give the reference {checks.listed(lacking)}")
         inputs = np.reshape([named.get(s, np.zeros(count)) for s in labels], (len(labels), count))
@@ -48,6 +48,8 @@ def input_rows(inputs: Any, labels: list[str], count: int) -> Array:
     values = checks.real_array("inputs", inputs)
     if values.ndim == 0:
         values = np.full((len(labels), count), values)
+    if values.size and not labels:
+        raise ValueError("the loop has no inputs, so leave inputs out")
     if np.atleast_2d(values).shape != (len(labels), count):
         raise ValueError(
             f"inputs must have a row of {count} values for each of {checks.listed(labels)}; "
@@ -83,7 +85,13 @@ def check_names(inputs: Mapping[str, Any], labels: list[str]) -> None:
     """Refuse a key that stands for none of the signals."""
     for name in inputs:
         if not is_among(name, labels):
-            raise ValueError(f"inputs: {name!r} is not among {checks.listed(labels)}")
+            raise _unknown(name, labels)
+
+
+def _unknown(name: str, labels: list[str]) -> ValueError:
+    if not labels:
+        return ValueError(f"inputs: {name!r} is not needed, since the loop has no inputs")
+    return ValueError(f"inputs: {name!r} is not among {checks.listed(labels)}")
 
 
 def _stacked(what: str, entries: Any, count: int) -> Array:

@@ -66,6 +66,7 @@ def write_log(response: ct.TimeResponseData, path: str | os.PathLike[str]) -> No
     >>> np.genfromtxt("run.csv", delimiter=",", skip_header=1).shape
     (20, 5)
     """
-    header = ["time", *response.input_labels, *response.output_labels]
-    values = np.vstack([response.t, response.u, response.y]).T
+    header = ["time", *(response.input_labels or []), *response.output_labels]
+    inputs = [response.u] if response.ninputs else []
+    values = np.vstack([response.t, *inputs, response.y]).T
     write_table(path, header, (row.tolist() for row in values))

@@ -181,6 +181,25 @@ def test_manual_control_trips_and_new_limits_keep_the_model():
     assert -0.5 <= rig.u.min() < rig.u.max() <= 0.6
 
 
+@pytest.mark.parametrize("pause", ["manual", "frozen and manual", "trip"])
+def test_no_reduction_is_claimed_while_the_gain_does_not_act(pause):
+    rig = Oscillator(quiet(trip_limits={"y0": (-3, 3)}, safe_input=0.0))
+    rig.run(600)
+    assert rig.health[-1] == "ok"
+    if pause == "trip":
+        rig.runtime.step([], 3.5)
+    else:
+        rig.runtime.manual(0.0)
+    if pause == "frozen and manual":
+        rig.runtime.freeze()
+    rig.run(300)
+    assert set(rig.health) == {"tripped" if pause == "trip" else "learning"}
+    assert np.isnan(rig.runtime.status.attenuation)
+    rig.runtime.restart() if pause == "trip" else rig.runtime.automatic()
+    rig.run(400)
+    assert set(rig.health) == {"learning", "ok"} and rig.runtime.status.attenuation > 25
+
+
 def test_a_rate_limit_is_kept():
     rig = Oscillator(quiet(rate_limit=0.6))
     assert np.abs(rig.run(1000)[-100:]).max() < 0.1
@@ -198,6 +217,15 @@ def test_a_camera_is_projected_on_the_fields_that_it_shows():
     assert np.count_nonzero(rig.runtime.status.theta.any(axis=1)) == 2
     mode = rig.runtime.status.modes()[0]
     assert abs(np.vdot(mode.shape, rig.pattern)) > 0.99 * np.linalg.norm(rig.pattern)
+
+
+@pytest.mark.parametrize(("push", "health"), [(0.1, "ok"), (0.0, "no response")])
+def test_a_wave_is_judged_above_the_noise_of_the_other_pixels(push, health):
+    """That noise has five times its variance."""
+    rig = Oscillator(quiet(400), pattern=np.pad(camera(20), (0, 380)), noise=0.22, push=push)
+    y = rig.run(900)
+    assert (decibels(y[-200:]) < decibels(y[:120]) - 20) == bool(push)
+    assert rig.health[-1] == health
 
 
 def test_the_state_grows_no_faster_than_the_sensors():
@@ -231,6 +259,22 @@ def test_the_growth_is_the_equilibriums_and_not_the_limit_cycles(seed):
     rig = Oscillator(quiet(seed=seed), seed, pole=1.04 * np.exp(0.6j), cubic=0.08, push=0.15)
     rig.run(1000)
     assert rig.runtime.status.modes()[0].growth == pytest.approx(2 * np.log(1.04), rel=0.2)
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_damped_mode_that_noise_drives_does_not_seem_to_grow(seed):
+    """The closed loop's data alone give 0.29 and 0.16. Of 8 seeds, the worst is off by 0.034."""
+    rig = Oscillator(quiet(seed=seed), seed, pole=0.99 * np.exp(0.6j), cubic=0, shaking=0.03, z=0.1)
+    rig.run(1000)
+    assert rig.runtime.status.modes()[0].growth == pytest.approx(2 * np.log(0.99), abs=0.04)
+
+
+def test_the_open_loops_data_give_way_when_the_plant_changes():
+    rig = Oscillator(quiet(), pole=0.99 * np.exp(0.6j), cubic=0, shaking=0.03, z=0.1)
+    rig.run(700)
+    rig.pole, rig.push = 0.99 * np.exp(1.2j), -0.1
+    rig.run(900)
+    assert abs(np.angle(rig.runtime.status.modes()[0].eigenvalue)) == pytest.approx(1.2, abs=0.1)
 
 
 def test_a_long_quiet_raises_no_alarm():

@@ -32,6 +32,20 @@ def test_the_block_has_no_reference_and_runs_in_python_control(run):
     assert np.abs(response.y[:2, -50:]).max() < 0.2
 
 
+def test_a_response_with_no_inputs_is_written_and_plotted(run, tmp_path):
+    _, response = run
+    db.write_log(response, tmp_path / "run.csv")
+    written = np.genfromtxt(tmp_path / "run.csv", delimiter=",", skip_header=1)
+    assert_array_equal(written.T, [TIME, *response.y])
+    assert response.plot().axes.size == response.noutputs
+
+
+@pytest.mark.parametrize("inputs", [{"r": 1.0}, TIME])
+def test_inputs_for_a_loop_that_has_none_are_refused(inputs):
+    with pytest.raises(ValueError, match="the loop has no inputs"):
+        respond(quiet(2), inputs=inputs)
+
+
 def test_the_default_solver_takes_its_gains_from_dlqr(monkeypatch):
     calls, dlqr = [], ct.dlqr
     monkeypatch.setattr(ct, "dlqr", lambda *a, **k: calls.append(1) or dlqr(*a, **k))
@@ -148,7 +162,13 @@ def test_a_loaded_runtime_continues_bit_for_bit(sensors, taken, tmp_path):
 
 @pytest.mark.parametrize(
     ("entry", "value"),
-    [("view_fields", 5), ("estimate_order", 99), ("supervisor_phase", 9), ("view_units", 0)],
+    [
+        ("view_fields", 5),
+        ("estimate_order", 99),
+        ("supervisor_phase", 9),
+        ("view_units", 0),
+        ("unforced_kept", -1),
+    ],
 )
 def test_a_file_with_an_impossible_state_is_refused(entry, value, tmp_path):
     rig = Oscillator(quiet())

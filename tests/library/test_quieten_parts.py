@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose
 
 import dmac_blocks as db
 from dmac_blocks.blocks.block import settings_of
-from dmac_blocks.law.quiet import authority, bend, estimator, moments, regulator, view
+from dmac_blocks.law.quiet import authority, bend, estimator, moments, regulator, unforced, view
 from dmac_blocks.law.settings import Sizes
 from oscillators import Oscillator, quiet
 
@@ -164,3 +164,26 @@ def test_a_neutral_mode_is_held_where_the_data_are():
     found = regulator.designed(sizes, regulator.fresh(sizes), fit, aim, None)
     rest = (c + b * found.offset[0]) / (1 - a - b * found.gain[0, 1])
     assert rest == pytest.approx(0.5, abs=0.01)
+
+
+@settings(max_examples=5)
+@given(st.integers(0, 999))
+def test_the_open_loops_data_are_carried_into_the_final_view(seed):
+    rng, law = np.random.default_rng(seed), settings_of(quiet(2).replace(lags=6))
+    y = [5, -300] + rng.standard_normal((60, 2)) * [1, 20]
+    lags, v = estimator.lags(law.sizes, 2), rng.standard_normal((60, 1))
+
+    def gathered(seen):
+        z = np.array([view.fields_of(law, seen, row) for row in y])
+        data = unforced.fresh(law.sizes)
+        for k in range(lags, len(y)):
+            data = unforced.with_sample(data, np.c_[v, z][k - lags : k][::-1].ravel(), z[k])
+        return data
+
+    first, final = (
+        view.chosen(law, reduce(moments.taken_in, part, moments.fresh(2)), None)
+        for part in (y[:5], y)
+    )
+    carried = unforced.weighed(law, gathered(first), first, final).factor
+    expected = gathered(final).factor
+    assert_allclose(carried.T @ carried, expected.T @ expected, atol=1e-8)

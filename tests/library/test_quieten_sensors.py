@@ -98,6 +98,15 @@ def test_an_oscillation_that_sets_in_later_is_caught_while_small(seed):
     assert rig.health[-1] == "ok"
 
 
+def test_an_oscillation_that_the_gain_was_holding_is_caught_when_it_lets_go():
+    """It sets in under the gain, so no reduction shows until the attempt is given up."""
+    rig = Oscillator(quiet(), pole=0.98 * np.exp(0.6j), z=0j, noise=1e-3, shaking=1e-5)
+    rig.run(600)
+    rig.pole, rig.cubic = 1.05 * np.exp(0.6j), 0.1
+    assert np.abs(rig.run(1900)).max() < 0.3
+    assert rig.health[-1] == "ok"
+
+
 def test_a_stuck_sensor_is_not_taken_for_silence():
     rig = Oscillator(quiet(), sensor=lambda k, y: y * (k < 700))
     rig.run(700)

@@ -170,9 +170,9 @@ def test_an_older_files_feedforward_becomes_the_first_weight(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "law", ["6", "6-paper", "7", "7-paper", "7-quiet", "8", "8-paper", "8-quiet"]
+    "law", ["6", "6-paper", *(f"{v}{law}" for v in "789" for law in ("", "-paper", "-quiet"))]
 )
-def test_a_version_6_to_8_file_opens_whole(law, tmp_path):
+def test_a_version_6_to_9_file_opens_whole(law, tmp_path):
     db.load_runtime(DATA / f"runtime-v{law}.npz").save(tmp_path / "new.npz")
     with np.load(DATA / f"runtime-v{law}.npz") as old, np.load(tmp_path / "new.npz") as new:
         for name in set(old) - {"version", "settings"}:
@@ -206,7 +206,7 @@ def test_the_stored_fields_are_those_of_their_version(law, tmp_path):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"version": 10}, "format version 10, newer"),
+        ({"version": 11}, "format version 11, newer"),
         ({"format": "other"}, "not a saved dmac-blocks controller"),
         ({"format": None}, "not a saved dmac-blocks controller"),
         ({"state_gain": None}, "damaged: it lacks 'state_gain'"),

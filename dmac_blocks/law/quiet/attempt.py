@@ -12,7 +12,7 @@ from ...numerics.arx import plant
 from ...numerics.kernels import Array, spectral_radius
 from ..sensor import LONG_GAP
 from ..settings import Settings
-from . import authority, estimator, gauge, moments, priors, record, supervisor, view
+from . import authority, estimator, gauge, moments, priors, record, supervisor, unforced, view
 from .gauge import STRETCH
 from .learn import SOONEST, refit
 from .state import State, fresh
@@ -38,7 +38,7 @@ def advance(law: Settings, s: State, y: Array, driving: bool) -> State:
     if driving or phase in (Phase.SURVEYING, Phase.LISTENING):
         s = s._replace(supervisor=s.supervisor._replace(elapsed=s.supervisor.elapsed + 1))
     else:
-        return refit(law, s) if phase == Phase.ACTING else s
+        return refit(law, interrupted(s)) if phase == Phase.ACTING else s
     if phase <= Phase.OPENING:
         seen = s.gauge.seen
         s = s._replace(sketch=view.sketched(law, s.sketch, moments.news(seen, y), seen.samples))
@@ -53,10 +53,18 @@ def advance(law: Settings, s: State, y: Array, driving: bool) -> State:
     return steps[phase](law, s._replace(gauge=heard), bursts)
 
 
-def observe(law: Settings, s: State, y: Array) -> State:
-    """Take in a usable sample while frozen, for health and the attenuation alone."""
+def interrupted(s: State) -> State:
+    """Note that the gain does not drive the plant, so that what it last achieved is no news."""
     if s.supervisor.phase != Phase.ACTING:
         return s
+    unmeasured = gauge.begun(s.gauge)._replace(loudness=0.0)
+    return s._replace(gauge=unmeasured, supervisor=supervisor.unproven(s.supervisor))
+
+
+def observe(law: Settings, s: State, y: Array, driving: bool) -> State:
+    """Take in a usable sample while frozen, for health and the attenuation alone."""
+    if s.supervisor.phase != Phase.ACTING or not driving:
+        return interrupted(s)
     judged = _judge(law, s._replace(gauge=gauge.heard(law, s.gauge, y)[0]))
     return judged._replace(
         gauge=judged.gauge._replace(centre=s.gauge.centre, spread=s.gauge.spread)
@@ -66,9 +74,7 @@ def observe(law: Settings, s: State, y: Array) -> State:
 def can_learn(law: Settings, s: State) -> bool:
     """Tell whether the past is whole, or need not be, as for the first model or a runaway."""
     first = s.supervisor.phase <= Phase.OPENING and not _has_prior(law, s)
-    return (
-        first or s.supervisor.rising or s.record.filled > estimator.lags(law.sizes, s.view.fields)
-    )
+    return first or s.supervisor.rising or record.is_whole(law.sizes, s.record, s.view)
 
 
 def _enter(s: State, phase: Phase, reference: float = 0.0) -> State:
@@ -124,7 +130,11 @@ def _listen(law: Settings, s: State) -> State:
     if not known:
         return _enter(s, Phase.OPENING, s.estimate.miss)
     standing = s.supervisor._replace(age=authority.FADES, rising=_is_unstable(law, s))
-    return _begin_acting(law, s._replace(supervisor=standing))
+    return _begin_acting(law, _with_floor(law, s)._replace(supervisor=standing))
+
+
+def _with_floor(law: Settings, s: State) -> State:
+    return s._replace(gauge=s.gauge._replace(floor=view.floor(law, s.gauge.seen, s.sketch)))
 
 
 def _watch_for_growth(law: Settings, s: State) -> State:
@@ -151,8 +161,10 @@ def _open(law: Settings, s: State, bursts: bool) -> State:
     heard = swell > HEARD or (bursts and (swell > FAINTLY or s.supervisor.rising))
     if not heard and s.authority.opening < authority.largest_probe(law):
         return s._replace(authority=authority.opened(law, s.authority, s.supervisor.rising))
-    return _enter(s, Phase.PROBING)._replace(
-        view=view.chosen(law, s.gauge.seen, s.sketch),
+    final = view.chosen(law, s.gauge.seen, s.sketch)
+    return _enter(_with_floor(law, s), Phase.PROBING)._replace(
+        view=final,
+        unforced=unforced.weighed(law, s.unforced, s.view, final),
         record=record.cleared(s.record),
         estimate=estimator.fresh(law.sizes),
         authority=authority.granted(s.authority),
@@ -216,8 +228,8 @@ def _catch(s: State) -> State:
 def _judge(law: Settings, s: State) -> State:
     if s.gauge.seen.samples < STRETCH:
         return s
-    new, level = gauge.ended(law, s.gauge), s.gauge.level
-    shares = new.loudness / level, s.gauge.loudness / level
+    new = gauge.ended(law, s.gauge)
+    shares = gauge.share(new), gauge.share(s.gauge)
     standing = supervisor.judged(s.supervisor, *shares, authority.is_saturated(s.authority))
     return s._replace(gauge=new, supervisor=standing)
 

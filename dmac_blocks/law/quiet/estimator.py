@@ -109,7 +109,8 @@ def with_prior_restored(old: Estimate, forgotten: float) -> Estimate:
     return with_rows(old, np.sqrt(forgotten) * bend.prior(old.bend), 0.0, 1.0)
 
 
-def _restrained(old: Estimate, calmest: float) -> Estimate:
+def restrained(old: Estimate, calmest: float) -> Estimate:
+    """Return the data as a fit takes them, with the prior that fades."""
     return with_rows(old, bend.restraint(old.bend, calmest), 0.0, 1.0)
 
 
@@ -145,7 +146,7 @@ def refitted(
     idle = np.abs(old.factor.diagonal()) < RIDGE / 2
     if idle.any():
         old = old._replace(factor=absorb(old.factor, RIDGE * np.eye(len(idle))[idle]))
-    whole = _restrained(old, calmest)
+    whole = restrained(old, calmest)
     targets = whole.factor[:, 1 + depth(sizes) :][:, :fields]
     squares = np.cumsum(targets[::-1, :, None] * targets[::-1, None, :], axis=0)[::-1]
     squares += EXACT * squares[1].trace() * np.eye(fields)  # or lags would be added for rounding
@@ -165,7 +166,7 @@ def by_lag(sizes: Sizes, estimate: Estimate, fields: int) -> Array:
 
 def fit_of(sizes: Sizes, estimate: Estimate, fields: int, calmest: float = 1.0) -> Fit:
     """Return the model of an estimate that has just been refitted, with the same `calmest`."""
-    estimate = _restrained(estimate, calmest)
+    estimate = restrained(estimate, calmest)
     end = 1 + estimate.order * (sizes.m + fields)
     factor = estimate.factor[:end, :end]
     root = solve_triangular(factor, np.eye(end))[1:, ~_is_implied(factor, sizes.m, fields)]

@@ -19,6 +19,7 @@ LATELY = 15  # and a running one
 WIDER = 1.5  # factor on the open loop's widest swing beyond which a swing is a burst
 ONWARD, CALMS = 1.5, 0.995  # a further burst has this times the energy, which fades by so much
 SUBSIDED = 0.1  # share of the level below which the later samples belie it
+SCANT = 0.02  # share of a loudness that always counts, since the floor is not known exactly
 WILD = 20.0  # standard deviations from which a lone reading is not believed
 
 
@@ -27,7 +28,8 @@ class Gauge(NamedTuple):
 
     seen: Moments  # of the stretch that is under way
     level: float  # the open loop's loudness; 0 until it has been measured
-    swing: float  # its largest squared distance from the mean
+    floor: float  # the part of it that is a camera's noise
+    swing: float  # the open loop's largest squared distance from the mean
     burst: float  # that of the last burst, fading
     loudness: float  # of the last whole stretch under the gain; 0 if none, or if nothing moved
     recent: float  # and a running one
@@ -40,7 +42,8 @@ class Gauge(NamedTuple):
 
 def fresh(sizes: Sizes) -> Gauge:
     """Return the gauge before the first sample."""
-    return Gauge(moments.fresh(sizes.n), 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, *np.zeros((4, sizes.n)))
+    numbers = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+    return Gauge(moments.fresh(sizes.n), *numbers, *np.zeros((4, sizes.n)))
 
 
 def loudness(law: Settings, seen: Moments) -> float:
@@ -61,7 +64,7 @@ def watched(law: Settings, old: Gauge, y: Array, lately: int) -> Gauge:
     seen, (mean, recent) = moments.taken_in(old.seen, y), _running(law, old, y, lately, np.inf)
     swing, free = max(old.swing, _distance(law, y, seen.mean)), np.sqrt(seen.variance)
     level = loudness(law, seen)
-    return Gauge(seen, level, swing, 0.0, 0.0, recent, level, mean, seen.mean, free, free)
+    return Gauge(seen, level, 0.0, swing, 0.0, 0.0, recent, level, mean, seen.mean, free, free)
 
 
 def _running(law: Settings, old: Gauge, y: Array, samples: int, most: float) -> tuple[Array, float]:
@@ -98,6 +101,15 @@ def outgrown(old: Gauge) -> Gauge:
 def calmest(gauge: Gauge) -> float:
     """Return the least running loudness so far, over the open loop's."""
     return gauge.calmest / gauge.level
+
+
+def share(gauge: Gauge) -> float:
+    """Return the last stretch's loudness over the open loop's, each above the floor.
+
+    The noise of many pixels can be far louder than a wave that covers a few of them.
+    """
+    now, level = (max(each - gauge.floor, SCANT * each) for each in (gauge.loudness, gauge.level))
+    return now / level
 
 
 def ended(law: Settings, old: Gauge) -> Gauge:

@@ -1,6 +1,7 @@
 """Take a sample into the estimate and its rival, and refit and redesign when that is due.
 
-Changes the estimate, the rival, the regulator and the authority, and the supervisor's counts.
+Changes the estimate, the rival, the open loop's data, the regulator and the authority, and the
+supervisor's counts.
 """
 
 from __future__ import annotations
@@ -10,7 +11,7 @@ import numpy as np
 from ...numerics.kernels import Array
 from ...numerics.threads import OneThread
 from ..settings import Settings
-from . import authority, bend, estimator, gauge, regulator, rival, view
+from . import authority, bend, estimator, gauge, record, regulator, rival, unforced, view
 from .state import State
 from .supervisor import ANSWERED, BEYOND_DOUBT, Phase
 
@@ -28,6 +29,8 @@ def learn(law: Settings, s: State, past: Array, z: Array) -> State:
     miss = estimator.expected_miss(estimate, gauge.calmest(s.gauge))
     row, forgetting = estimator.weighted_row(past, z, miss, terms), law.learning.forgetting
     s = s._replace(estimate=estimator.with_rows(estimate, row, 1.0, forgetting))
+    if s.supervisor.phase <= Phase.OPENING and record.is_whole(law.sizes, s.record, s.view):
+        return s._replace(unforced=unforced.with_sample(s.unforced, past, z))
     if s.supervisor.phase != Phase.ACTING:
         return s
     own = s.rival.estimate
@@ -46,6 +49,7 @@ def _compare(law: Settings, s: State) -> State:
         age = min(standing.age, int(other.estimate.samples))
         standing = standing._replace(age=age, due=0, relearns=standing.relearns + 1)
         other = rival.renewed(law.sizes, other)
+        s = s._replace(unforced=unforced.fresh(law.sizes))
         return s._replace(estimate=s.rival.estimate, rival=other, supervisor=standing)
     if rival.is_prompted(other, s.estimate.miss):
         standing = standing._replace(age=0, due=min(standing.due, SOONEST))
@@ -68,7 +72,7 @@ def refit(law: Settings, s: State) -> State:
             s = s._replace(estimate=_refitted(law, s, due))
             if standing.phase != Phase.ACTING or not s.estimate.order:
                 return s
-            return _design(law, _refit_rival(law, s))
+            return _design(law, _refit_rival(law, s._replace(unforced=_pooled(law, s, due))))
         except (np.linalg.LinAlgError, ValueError):  # the gain stays
             return _failed(s)
 
@@ -85,6 +89,13 @@ def _refit_rival(law: Settings, s: State) -> State:
     own = estimator.refitted(law.sizes, s.rival.estimate, s.view.fields, gauge.calmest(s.gauge))
     own = own if s.rival.estimate.order else own._replace(miss=s.estimate.miss)
     return s._replace(rival=s.rival._replace(estimate=own))
+
+
+def _pooled(law: Settings, s: State, samples: int) -> unforced.Unforced:
+    data = unforced.faded(s.unforced, law.learning.forgetting**samples)
+    if not unforced.applies(data, s.rival.usual):
+        return data
+    return unforced.refitted(law.sizes, data, s.estimate, gauge.calmest(s.gauge))
 
 
 def _design(law: Settings, s: State) -> State:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...numerics.kernels import Array
 from ..settings import Sizes
-from .estimator import depth
+from .estimator import depth, lags
 from .view import View
 
 ABRUPT, COMPARED = 3.0, 8  # factor by which a step exceeds each of at least so many moves
@@ -44,6 +44,11 @@ def with_fields(past: Array, view: View, z: Array) -> Array:
     return np.concatenate((np.zeros(len(view.rest)), z[: view.fields], past))[: len(past)]
 
 
+def is_whole(sizes: Sizes, record: Record, view: View) -> bool:
+    """Tell whether every lag of the past before this sample was filled."""
+    return record.filled > lags(sizes, view.fields)
+
+
 def largest_input(past: Array, view: View) -> float:
     """Return the largest |v| in the past."""
     width = len(view.rest) + view.fields
@@ -53,10 +58,10 @@ def largest_input(past: Array, view: View) -> float:
 def has_stepped(record: Record, view: View) -> bool:
     """Tell whether the fields have just moved by their own size, and by far more than lately."""
     width = len(view.rest) + view.fields
-    lags = min(record.filled, len(record.past) // width) if view.fields else 0
-    if lags <= COMPARED:
+    known = min(record.filled, len(record.past) // width) if view.fields else 0
+    if known <= COMPARED:
         return False
-    fields = record.past[: lags * width].reshape(lags, width)[:, len(view.rest) :]
+    fields = record.past[: known * width].reshape(known, width)[:, len(view.rest) :]
     moves = np.linalg.norm(np.diff(fields, axis=0), axis=1)
     return bool(moves[0] > max(1.0, ABRUPT * moves[1:].max()))
 

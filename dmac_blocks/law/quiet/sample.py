@@ -29,7 +29,7 @@ def step(law: Settings, s: State, reference: Array, sensed: Array, operator: Ope
     if law.guard.trips:
         s = s._replace(guard=guard.check_trips(law, s.guard, sensed))
     if s.guard.tripped:
-        u = law.guard.safe_input
+        s, u = attempt.interrupted(s), law.guard.safe_input
     else:
         last = s.record.control if s.record.begun else law.action.initial_input
         last = last if operator.applied is None else operator.applied
@@ -53,9 +53,8 @@ def _sense(law: Settings, s: State, y: Array, last: Array, operator: Operator) -
             s = learn(law, s, past, z)
     if not usable:
         return s
-    if operator.frozen:
-        return attempt.observe(law, s, y)
-    return attempt.advance(law, s, y, operator.manual is None)
+    take_in = attempt.observe if operator.frozen else attempt.advance
+    return take_in(law, s, y, operator.manual is None)
 
 
 def _screened(s: State, y: Array) -> record.Record:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ...numerics.kernels import Array
 from ..auto import guard
 from ..settings import Sizes
-from . import authority, estimator, gauge, record, regulator, rival, supervisor, view
+from . import authority, estimator, gauge, record, regulator, rival, supervisor, unforced, view
 
 
 class State(NamedTuple):
@@ -21,6 +21,7 @@ class State(NamedTuple):
     view: view.View
     estimate: estimator.Estimate
     rival: rival.Rival
+    unforced: unforced.Unforced
     regulator: regulator.Regulator
     authority: authority.Authority
     supervisor: supervisor.Supervisor
@@ -37,6 +38,7 @@ def fresh(sizes: Sizes) -> State:
         view.fresh(sizes),
         estimator.fresh(sizes),
         rival.fresh(sizes),
+        unforced.fresh(sizes),
         regulator.fresh(sizes),
         authority.fresh(),
         supervisor.fresh(),

@@ -1,9 +1,9 @@
 """The phase of an attempt to quieten the plant, and whether it helps. Changes `Supervisor`.
 
-An attempt that does not help is given up for a new one from cold, with twice the patience. One
-that is louder than the open loop, or whose probe no sensor answers, is given up sooner, and the
-plant is first left alone, for twice as long each time. So a hopeless plant is mostly left in
-peace, and none is abandoned for good.
+An attempt that does not help is given up. The plant is left alone, and then a new one begins from
+cold; both the rest and the patience double each time. One that is louder than the open loop, or
+whose probe no sensor answers, is given up sooner. So a hopeless plant is often left in peace, and
+none is abandoned for good.
 """
 
 from __future__ import annotations
@@ -90,6 +90,13 @@ def judged(old: Supervisor, now: float, before: float, saturated: bool) -> Super
         return new
     alarm = Condition.SATURATED if saturated and old.answered else Condition.NO_RESPONSE
     return new._replace(condition=Condition.LOST_CONTROL if louder else alarm)
+
+
+def unproven(old: Supervisor) -> Supervisor:
+    """Withdraw the finding that the gain helps. An alarm stands."""
+    if old.condition != Condition.OK:
+        return old
+    return old._replace(condition=Condition.LEARNING, share=0.0)
 
 
 def is_harmful(supervisor: Supervisor) -> bool:

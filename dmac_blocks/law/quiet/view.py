@@ -11,6 +11,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import svdvals
 
 from ...numerics.kernels import Array
 from ..settings import Settings, Sizes
@@ -84,12 +85,26 @@ def chosen(law: Settings, seen: Moments, sketch: Array) -> View:
     return View(count, seen.mean, view.basis, units, law.action.initial_input, half)
 
 
+def floor(law: Settings, seen: Moments, sketch: Array) -> float:
+    """Return how much of the open loop's loudness is a camera's noise, or else 0."""
+    group = np.flatnonzero(law.criteria.suppress)
+    if len(group) <= FEW:
+        return 0.0
+    total, sizes = law.criteria.suppress**2 @ seen.squares, svdvals(sketch[:, group])
+    return len(group) * _noise(sizes, total, len(group), seen.samples) ** 2
+
+
+def _noise(sizes: Array, total: float, sensors: int, samples: int) -> float:
+    """Return each sensor's, from what the most patterns leave of the `total` sum of squares."""
+    left = max(total - np.sum(sizes[:MOST] ** 2), 0.0)
+    return float(np.sqrt(left / ((sensors - MOST) * max(samples - MOST, 1))))
+
+
 def _leading(sketch: Array, total: float, samples: int) -> tuple[Array, Array]:
     """Return the patterns that stand clear of the noise, and for each the size of the first."""
     _, sizes, patterns = np.linalg.svd(sketch, full_matrices=False)
     sensors = sketch.shape[1]
-    left = max(total - np.sum(sizes[:MOST] ** 2), 0.0)
-    noise = np.sqrt(left / ((sensors - MOST) * max(samples - MOST, 1)))
+    noise = _noise(sizes, total, sensors, samples)
     edge = max(CLEAR * noise * (np.sqrt(sensors) + np.sqrt(samples)), RESOLVED * sizes[0])
     count = int(np.clip(np.sum(sizes > edge), LEAST, MOST))
     return patterns[:count], np.full(count, sizes[0])
