@@ -149,6 +149,8 @@ def find_states(block: Any, sizes: Sizes, response: ct.TimeResponseData) -> Reco
     starts = [i for i, s in enumerate(labels) if s == first or s.endswith(f"_{first}")]
     if labels[:1] == own[:1] and labels[-1].startswith("memory_"):  # the block ran alone
         starts = [0]
+    if not labels:
+        raise ValueError('the response has not kept its states; simulate with states="history"')
     if len(starts) != 1:
         raise ValueError(
             f"the response holds the state of {len(starts)} blocks named {block.name!r}; pass "

@@ -63,7 +63,8 @@ _ADDED = """
 """
 # Version 10 added these to the quietening law. As zeros they leave it as it was.
 _ADDED_IN_10 = """
-    gauge_floor unforced_samples unforced_miss unforced_kept unforced_factor unforced_coefficients
+    gauge_floor gauge_crest
+    unforced_samples unforced_miss unforced_kept unforced_factor unforced_coefficients
 """
 
 

@@ -71,6 +71,12 @@ def test_a_history_is_its_snapshots_however_it_was_kept(run):
     assert whole.to_pandas(theta=True)["attenuation"].iloc[-1] == whole[-1].attenuation > 10
 
 
+def test_a_history_names_the_states_that_it_needs():
+    controller = quiet(2)
+    with pytest.raises(ValueError, match='simulate with states="history"'):
+        controller.history(db.simulate(PLANT, controller, TIME[:5], states=False))
+
+
 def test_theta_and_the_model_are_the_plants_in_its_own_units():
     controller = quiet(2)
     response = db.simulate(PLANT, controller, TIME[:400], initial_state=START, states="history")

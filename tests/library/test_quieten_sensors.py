@@ -107,6 +107,24 @@ def test_an_oscillation_that_the_gain_was_holding_is_caught_when_it_lets_go():
     assert rig.health[-1] == "ok"
 
 
+@pytest.mark.parametrize("jump", [5, 12])
+def test_a_jump_across_a_restart_is_not_taken_for_an_oscillation(jump):
+    rig = Oscillator(quiet())
+    rig.run(700)
+    rig.runtime.restart()
+    rig.offset = jump
+    readings = rig.run(900) + np.random.default_rng(1).normal(0, rig.noise, (900, 1))
+    reduction = CYCLE - decibels(readings[-240:])
+    assert reduction > 25
+    assert rig.runtime.status.attenuation == pytest.approx(reduction, abs=4)
+
+
+def test_a_camera_of_pure_noise_is_never_louder():
+    rig = Oscillator(quiet(200), pattern=np.zeros(200), noise=1.0, push=0.0)
+    rig.run(900)
+    assert set(rig.health) == {"learning", "no response"}
+
+
 def test_a_stuck_sensor_is_not_taken_for_silence():
     rig = Oscillator(quiet(), sensor=lambda k, y: y * (k < 700))
     rig.run(700)

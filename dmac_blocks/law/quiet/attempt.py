@@ -213,7 +213,7 @@ def _grows_unaided(s: State) -> bool:
     """Bursts that go on while the inputs do nothing are those of an oscillation that has set in."""
     used = record.largest_input(s.record.past, s.view)
     idle = authority.is_slight(s.authority, used) or not s.supervisor.answered
-    return s.gauge.burst > STIRRED * s.gauge.swing and idle
+    return s.gauge.crest > STIRRED * s.gauge.swing and idle
 
 
 def _catch(s: State) -> State:
@@ -236,7 +236,7 @@ def _judge(law: Settings, s: State) -> State:
 
 def _rest(law: Settings, s: State, bursts: bool) -> State:
     """A plant that is far louder when left alone was not loud through any fault of the law."""
-    stirred = bursts and s.gauge.burst > STIRRED * np.maximum(s.gauge.swing, s.gauge.loudness)
+    stirred = bursts and s.gauge.crest > STIRRED * np.maximum(s.gauge.swing, s.gauge.loudness)
     if stirred and s.estimate.order:
         return _begin_acting(law, _catch(s))
     if not (stirred or supervisor.has_rested(s.supervisor)):

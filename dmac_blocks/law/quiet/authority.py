@@ -75,7 +75,9 @@ def granted(old: Authority) -> Authority:
 
 
 def narrowed(old: Authority, used: float) -> Authority:
-    """Halve the reach, from the largest v that has lately been `used`."""
+    """Halve the reach, from the largest v that has lately been `used`, unless that did nothing."""
+    if is_slight(old, used):
+        return old
     reach = NARROWS * min(used, old.reach or used)
     return old._replace(reach=max(reach, FAINTEST), narrowed=True)
 

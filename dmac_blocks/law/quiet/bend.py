@@ -64,4 +64,5 @@ def unexplained(bend: Bend, terms: Array, error: Array) -> Array:
 def fitted(bend: Bend, linear: Array) -> Array:
     """Return the coefficients that go with those of the `linear` model."""
     own, past, z = np.hsplit(bend.rows, [len(bend.rows), -linear.shape[1]])
-    return solve_triangular(own, z - past @ linear)
+    # A loaded state is in C's order, and a product's rounding depends on that.
+    return np.ascontiguousarray(solve_triangular(own, z - past @ linear))

@@ -18,6 +18,7 @@ STRETCH = 120  # samples over which a variance is taken
 LATELY = 15  # and a running one
 WIDER = 1.5  # factor on the open loop's widest swing beyond which a swing is a burst
 ONWARD, CALMS = 1.5, 0.995  # a further burst has this times the energy, which fades by so much
+ABRUPT = 4.0  # times the energy of any swing before, from which the mean is taken to have jumped
 SUBSIDED = 0.1  # share of the level below which the later samples belie it
 SCANT = 0.02  # share of a loudness that always counts, since the floor is not known exactly
 WILD = 20.0  # standard deviations from which a lone reading is not believed
@@ -31,6 +32,7 @@ class Gauge(NamedTuple):
     floor: float  # the part of it that is a camera's noise
     swing: float  # the open loop's largest squared distance from the mean
     burst: float  # that of the last burst, fading
+    crest: float  # and its squared distance from the running mean, which a jump does not have
     loudness: float  # of the last whole stretch under the gain; 0 if none, or if nothing moved
     recent: float  # and a running one
     calmest: float  # the least that this has been
@@ -42,7 +44,7 @@ class Gauge(NamedTuple):
 
 def fresh(sizes: Sizes) -> Gauge:
     """Return the gauge before the first sample."""
-    numbers = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
+    numbers = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
     return Gauge(moments.fresh(sizes.n), *numbers, *np.zeros((4, sizes.n)))
 
 
@@ -64,7 +66,7 @@ def watched(law: Settings, old: Gauge, y: Array, lately: int) -> Gauge:
     seen, (mean, recent) = moments.taken_in(old.seen, y), _running(law, old, y, lately, np.inf)
     swing, free = max(old.swing, _distance(law, y, seen.mean)), np.sqrt(seen.variance)
     level = loudness(law, seen)
-    return Gauge(seen, level, 0.0, swing, 0.0, 0.0, recent, level, mean, seen.mean, free, free)
+    return Gauge(seen, level, 0.0, swing, 0.0, 0.0, 0.0, recent, level, mean, seen.mean, free, free)
 
 
 def _running(law: Settings, old: Gauge, y: Array, samples: int, most: float) -> tuple[Array, float]:
@@ -88,14 +90,16 @@ def heard(law: Settings, old: Gauge, y: Array) -> tuple[Gauge, bool]:
     bursts = distance > max(WIDER**2 * old.swing, ONWARD * old.burst)
     burst = distance if bursts else CALMS * old.burst
     seen, (mean, recent) = moments.taken_in(old.seen, y), _running(law, old, y, LATELY, old.swing)
-    new = old._replace(seen=seen, burst=burst, mean=mean)
+    mean = y.copy() if distance > ABRUPT * max(old.swing, old.burst) else mean
+    crest = _distance(law, y, mean) if bursts else old.crest
+    new = old._replace(seen=seen, burst=burst, crest=crest, mean=mean)
     return new._replace(recent=recent, calmest=min(old.calmest, recent)), bursts
 
 
 def outgrown(old: Gauge) -> Gauge:
     """Take the last burst for the crest of an oscillation of the open loop."""
-    free = old.free * np.sqrt(old.burst / 2 / old.level)
-    return old._replace(level=old.burst / 2, swing=old.burst, spread=free, free=free)
+    free = old.free * np.sqrt(old.crest / 2 / old.level)
+    return old._replace(level=old.crest / 2, swing=old.crest, spread=free, free=free)
 
 
 def calmest(gauge: Gauge) -> float:
@@ -106,10 +110,11 @@ def calmest(gauge: Gauge) -> float:
 def share(gauge: Gauge) -> float:
     """Return the last stretch's loudness over the open loop's, each above the floor.
 
-    The noise of many pixels can be far louder than a wave that covers a few of them.
+    The noise of many pixels can be far louder than a wave that covers a few of them. A rise is
+    taken against the whole, or with no wave at all the noise's own unevenness would be an alarm.
     """
     now, level = (max(each - gauge.floor, SCANT * each) for each in (gauge.loudness, gauge.level))
-    return now / level
+    return min(now / level, gauge.loudness / gauge.level)
 
 
 def ended(law: Settings, old: Gauge) -> Gauge:
