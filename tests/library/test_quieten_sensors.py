@@ -120,7 +120,7 @@ def test_a_jump_across_a_restart_is_not_taken_for_an_oscillation(jump):
 
 
 def test_a_camera_of_pure_noise_is_never_louder():
-    rig = Oscillator(quiet(200), pattern=np.zeros(200), noise=1.0, push=0.0)
+    rig = Oscillator(quiet(200), 1, pattern=np.zeros(200), noise=1.0, push=0.0)
     rig.run(900)
     assert set(rig.health) == {"learning", "no response"}
 
