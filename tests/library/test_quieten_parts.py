@@ -107,6 +107,20 @@ def test_a_sure_model_gets_the_lqr_gain_about_its_equilibrium_and_an_unsure_one_
     assert np.abs(design(100).gain).max() < 0.01 * np.abs(K).max()
 
 
+@pytest.mark.parametrize(("pole", "ignored"), [(0.99, 0), (1.0, 1)])
+def test_a_slow_wave_from_upstream_is_cancelled_unless_it_wanders_without_end(pole, ignored):
+    """It arrives after five samples, and the input after two. So v is minus its third lag."""
+    theta = np.zeros((2, 5, 3))
+    theta[0, 1, 0], theta[0, 4, 2], theta[1, 0, 2] = 1, 1, pole
+    doubts = 1e-9 * np.eye(15), np.zeros(15), np.eye(15)
+    fit = estimator.Fit(theta, np.zeros(2), np.diag([1e-4, 1]), *doubts)
+    aim, sizes = regulator.Aim(np.diag([1.0, 0]), 0.0, np.zeros(2)), SIZES._replace(lags=9)
+    gain = regulator.designed(sizes, regulator.fresh(sizes), fit, aim, None).gain.reshape(-1, 3)
+    expected = np.zeros_like(gain)
+    expected[[0, 3], 2] = np.array([ignored, -1]) / (1 + regulator.WEIGHT)
+    assert_allclose(gain, expected, atol=1e-3)
+
+
 def test_the_learned_mode_is_the_linearisation_and_not_the_limit_cycle():
     rig = Oscillator(quiet(2), pattern=np.array([2, 1j]), noise=1e-4, shaking=1e-4)
     rig.run(1200)

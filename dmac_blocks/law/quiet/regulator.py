@@ -23,6 +23,7 @@ WEIGHT = 0.01  # R, with z in units of the open loop's level and v in half range
 CAUTION = 3.0  # factor on the cost of the model's errors, since they persist from sample to sample
 DISCOUNT = 0.999  # a sample; a tone is a mode on the unit circle that no input reaches
 STAYS = 0.03  # share of Q on a move of the equilibrium; without it a chaotic plant's wanders
+DEARER = 2.0  # factor on the cost of the noise, beyond which a slow mode is not ignored
 ABSURD = 1e6  # a higher cost of the open loop's z shows a model that can hardly be stabilised
 
 
@@ -55,13 +56,29 @@ class Aim(NamedTuple):
 def designed(
     sizes: Sizes, old: Regulator, fit: Fit, aim: Aim, quick: Solver | None
 ) -> Regulator | None:
-    """Return the design, or None if there is none."""
+    """Return the design, or None if there is none.
+
+    To ignore a drift should leave less to do. But a delay is a sum of modes that cancel at first,
+    and with a slow one taken out the rest answer the noise sooner than any input can.
+    """
+    A, B, _, _ = plant(fit.theta)
+    whole, kept = np.eye(len(A)), drift.remover(fit, A, B)
+    found = _designed_for(kept, sizes, old, fit, aim, quick)
+    if found is None or np.array_equal(kept, whole):
+        return found
+    plain = _designed_for(whole, sizes, old, fit, aim, quick)
+    return plain if plain is not None and found.noise > DEARER * plain.noise else found
+
+
+def _designed_for(
+    kept: Array, sizes: Sizes, old: Regulator, fit: Fit, aim: Aim, quick: Solver | None
+) -> Regulator | None:
+    """Return that for the part of the state which the projection `kept` leaves."""
     (A, B, _, _), Q, (n, m) = plant(fit.theta), aim.Q, (len(aim.Q), sizes.m)
     ahead = Q + np.eye(n) * Q.trace() / n if has_failed(old) else old.cost[:n, :n]
     errors = CAUTION * np.trace(ahead @ fit.noise) * fit.doubt  # on [v; state], as are these
     effort, swing = np.zeros((2, *errors.shape))
     effort[:m, :m], swing[m : m + n, m : m + n] = WEIGHT * np.eye(m), Q
-    kept = drift.remover(fit, A, B)
     A, B, both = kept @ A, kept @ B, block_diag(np.eye(m), kept)
     weights = both.T @ (errors + np.exp(aim.raised) * effort + swing) @ both
     weights = 0.5 * (weights + weights.T)
